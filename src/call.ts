@@ -1,0 +1,61 @@
+// The arguments of `read()` and `write()`, in each form that `fs` and `FileHandle` take.
+import { outOfRange, wrongType } from './errors.js';
+import { toCount } from './range.js';
+
+/** Where in the data. `null` is the fd's own position; on a buffer or a view it is 0. */
+export type Position = number | bigint | null;
+
+/** The named form of `read()`'s and `write()`'s arguments. */
+export interface CallOptions {
+  /** Where in the given buffer. Default: 0. */
+  offset?: number | undefined;
+  /** How many bytes. Default: the rest of the given buffer. */
+  length?: number | undefined;
+  /** Where in the data. Default: `null`. */
+  position?: Position | undefined;
+}
+
+/** Gets the count of bytes moved and the buffer that was given. */
+export type CallCallback<T> = (
+  error: NodeJS.ErrnoException | null,
+  count: number,
+  buffer: T,
+) => void;
+
+export interface Call {
+  /** The part of the caller's buffer to fill or to write. */
+  bytes: Buffer;
+  position: number | null;
+}
+
+/** Removes the callback from the end of `args`. */
+export function takeCallback<T>(args: unknown[]): CallCallback<T> | undefined {
+  if (typeof args[args.length - 1] === 'function') return args.pop() as CallCallback<T>;
+  if (args[3] !== undefined) throw wrongType('callback', 'a function', args[3]);
+  return undefined;
+}
+
+/** The same memory as a Buffer. */
+export function toBuffer(name: string, view: unknown): Buffer {
+  if (Buffer.isBuffer(view)) return view;
+  if (ArrayBuffer.isView(view)) return Buffer.from(view.buffer, view.byteOffset, view.byteLength);
+  throw wrongType(name, 'a Buffer, TypedArray or DataView', view);
+}
+
+export function parseCall(buffer: unknown, args: unknown[]): Call {
+  const whole = toBuffer('buffer', buffer);
+  const given: { [Name in keyof CallOptions]?: unknown } =
+    typeof args[0] === 'object' && args[0] !== null
+      ? args[0]
+      : { offset: args[0], length: args[1], position: args[2] };
+
+  const offset = toCount('offset', given.offset ?? 0);
+  const room = Math.max(0, whole.length - offset);
+  const length = toCount('length', given.length ?? room);
+  if (length > room) throw outOfRange('length', `at most ${room}`, given.length);
+  const position = given.position ?? -1;
+  return {
+    bytes: length === whole.length ? whole : whole.subarray(offset, offset + length),
+    position: Number(position) === -1 ? null : toCount('position', position),
+  };
+}

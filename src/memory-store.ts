@@ -1,0 +1,65 @@
+import { toBuffer } from './call.js';
+import { type Holder, type Piece, Store, type WriteJob } from './store.js';
+
+/** Read at each use, because they are the slicer's writable properties. */
+interface Memory {
+  readonly buffer: Uint8Array;
+  readonly maxChunkSize: number;
+}
+
+/** The primitives over a buffer. Each acts at once, so there is nothing to queue. */
+export class MemoryStore extends Store {
+  readonly #memory: Memory;
+
+  constructor(memory: Memory) {
+    super();
+    this.#memory = memory;
+  }
+
+  get limit(): number {
+    return this.#memory.buffer.length;
+  }
+
+  get viewSize(): number {
+    return this.#memory.maxChunkSize;
+  }
+
+  take(position: number, _size: number, end: number, holder: Holder): Piece {
+    const stop = Math.min(end, position + this.viewSize);
+    return { bytes: this.#data(holder).subarray(position, stop), last: stop === end };
+  }
+
+  read(target: Buffer, position: number | null): number {
+    return this.fill(target, position ?? 0);
+  }
+
+  fill(target: Buffer, position: number, _last?: boolean, holder?: Holder): number {
+    const data = this.#data(holder);
+    return position < data.length ? data.copy(target, 0, position) : 0;
+  }
+
+  bytes(start: number, end: number): Buffer {
+    return Buffer.from(this.#data().subarray(start, end));
+  }
+
+  write(job: WriteJob, holder?: Holder): void {
+    const data = this.#data(holder);
+    for (const chunk of job.chunks) {
+      job.written += chunk.copy(data, (job.position ?? 0) + job.written);
+    }
+  }
+
+  size(): number {
+    return this.#data().length;
+  }
+
+  sync(): void {}
+
+  protected dispose(): void {}
+
+  #data(holder?: Holder): Buffer {
+    const refusal = this.refusal(holder);
+    if (refusal) throw refusal;
+    return toBuffer('buffer', this.#memory.buffer);
+  }
+}
