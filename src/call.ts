@@ -1,4 +1,5 @@
 // The arguments of `read()` and `write()`, in each form that `fs` and `FileHandle` take.
+import { toBuffer } from './buffers.js';
 import { outOfRange, wrongType } from './errors.js';
 import { toCount } from './range.js';
 
@@ -33,13 +34,6 @@ export function takeCallback<T>(args: unknown[]): CallCallback<T> | undefined {
   if (typeof args[args.length - 1] === 'function') return args.pop() as CallCallback<T>;
   if (args[3] !== undefined) throw wrongType('callback', 'a function', args[3]);
   return undefined;
-}
-
-/** The same memory as a Buffer. */
-export function toBuffer(name: string, view: unknown): Buffer {
-  if (Buffer.isBuffer(view)) return view;
-  if (ArrayBuffer.isView(view)) return Buffer.from(view.buffer, view.byteOffset, view.byteLength);
-  throw wrongType(name, 'a Buffer, TypedArray or DataView', view);
 }
 
 export function parseCall(buffer: unknown, args: unknown[]): Call {

@@ -1,4 +1,5 @@
 import { ignore, neverAtOnce } from './async.js';
+import { allocate } from './buffers.js';
 import { partialRead } from './errors.js';
 import { type ReadRangeOptions, toEnd, toRequiredEnd, toSize, toStart } from './range.js';
 import type { Region } from './region.js';
@@ -43,7 +44,7 @@ async function* iterate(
   const blockSize = size < BLOCK_SIZE ? BLOCK_SIZE - (BLOCK_SIZE % size) : size;
   const load = (spare: Buffer | undefined): Promise<Buffer> => {
     const length = Math.min(blockSize, end - position);
-    const target = spare?.subarray(0, length) ?? Buffer.allocUnsafeSlow(length);
+    const target = spare?.subarray(0, length) ?? allocate(length);
     const filling = neverAtOnce(() =>
       region.fill(target, position, position + length === end, holder),
     ).then((count) => target.subarray(0, count));

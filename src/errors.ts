@@ -1,4 +1,4 @@
-// Every error that this package makes. docs/api.md lists the codes.
+// The package's errors, but for the capacitor's two classes. docs/api.md lists the codes.
 import { inspect } from 'node:util';
 
 function coded(code: string, message: string, Type = Error): NodeJS.ErrnoException {
@@ -42,6 +42,9 @@ export const cannotSeek = (): Error =>
   coded('ESPIPE', 'ESPIPE: a pipe or socket has no positions to slice');
 
 export const unsupported = (why: string): Error => coded('ENOTSUP', `ENOTSUP: ${why}`);
+
+export const locked = (path: string): Error =>
+  Object.assign(coded('ELOCKED', 'ELOCKED: File is locked'), { path });
 
 export const hasCode = (error: unknown, code: string): boolean =>
   (error as NodeJS.ErrnoException | undefined)?.code === code;

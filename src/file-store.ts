@@ -1,7 +1,7 @@
-import { constants } from 'node:buffer';
 import fs from 'node:fs';
+import { allocate, copyOf } from './buffers.js';
 import type { Baseline } from './changes.js';
-import { hasCode, outOfRange, partialRead, streamDestroyed, unsupported } from './errors.js';
+import { hasCode, partialRead, streamDestroyed, unsupported } from './errors.js';
 import { assertSliceable, call, readFully, readOnce, statFd, writeFully } from './io.js';
 import { Queue } from './queue.js';
 import type { ReadAhead } from './read-ahead.js';
@@ -50,7 +50,7 @@ export abstract class FileStore extends Store {
     const last = position + length === end;
     const task = async (fd: number): Promise<Piece> => {
       // Allocated in its turn, so a long queue of streams holds no memory.
-      const target = Buffer.allocUnsafeSlow(length);
+      const target = allocate(length);
       const count = await this.#fill(fd, target, position, last);
       return { bytes: trim(target, count), last: last || count < length };
     };
@@ -60,9 +60,6 @@ export abstract class FileStore extends Store {
   bytes(start: number, end: number): Promise<Buffer> {
     return this.run(async (fd) => {
       const length = Math.max(0, Math.min(end, await measure(fd)) - start);
-      if (length > constants.MAX_LENGTH) {
-        throw outOfRange('end - start', `at most ${constants.MAX_LENGTH}`, length);
-      }
       const target = allocate(length);
       const count = await this.#fill(fd, target, start, true);
       // Short is right only if the file has shrunk since it was measured.
@@ -108,21 +105,9 @@ export abstract class FileStore extends Store {
   }
 }
 
-/** Where the bound on a Buffer is the memory at hand, Node's `RangeError` has no code. */
-function allocate(length: number): Buffer {
-  try {
-    return Buffer.allocUnsafeSlow(length);
-  } catch {
-    throw outOfRange('end - start', 'small enough to fit in memory', length);
-  }
-}
-
 /** A short result is copied, so that it neither pins nor exposes the rest of `target`. */
 function trim(target: Buffer, count: number): Buffer {
-  if (count === target.length) return target;
-  const bytes = Buffer.allocUnsafeSlow(count);
-  target.copy(bytes);
-  return bytes;
+  return count === target.length ? target : copyOf(target, 0, count);
 }
 
 async function measure(fd: number): Promise<number> {

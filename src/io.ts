@@ -28,6 +28,10 @@ export function closeFd(fd: number): Promise<void> {
   return call((done) => fs.close(fd, done));
 }
 
+export function unlink(path: string): Promise<void> {
+  return call((done) => fs.unlink(path, done));
+}
+
 export function statFd(fd: number): Promise<fs.Stats> {
   return call((done) => fs.fstat(fd, done));
 }
@@ -38,10 +42,14 @@ export function assertSliceable(stats: fs.Stats): void {
 }
 
 /** Looks before it opens, because opening a pipe blocks until its other end is opened too. */
-export async function openSliceable(path: fs.PathLike, flags: fs.OpenMode): Promise<number> {
+export async function openSliceable(
+  path: fs.PathLike,
+  flags: fs.OpenMode,
+  mode?: number,
+): Promise<number> {
   // If the path is missing or forbidden, the open creates it or gives the real reason.
   await call<fs.Stats>((done) => fs.stat(path, done)).then(assertSliceable, ignore);
-  return openFd(path, flags);
+  return openFd(path, flags, mode);
 }
 
 export function readOnce(fd: number, target: Buffer, position: number | null): Promise<number> {

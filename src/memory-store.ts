@@ -1,4 +1,4 @@
-import { toBuffer } from './call.js';
+import { copyOf, toBuffer } from './buffers.js';
 import { type Holder, type Piece, Store, type WriteJob } from './store.js';
 
 /** Read at each use, because they are the slicer's writable properties. */
@@ -39,7 +39,7 @@ export class MemoryStore extends Store {
   }
 
   bytes(start: number, end: number): Buffer {
-    return Buffer.from(this.#data().subarray(start, end));
+    return copyOf(this.#data(), start, end);
   }
 
   write(job: WriteJob, holder?: Holder): void {

@@ -1,7 +1,7 @@
 import { errorMonitor } from 'node:events';
 import { Writable } from 'node:stream';
 import { type Answer, ignore, isPending, settle } from './async.js';
-import { toBuffer } from './call.js';
+import { toBuffer } from './buffers.js';
 import { hasCode, tooBig } from './errors.js';
 import { type RangeOptions, toEnd, toStart } from './range.js';
 import type { Sink, WriteJob } from './store.js';

@@ -1,0 +1,1 @@
+export { RandomAccessFile as default } from './random-access-file.js';

@@ -1,0 +1,89 @@
+import { settle } from '../async.js';
+import { allocate } from '../buffers.js';
+import { partialRead } from '../errors.js';
+import { readFully, writeFully } from '../io.js';
+import type { WriteJob } from '../store.js';
+import type { LazyFile } from './lazy-file.js';
+
+type Done = (error: Error | null) => void;
+
+/** Adjacent reads, or adjacent writes. `written` counts the bytes that were moved either way. */
+interface Run extends WriteJob {
+  position: number;
+  end: number;
+  writes: boolean;
+  callbacks: Done[];
+  /** Its number in the file's queue. */
+  number: number;
+  started: boolean;
+}
+
+const MAX_RUN = 1024 * 1024;
+
+/** Lets a call share one trip to the thread pool with the call before it, if their bytes touch. */
+export class Merger {
+  readonly #file: LazyFile;
+  #last: Run | undefined;
+
+  constructor(file: LazyFile) {
+    this.#file = file;
+  }
+
+  /** Writes all of `bytes` at `position`, or fills it from there. */
+  add(writes: boolean, position: number, bytes: Buffer, done: Done): void {
+    const end = position + bytes.length;
+    const last = this.#last;
+    // Only the very last thing in the queue can grow, or the order of operations would change.
+    const open = last && !last.started && last.number === this.#file.queued;
+    if (open && last.writes === writes && last.end === position && end - last.position <= MAX_RUN) {
+      last.chunks.push(bytes);
+      last.callbacks.push(done);
+      last.end = end;
+      return;
+    }
+    const run: Run = {
+      chunks: [bytes],
+      position,
+      written: 0,
+      end,
+      writes,
+      callbacks: [done],
+      number: this.#file.queued + 1,
+      started: false,
+    };
+    this.#last = run;
+    const moving = this.#file.run((fd) => {
+      run.started = true;
+      return writes ? writeFully(fd, run) : scatter(fd, run);
+    }, writes);
+    settle(moving, (error) => {
+      if (this.#last === run) this.#last = undefined;
+      report(run, error);
+    });
+  }
+}
+
+async function scatter(fd: number, run: Run): Promise<void> {
+  const only = run.chunks.length === 1 ? run.chunks[0] : undefined;
+  const whole = only ?? allocate(run.end - run.position);
+  run.written = await readFully(fd, whole, run.position);
+  if (only) return;
+  let offset = 0;
+  for (const chunk of run.chunks) {
+    if (offset < run.written) offset += whole.copy(chunk, 0, offset, run.written);
+  }
+}
+
+/** Each call succeeds if its own bytes were all moved. */
+function report(run: Run, error: Error | null): void {
+  let needed = 0;
+  run.chunks.forEach(({ length }, index) => {
+    needed += length;
+    const whole = length === 0 ? !error : needed <= run.written;
+    const outcome = whole
+      ? null
+      : (error ?? partialRead(run.position + run.written, run.position + needed));
+    // A tick each, so that one callback's exception does not cost the others theirs.
+    process.nextTick(run.callbacks[index] as Done, outcome);
+  });
+}

@@ -1,0 +1,34 @@
+import type { Pool } from './pool.js';
+
+/** The functions of `fs-native-extensions` that are used. */
+export interface Extensions {
+  tryLock(fd: number, options: { shared: boolean }): boolean;
+  sparse(fd: number): Promise<unknown>;
+  trim(fd: number, offset: number, length: number): Promise<unknown>;
+}
+
+/** The options of a `RandomAccessFile`. */
+export interface RandomAccessFileOptions {
+  /** The folder that the name is taken in, and can't escape. Default: the name is a plain path. */
+  directory?: string | undefined;
+  /** Empty the file when it is first opened. Default: `false`. */
+  truncate?: boolean | undefined;
+  /** Set the file to this length when it is first opened. Default: leave it. */
+  size?: number | undefined;
+  /** Open for reading. Default: `true`. */
+  readable?: boolean | undefined;
+  /** Open for writing. Default: `true`. */
+  writable?: boolean | undefined;
+  /** `unlink()` also removes the folders that it leaves empty inside `directory`. Default: `false`. */
+  rmdir?: boolean | undefined;
+  /** Lock the file while it is open, or fail with `ELOCKED`. Needs `extensions`. Default: `false`. */
+  lock?: boolean | undefined;
+  /** Mark the file as sparse. Has no effect without `extensions`. Default: `false`. */
+  sparse?: boolean | undefined;
+  /** Makes the buffer for a read. Default: `Buffer.allocUnsafe`. */
+  alloc?: ((length: number) => Buffer) | undefined;
+  /** Shares a bound on open files. From `RandomAccessFile.createPool()`. Default: no bound. */
+  pool?: Pool | undefined;
+  /** Your own `fs-native-extensions` module, for locks and holes. */
+  extensions?: Extensions | undefined;
+}

@@ -1,0 +1,61 @@
+import { toSize } from '../range.js';
+
+/** @internal */
+export interface Member {
+  /** Closes the file after the work that it has queued, and then calls `leave`. */
+  evict(): void;
+}
+
+/** A bound on how many files are open at once. The least recently used one is suspended for the next. */
+export class Pool {
+  /** The most files that are ever open. */
+  readonly maxSize: number;
+  /** Those that hold a place, the least recently used first. */
+  readonly #staying = new Set<Member>();
+  /** Those that hold a place and have been told to give it up. */
+  readonly #leaving = new Set<Member>();
+  readonly #waiting = new Map<Member, () => void>();
+
+  /** @internal */
+  constructor(maxSize: number) {
+    this.maxSize = toSize('maxSize', maxSize);
+  }
+
+  /**
+   * Resolves when `member` has a place. A place counts from before the open to after the close.
+   * @internal
+   */
+  enter(member: Member): Promise<void> {
+    return new Promise((resolve) => {
+      this.#waiting.set(member, resolve);
+      this.#balance();
+    });
+  }
+
+  /** @internal */
+  touch(member: Member): void {
+    if (this.#staying.delete(member)) this.#staying.add(member);
+  }
+
+  /** @internal */
+  leave(member: Member): void {
+    this.#staying.delete(member);
+    this.#leaving.delete(member);
+    this.#balance();
+  }
+
+  #balance(): void {
+    for (const [member, admit] of this.#waiting) {
+      if (this.#staying.size + this.#leaving.size >= this.maxSize) break;
+      this.#waiting.delete(member);
+      this.#staying.add(member);
+      admit();
+    }
+    for (const member of this.#staying) {
+      if (this.#leaving.size >= this.#waiting.size) break;
+      this.#staying.delete(member);
+      this.#leaving.add(member);
+      member.evict();
+    }
+  }
+}

@@ -1,0 +1,124 @@
+import { StringDecoder } from 'node:string_decoder';
+
+const EMPTY = Buffer.alloc(0);
+const REPLACEMENT = '\uFFFD';
+/** Bytes for each unit of a string, where that is neither 1 nor UTF-8's varying count. */
+const BYTES_PER_UNIT: Partial<Record<BufferEncoding, number>> = {
+  utf16le: 2,
+  hex: 1 / 2,
+  base64: 3 / 4,
+  base64url: 3 / 4,
+};
+
+/**
+ * The bytes between the consumer's position and the file's, since the last seek. A Readable counts
+ * its buffer in units, which are characters once it has an encoding; this turns them back to bytes.
+ */
+export class Backlog {
+  /** Where the next read from the file starts. */
+  filePos: number;
+  /** Whether there is nothing more to read at `filePos`. */
+  atEnd: boolean;
+  readonly #origin: number;
+  readonly #encoding: BufferEncoding | null;
+  readonly #decoder: StringDecoder | undefined;
+  /** The bytes just before `filePos` that the consumer may not have had yet. */
+  #bytes: Buffer;
+  /** The tail of those that the stream has not been given. */
+  #unsent: Buffer;
+  #unitsSent = 0;
+  #flushed = false;
+  /** For UTF-8: the text sent for `#bytes`, and the piece consumed before it, for `unshift()`. */
+  #text = '';
+  #consumedText = '';
+
+  constructor(
+    origin: number,
+    encoding: BufferEncoding | null,
+    bytes: Buffer = EMPTY,
+    atEnd = false,
+  ) {
+    this.#origin = origin;
+    this.#encoding = encoding;
+    this.#decoder = encoding ? new StringDecoder(encoding) : undefined;
+    this.#bytes = this.#unsent = bytes;
+    this.filePos = origin + bytes.length;
+    this.atEnd = atEnd;
+  }
+
+  /** The backlog after a seek, which keeps the bytes that lie ahead of `position`. */
+  from(position: number, encoding: BufferEncoding | null): Backlog {
+    const skip = position - this.#bytesStart;
+    // With none ahead the file is asked again, even at its end: it may have grown.
+    return skip >= 0 && position < this.filePos
+      ? new Backlog(position, encoding, this.#bytes.subarray(skip), this.atEnd)
+      : new Backlog(position, encoding);
+  }
+
+  add(bytes: Buffer, last: boolean): void {
+    this.#bytes = join(this.#bytes, bytes);
+    this.#unsent = join(this.#unsent, bytes);
+    this.filePos += bytes.length;
+    this.atEnd = last;
+  }
+
+  /** What the stream has not been given yet, if anything. */
+  send(): Buffer | string | undefined {
+    const bytes = this.#unsent;
+    const flush = this.atEnd && !this.#flushed;
+    if (bytes.length === 0 && !flush) return undefined;
+    this.#unsent = EMPTY;
+    this.#flushed = this.atEnd;
+    const decoder = this.#decoder;
+    const chunk = decoder ? decoder.write(bytes) + (flush ? decoder.end() : '') : bytes;
+    this.#unitsSent += chunk.length;
+    if (this.#encoding === 'utf8') this.#text += chunk;
+    return chunk;
+  }
+
+  /** The consumer's position, given how many units the stream holds. Forgets what lies before it. */
+  advance(buffered: number): number {
+    const position = this.#locate(buffered);
+    if (position > this.#bytesStart)
+      this.#bytes = this.#bytes.subarray(position - this.#bytesStart);
+    return position;
+  }
+
+  get #bytesStart(): number {
+    return this.filePos - this.#bytes.length;
+  }
+
+  #locate(buffered: number): number {
+    if (this.#flushed && buffered === 0) return this.filePos;
+    if (this.#encoding !== 'utf8') {
+      const ratio = (this.#encoding && BYTES_PER_UNIT[this.#encoding]) ?? 1;
+      const consumed = Math.floor((this.#unitsSent - buffered) * ratio);
+      return Math.min(this.#origin + consumed, this.filePos);
+    }
+    const units = this.#text.length - buffered;
+    if (units === 0) return this.#bytesStart;
+    if (units < 0) return this.#bytesStart - Buffer.byteLength(this.#consumedText.slice(units));
+    this.#consumedText = this.#text.slice(0, units);
+    this.#text = this.#text.slice(units);
+    return this.#bytesStart + utf8Span(this.#bytes, this.#consumedText);
+  }
+}
+
+function join(first: Buffer, second: Buffer): Buffer {
+  return first.length > 0 ? Buffer.concat([first, second]) : second;
+}
+
+/** How many of `bytes` were decoded into `text`. A character counts once all of it is there. */
+function utf8Span(bytes: Buffer, text: string): number {
+  // Half a surrogate pair encodes as 3 bytes. The second half should count 4, and the first none.
+  let span = (text.charCodeAt(0) & 0xfc00) === 0xdc00 ? 1 : 0;
+  text.split(REPLACEMENT).forEach((valid, index) => {
+    // A replacement character stands for itself, or for up to three bytes of a broken sequence.
+    if (index > 0) {
+      span += [3, 2].find((n) => bytes.toString('utf8', span, span + n) === REPLACEMENT) ?? 1;
+    }
+    span += Buffer.byteLength(valid);
+  });
+  if ((text.charCodeAt(text.length - 1) & 0xfc00) === 0xd800) span -= 3;
+  return Math.min(span, bytes.length);
+}

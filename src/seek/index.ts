@@ -1,0 +1,1 @@
+export { ReadStream as default } from './read-stream.js';

@@ -1,0 +1,76 @@
+// The one file that touches Node's stream internals.
+//
+// A Readable ends once, and its public API has no way back, but a seek after the last read must
+// make it readable again. `_undestroy()` does that: `net.Socket` uses it to reconnect. All else here
+// works through `read`, `emit` and `destroy`, and the seek tests run on every supported runtime.
+import { Readable } from 'node:stream';
+
+/** A Readable that can drop what it has buffered and start over, even after 'end' and 'close'. */
+export abstract class Rewindable extends Readable {
+  #discarding = false;
+  #pushedEnd = false;
+  #nodeWillDestroy = false;
+  readonly #autoDestroy: boolean;
+
+  /** @internal */
+  constructor(highWaterMark: number, autoDestroy: boolean) {
+    super({ highWaterMark, autoDestroy });
+    this.#autoDestroy = autoDestroy;
+  }
+
+  /** @internal */
+  override emit(event: string | symbol, ...args: unknown[]): boolean {
+    if (event === 'data' && this.#discarding) return false;
+    // Node announces these a tick ahead, and a rewind in between makes them untrue.
+    const stale = event === 'end' ? !this.#pushedEnd : event === 'close' && !this.destroyed;
+    if (stale && !this.destroyed) this.#revive();
+    const heard = !stale && super.emit(event, ...args);
+    if (event === 'end') this.#nodeWillDestroy = this.#autoDestroy;
+    return heard;
+  }
+
+  /**
+   * A real destroy can't be called off, so the one that follows 'end' becomes `onEnded()`.
+   * @internal
+   */
+  override destroy(error?: Error): this {
+    if (!this.#nodeWillDestroy) return super.destroy(error);
+    this.#nodeWillDestroy = false;
+    if (this.#pushedEnd && !this.destroyed) this.onEnded();
+    return this;
+  }
+
+  /** @internal */
+  override _read(size: number): void {
+    if (!this.#discarding) this.readMore(size);
+  }
+
+  /** @internal */
+  protected abstract readMore(size: number): void;
+
+  /** @internal */
+  protected abstract onEnded(): void;
+
+  /** @internal */
+  protected pushEnd(): void {
+    this.#pushedEnd = true;
+    this.push(null);
+  }
+
+  /** @internal */
+  protected rewind(): void {
+    this.#discarding = true;
+    // At least once, since a read also re-arms the 'readable' event.
+    do this.read();
+    while (this.readableLength > 0);
+    this.#discarding = false;
+    this.#pushedEnd = false;
+    this.#revive();
+    // A consumer that is waiting will not ask again.
+    if (this.readableFlowing !== null) process.nextTick(() => this.read(0));
+  }
+
+  #revive(): void {
+    (this as unknown as { _undestroy(): void })._undestroy();
+  }
+}
