@@ -40,6 +40,16 @@ export abstract class Rewindable extends Readable {
     return this;
   }
 
+  /**
+   * Some versions of Node answer a `read(n)` that spans two strings with too much, and then
+   * miscount their buffer. Setting the encoding again joins the strings.
+   * @internal
+   */
+  override read(size?: number): unknown {
+    if (size && this.readableEncoding) super.setEncoding(this.readableEncoding);
+    return super.read(size);
+  }
+
   /** @internal */
   override _read(size: number): void {
     if (!this.#discarding) this.readMore(size);

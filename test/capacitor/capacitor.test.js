@@ -1,0 +1,235 @@
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import Capacitor, {
+  ReadAfterDestroyedError,
+  ReadAfterReleasedError,
+  ReadStream,
+  WriteStream,
+} from 'fd-slicer-next/capacitor';
+import * as original from 'fs-capacitor-original';
+import { defer } from '../support/cleanup.js';
+import { dice, fdsOn, KiB, MiB, noise, sameBytes, tempDir } from '../support/data.js';
+import { called, collect, event, flow, lifeOf, turn } from '../support/events.js';
+import { limitWrites, osError, replace, spy } from '../support/fs-double.js';
+import { script } from '../support/programs.js';
+
+function make(options) {
+  const folder = tempDir();
+  return { folder, writer: new WriteStream({ tmpdir: () => folder, ...options }) };
+}
+
+const leftIn = (folder) => [...fs.readdirSync(folder), ...fdsOn(folder)];
+
+test('the default export holds the four names, and is a constructor', () => {
+  const names = { ReadAfterDestroyedError, ReadAfterReleasedError, ReadStream, WriteStream };
+  for (const name in names) assert.equal(Capacitor[name], names[name]);
+  assert.ok(new Capacitor().createReadStream() instanceof ReadStream);
+  assert.throws(() => new WriteStream({ memoryLimit: -1 }), { code: 'ERR_OUT_OF_RANGE' });
+  assert.throws(() => new WriteStream({ tmpdir: 5 }), { code: 'ERR_INVALID_ARG_TYPE' });
+});
+
+for (const [place, memoryLimit] of [
+  ['in memory', undefined],
+  ['in a file', 0],
+]) {
+  describe(place, () => {
+    test('readers wait for more, and end only after the writer', async () => {
+      const { writer, folder } = make({ memoryLimit, defaultEncoding: 'hex' });
+      const early = writer.createReadStream({ encoding: 'utf8' });
+      const chunks = flow(early);
+      writer.write('6162');
+      await event(early, 'data');
+      await turn();
+      assert.equal(early.readableEnded, false);
+      writer.end('63');
+      assert.deepEqual([await chunks, writer.writableFinished], [['ab', 'c'], true]);
+      assert.equal(String(await collect(writer.createReadStream())), 'abc');
+      writer.release();
+      await event(writer, 'close');
+      assert.deepEqual(leftIn(folder), []);
+    });
+
+    test('a reader takes start and end, and ends with its range', async () => {
+      const { writer } = make({ memoryLimit });
+      const read = (range) => collect(writer.createReadStream(range)).then(String);
+      const [head, tail, beyond] = [{ end: 2 }, { start: 4 }, { start: 50 }].map(read);
+      writer.write('abc');
+      assert.equal(await head, 'ab');
+      writer.end('def');
+      assert.deepEqual([await tail, await beyond], ['ef', '']);
+      writer.release();
+    });
+
+    test('chunks are shared with neither the producer nor another reader', async () => {
+      const { writer } = make({ memoryLimit });
+      const chunk = Buffer.from('abc');
+      await called(writer, 'write', chunk);
+      chunk.fill(0);
+      writer.end();
+      (await flow(writer.createReadStream()))[0].fill(0);
+      assert.equal(String(await collect(writer.createReadStream())), 'abc');
+      writer.release();
+    });
+
+    for (const [letGo, Refusal] of [
+      ['release', ReadAfterReleasedError],
+      ['destroy', ReadAfterDestroyedError],
+    ]) {
+      test(`${letGo}() after end() lets attached readers finish`, async () => {
+        const { writer, folder } = make({ memoryLimit });
+        const [reader, life] = [writer.createReadStream(), lifeOf(writer)];
+        writer.end('abc')[letGo]();
+        assert.throws(() => writer.createReadStream(), Refusal);
+        assert.equal(String(await collect(reader)), 'abc');
+        assert.deepEqual([await life, leftIn(folder)], [['finish', 'close'], []]);
+      });
+    }
+
+    test("release() with no reader still gives an ended writer its 'finish'", async () => {
+      const { writer } = make({ memoryLimit });
+      writer.end('abc').release();
+      assert.deepEqual(await lifeOf(writer), ['finish', 'close']);
+    });
+
+    for (const [error, expected] of [
+      [undefined, ['close']],
+      [new Error('cut'), ['cut', 'close']],
+    ]) {
+      test(`destroy(${error ? 'error' : ''}) before end() gives no reader a clean end`, async () => {
+        const { writer, folder } = make({ memoryLimit });
+        const readers = [writer.createReadStream(), writer.createReadStream()];
+        const lives = [writer, ...readers].map(lifeOf);
+        writer.write('abc');
+        await event(readers[0], 'data');
+        await turn();
+        writer.destroy(error);
+        assert.throws(() => writer.createReadStream(), ReadAfterDestroyedError);
+        assert.deepEqual(await Promise.all(lives), [expected, expected, expected]);
+        assert.deepEqual(leftIn(folder), []);
+      });
+    }
+
+    test('a write after end() fails the readers and does not stall them', async () => {
+      const { writer } = make({ memoryLimit });
+      const [failed, life] = [event(writer, 'error'), lifeOf(writer.createReadStream())];
+      writer.end('a').write('b');
+      assert.deepEqual(await life, [(await failed).code, 'close']);
+    });
+  });
+}
+
+test('makes no file up to memoryLimit, and then a private one with no name', async () => {
+  const { writer, folder } = make();
+  const { calls } = spy('open');
+  await called(writer, 'write', noise(64 * KiB));
+  assert.deepEqual(calls, []);
+  await called(writer, 'write', 'x');
+  const [fd] = fdsOn(folder);
+  assert.deepEqual([calls[0].args[1], fs.fstatSync(fd).mode & 0o777], ['wx+', 0o600]);
+  assert.deepEqual(fs.readdirSync(folder), []);
+  await event(writer.destroy(), 'close');
+});
+
+test('many waiting readers raise no warning, and the process gets no listener', async () => {
+  process.on('warning', assert.fail);
+  defer(() => process.off('warning', assert.fail));
+  const listeners = process.listenerCount('exit');
+  const { writer } = make({ memoryLimit: 0 });
+  const results = Array.from({ length: 500 }, () => collect(writer.createReadStream()));
+  await called(writer, 'write', 'abc');
+  assert.equal(process.listenerCount('exit'), listeners);
+  writer.end().release();
+  assert.deepEqual(new Set((await Promise.all(results)).map(String)), new Set(['abc']));
+});
+
+const FAULTS = {
+  ENOSPC: () => limitWrites((position) => 70_000 - position, 'ENOSPC'),
+  EROFS: () => replace('open', (_real, ...args) => args.at(-1)(osError('EROFS'))),
+  ENOENT: (folder) => fs.rmdirSync(folder),
+};
+for (const [code, breakIt] of Object.entries(FAULTS)) {
+  test(`a temp folder that gives ${code} fails the writer and every reader`, async () => {
+    const { writer, folder } = make();
+    breakIt(folder);
+    const lives = [writer, writer.createReadStream().resume(), writer.createReadStream()].map(
+      lifeOf,
+    );
+    writer.write('small');
+    writer.end(noise(MiB));
+    for (const life of lives) assert.deepEqual(await life, [code, 'close']);
+    assert.throws(
+      () => writer.createReadStream(),
+      (error) => error.cause.code === code,
+    );
+    assert.deepEqual(fdsOn(folder), []);
+  });
+}
+
+test('SIGKILL leaves no file', async () => {
+  const folder = tempDir();
+  const child = script(
+    `import { WriteStream } from 'fd-slicer-next/capacitor';
+    new WriteStream().write(Buffer.alloc(1e6), () => console.log('spooled'));
+    setInterval(() => {}, 1000);`,
+    { env: { TMPDIR: folder } },
+  );
+  await event(child.stdout, 'data');
+  const held = join('/proc', String(child.pid), 'fd');
+  assert.ok(fs.readdirSync(held).some((fd) => fs.readlinkSync(join(held, fd)).startsWith(folder)));
+  child.kill('SIGKILL');
+  await child.done;
+  assert.deepEqual(fs.readdirSync(folder), []);
+});
+
+/** Writes `data` in random pieces, with readers attached at random moments. */
+async function upload(Writer, folder, data, roll) {
+  const writer = new Writer({ tmpdir: () => folder });
+  const closed = event(writer, 'close');
+  const results = [];
+  const attach = () => results.push(collect(writer.createReadStream()));
+  async function* pieces() {
+    for (let at = 0; at < data.length; ) {
+      if (roll(4) === 0) attach();
+      if (roll(2) === 0) await turn();
+      const next = at + 1 + roll(50_000);
+      yield data.subarray(at, next);
+      at = next;
+    }
+  }
+  await pipeline(Readable.from(pieces()), writer);
+  if (results.length === 0 || roll(2)) attach();
+  writer.release();
+  const read = await Promise.all(results);
+  await closed;
+  return read;
+}
+
+test('seeded uploads give the data, as they do through fs-capacitor', async () => {
+  const folder = tempDir();
+  for (let seed = 0; seed < 40; seed++) {
+    const data = noise(dice(-seed)(200_000), seed);
+    const ours = await upload(WriteStream, folder, data, dice(seed));
+    for (const bytes of ours) sameBytes(bytes, data, `seed ${seed}`);
+    assert.deepEqual(ours, await upload(original.WriteStream, folder, data, dice(seed)));
+  }
+});
+
+test('10,000 uploads around memoryLimit, 100 at a time, are whole and leave nothing', async () => {
+  const folder = tempDir();
+  const source = noise(200_000);
+  let next = 0;
+  const worker = async () => {
+    while (next < 10_000) {
+      const seed = next++;
+      const roll = dice(seed);
+      const length = 64 * KiB + (roll(2) ? roll(5) - 2 : roll(40_000) - 20_000);
+      const data = source.subarray(seed, seed + length);
+      for (const bytes of await upload(WriteStream, folder, data, roll)) sameBytes(bytes, data);
+    }
+  };
+  await Promise.all(Array.from({ length: 100 }, worker));
+  assert.deepEqual(leftIn(folder), []);
+});

@@ -1,0 +1,75 @@
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { fdsOn, KiB, MiB, noise, openFd, sameBytes, tempDir, tempFile } from '../support/data.js';
+import { event, flow } from '../support/events.js';
+import { makeZip, readZip } from '../support/zip.js';
+
+const require = createRequire(import.meta.url);
+const ours = require('fd-slicer-next');
+const yauzl2 = require('yauzl2');
+
+const ENTRIES = [0, 1, 1000, 64 * KiB - 1, 64 * KiB, 200_000, 3 * MiB].flatMap((size) => [
+  { name: `stored-${size}`, data: noise(size, size), compress: false },
+  { name: `deflated-${size}`, data: noise(size, -size), compress: true },
+  { name: `text-${size}`, data: Buffer.alloc(size, 'some text '), compress: true },
+]);
+const archive = await makeZip(ENTRIES);
+
+function assertAll(read, except = []) {
+  for (const { name, data } of ENTRIES)
+    if (!except.includes(name)) sameBytes(read(name), data, name);
+}
+
+test('extract-zip 2.0.1 extracts every entry byte for byte', async () => {
+  const itsYauzl = createRequire(require.resolve('extract-zip')).resolve('yauzl');
+  assert.equal(createRequire(itsYauzl)('fd-slicer'), ours);
+  const dir = tempDir();
+  let reader;
+  const onEntry = (_entry, zip) => {
+    reader = zip.reader;
+  };
+  await require('extract-zip')(tempFile(archive), { dir, onEntry });
+  assert.ok(reader instanceof ours.FdSlicer);
+  assertAll((name) => fs.readFileSync(join(dir, name)));
+});
+
+const SOURCES = {
+  'a file': [(path) => promisify(yauzl2.open)(path, { lazyEntries: true }), ours.FdSlicer],
+  'a buffer': [
+    () => promisify(yauzl2.fromBuffer)(archive, { lazyEntries: true }),
+    ours.BufferSlicer,
+  ],
+};
+for (const [source, [openZip, Slicer]] of Object.entries(SOURCES)) {
+  for (const abandoned of [[], [`stored-${3 * MiB}`, `deflated-${3 * MiB}`]]) {
+    const how = abandoned.length ? 'goes on after abandoned entries' : 'reads every entry';
+    test(`yauzl 2.10.0 ${how} from ${source}`, async () => {
+      const path = tempFile(archive);
+      const zip = await openZip(path);
+      assert.ok(zip.reader instanceof Slicer);
+      const closed = Slicer === ours.FdSlicer && event(zip, 'close');
+      const found = await readZip(zip, async (stream, { fileName }) => {
+        if (!abandoned.includes(fileName)) return Buffer.concat(await flow(stream));
+        await new Promise((resolve) => stream.once('data', () => resolve(stream.destroy())));
+      });
+      assertAll((name) => found.get(name), abandoned);
+      await closed;
+      assert.deepEqual(fdsOn(path), []);
+    });
+  }
+}
+
+for (const readAhead of [false, true]) {
+  test(`yauzl 3 reads through fromRandomAccessReader, readAhead ${readAhead}`, async () => {
+    const slicer = ours.createFromFd(openFd(tempFile(archive)), { autoClose: true, readAhead });
+    const openZip = promisify(require('yauzl').fromRandomAccessReader);
+    const zip = await openZip(slicer, archive.length, { lazyEntries: true });
+    const closed = event(zip, 'close');
+    const found = await readZip(zip);
+    assertAll((name) => found.get(name));
+    await closed;
+  });
+}

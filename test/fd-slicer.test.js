@@ -1,0 +1,322 @@
+import assert from 'node:assert/strict';
+import { constants } from 'node:buffer';
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { createFromFd, FdSlicer, open } from 'fd-slicer-next';
+import { fdsOn, MiB, noise, openFd, tempDir, tempFile } from './support/data.js';
+import { called, collect, event, flow, lifeOf, turn } from './support/events.js';
+import { gate, osError, replace, spy } from './support/fs-double.js';
+import { onFd } from './support/kinds.js';
+import { isNode, output, script } from './support/programs.js';
+
+const TEN = '0123456789';
+
+describe('the descriptor', () => {
+  test('keeps what it was made with', () => {
+    const { slicer, fd } = onFd(TEN, { autoClose: 1 });
+    assert.ok(slicer instanceof FdSlicer);
+    assert.deepEqual(
+      [slicer.fd, slicer.autoClose, new FdSlicer(fd, null).autoClose],
+      [fd, true, false],
+    );
+    assert.equal(Object.getOwnPropertyDescriptor(slicer, 'refCount').writable, true);
+  });
+
+  test("a bad fd throws with Node's code", () => {
+    for (const fd of [undefined, null, '3', {}, { fd: 3 }]) {
+      assert.throws(() => createFromFd(fd), { name: 'TypeError', code: 'ERR_INVALID_ARG_TYPE' });
+    }
+    for (const fd of [-1, 1.5, Number.NaN, 2 ** 31]) {
+      assert.throws(() => createFromFd(fd), { name: 'RangeError', code: 'ERR_OUT_OF_RANGE' });
+    }
+  });
+
+  test('runs one operation at a time, first in, first out', async () => {
+    const { slicer } = onFd(noise(MiB));
+    const record = spy('read', 'write', 'writev', 'fstat');
+    const positions = Array.from({ length: 50 }, (_, i) => (i * 37) % 50);
+    await Promise.all([
+      ...positions.map((at) => slicer[at % 2 ? 'read' : 'write'](Buffer.alloc(1), 0, 1, at)),
+      collect(slicer.createReadStream()),
+      collect(slicer.chunks()),
+      slicer.size(),
+      event(slicer.createWriteStream().end('abc'), 'close'),
+    ]);
+    assert.equal(record.mostInFlight, 1);
+    assert.deepEqual(
+      record.calls.slice(0, 50).map(({ args }) => args[4]),
+      positions,
+    );
+  });
+
+  test('an operation that fails or throws does not block the queue', async () => {
+    const { slicer } = onFd(TEN);
+    const faults = [() => assert.fail('thrown'), (callback) => callback(osError('EIO'))];
+    replace('read', (real, ...args) =>
+      faults.length ? faults.shift()(args.at(-1)) : real(...args),
+    );
+    const reads = [0, 1, 2].map(() => called(slicer, 'read', Buffer.alloc(1), 0, 1, 0));
+    const messages = (await Promise.all(reads)).map(([error]) => error?.message);
+    assert.deepEqual(messages, ['thrown', 'EIO', undefined]);
+  });
+
+  test("a caller's exception is an uncaught exception, and all goes on", async () => {
+    const child = script(
+      `import fs from 'node:fs';
+      import { createFromBuffer, createFromFd } from 'fd-slicer-next';
+      const seen = [];
+      process.on('uncaughtException', (error) => seen.push(error.message));
+      process.on('unhandledRejection', () => seen.push('rejection'));
+      const fail = (message) => () => { throw new Error(message); };
+      const file = createFromFd(fs.openSync(process.argv[2], 'r+'));
+      for (const slicer of [file, createFromBuffer(Buffer.alloc(9))]) {
+        slicer.read(Buffer.alloc(1), 0, 1, 0, fail('read'));
+        slicer.write(Buffer.alloc(1), 0, 1, 0, fail('write'));
+        await slicer.read(Buffer.alloc(1), 0, 1, 0);
+      }
+      await new Promise((done) => file.createReadStream().on('data', fail('data')).on('close', done));
+      file.createWriteStream().on('progress', fail('progress')).end('a');
+      await file.close();
+      console.log(seen.join());`,
+      { args: [tempFile(TEN)] },
+    );
+    assert.equal(await output(child), 'read,write,read,write,data,progress');
+  });
+
+  test("a null position is the fd's own", async () => {
+    const { slicer } = onFd(TEN);
+    const next = async () => String((await slicer.read(Buffer.alloc(3), 0, 3, null)).buffer);
+    assert.deepEqual([await next(), await next()], ['012', '345']);
+  });
+
+  test('reads and writes past 4 GiB', async () => {
+    const { slicer } = onFd('');
+    const start = 5 * 2 ** 30;
+    await event(slicer.createWriteStream({ start }).end(TEN), 'close');
+    assert.equal(String(await collect(slicer.slice(start).createReadStream())), TEN);
+    assert.equal(await slicer.size(), start + 10);
+  });
+
+  if (isNode) {
+    test('warns of nothing under --pending-deprecation', async () => {
+      const child = script(
+        `const fd = require('node:fs').openSync(__filename);
+        require('fd-slicer-next').createFromFd(fd).createReadStream().on('end', () => console.log('end')).resume();`,
+        { name: 'main.cjs', flags: ['--pending-deprecation', '--preserve-symlinks'] },
+      );
+      assert.deepEqual(await child.done, { status: 0, stdout: 'end\n', stderr: '' });
+    });
+  }
+});
+
+describe('autoClose', () => {
+  test('is off by default', async () => {
+    const { slicer, path } = onFd(TEN);
+    await collect(slicer.createReadStream());
+    await slicer.size();
+    assert.equal(fdsOn(path).length, 1);
+  });
+
+  test('closes the fd once, after the queued reads', async () => {
+    const { slicer, path } = onFd(TEN, { autoClose: true });
+    const record = spy('read', 'close');
+    const seen = [];
+    slicer.ref();
+    for (const at of [0, 1, 2]) {
+      slicer.read(Buffer.alloc(1), 0, 1, at, (error, _n, byte) => seen.push(error ?? String(byte)));
+    }
+    slicer.unref();
+    slicer.ref();
+    slicer.unref();
+    await event(slicer, 'close');
+    await slicer.close();
+    assert.deepEqual(seen, ['0', '1', '2']);
+    assert.deepEqual(
+      record.calls.map(({ name }) => name),
+      ['read', 'read', 'read', 'close'],
+    );
+    assert.deepEqual([record.mostInFlight, fdsOn(path)], [1, []]);
+  });
+
+  test("a 'data' listener can open the next stream in time", async () => {
+    const { slicer } = onFd(TEN, { autoClose: true });
+    const next = await new Promise((resolve) => {
+      const first = slicer.createReadStream({ end: 5 });
+      first.on('data', () => resolve(slicer.createReadStream({ start: 5 })));
+    });
+    assert.equal(String(await collect(next)), '56789');
+  });
+
+  test('never touches the number again once another file has it', async () => {
+    const { slicer, fd } = onFd(TEN, { autoClose: true });
+    const other = tempFile('other');
+    slicer.ref();
+    slicer.unref();
+    await event(slicer, 'close');
+    while (openFd(other) < fd);
+    const { calls } = spy('read', 'write', 'close');
+    assert.equal((await called(slicer, 'write', Buffer.from('x'), 0, 1, 0))[0].code, 'EBADF');
+    assert.deepEqual(await lifeOf(slicer.createWriteStream().end('x')), ['EBADF', 'close']);
+    assert.deepEqual(await lifeOf(slicer.createReadStream().resume()), ['EBADF', 'close']);
+    assert.deepEqual([calls, fs.readFileSync(other, 'utf8')], [[], 'other']);
+  });
+
+  test('a stream whose reference a stray unref() spent fails with EBADF', async () => {
+    const { slicer } = onFd(TEN, { autoClose: true });
+    const life = lifeOf(slicer.createReadStream());
+    slicer.unref();
+    await event(slicer, 'close');
+    assert.deepEqual([await life, slicer.refCount], [['EBADF', 'close'], 0]);
+  });
+
+  test('obeys patches to autoClose, ref() and unref()', async () => {
+    const { slicer, path } = onFd(TEN, { autoClose: true });
+    slicer.autoClose = false;
+    await collect(slicer.createReadStream());
+    const seen = [];
+    slicer.ref = () => seen.push(++slicer.refCount);
+    slicer.unref = () => seen.push(--slicer.refCount);
+    await collect(slicer.createReadStream());
+    assert.deepEqual([seen, fdsOn(path).length], [[1, 0], 1]);
+  });
+
+  test("a failed close is an 'error' and no 'close'", async () => {
+    const { slicer } = onFd(TEN, { autoClose: true });
+    replace('close', (_real, _fd, callback) => callback(osError('EIO')));
+    slicer.on('close', assert.fail).createReadStream().resume();
+    assert.equal((await event(slicer, 'error')).code, 'EIO');
+  });
+
+  test('a failed close that nothing listens for ends the process', async () => {
+    const { status, stderr } = await script(
+      `import { createFromFd } from 'fd-slicer-next';
+      const slicer = createFromFd(999, { autoClose: true });
+      slicer.ref();
+      slicer.unref();`,
+    ).done;
+    assert.equal(status, 1);
+    assert.match(stderr, /EBADF|bad file descriptor/i);
+  });
+});
+
+describe('open() and close()', () => {
+  test('stays open until close(), whatever the count', async () => {
+    const path = tempFile(TEN);
+    const slicer = await open(path, 'r', { autoClose: true });
+    await collect(slicer.createReadStream());
+    assert.equal(String(await slicer.bytes()), TEN);
+    let closes = 0;
+    slicer.on('close', () => closes++).ref();
+    await slicer.close();
+    assert.deepEqual([closes, fdsOn(path)], [1, []]);
+  });
+
+  test('takes flags, and size() follows the file', async () => {
+    const slicer = await open(join(tempDir(), 'new'), 'wx');
+    assert.equal(await slicer.size(), 0);
+    await slicer.write(Buffer.from(TEN), 0, 10, 5);
+    assert.equal(await slicer.size(), 15);
+    await slicer.close();
+  });
+
+  test('close() rejects if the closing or a queued write fails', async () => {
+    const readOnly = await open(tempFile(TEN));
+    const writing = called(readOnly, 'write', Buffer.from('x'), 0, 1, 0);
+    await assert.rejects(readOnly.close(), { code: 'EBADF' });
+    assert.equal((await writing)[0].code, 'EBADF');
+    const { slicer } = onFd(TEN);
+    replace('close', (_real, _fd, callback) => callback(osError('EIO')));
+    await assert.rejects(slicer.close(), { code: 'EIO' });
+  });
+
+  test("close() puts a stream's error before 'close', even with its read in flight", async () => {
+    const { slicer } = onFd(noise(MiB));
+    const reads = gate('read');
+    const seen = [];
+    slicer
+      .createReadStream()
+      .on('error', (error) => seen.push(error.code))
+      .resume();
+    await reads.reached;
+    const closing = slicer.on('close', () => seen.push('close')).close();
+    await turn();
+    reads.open();
+    await closing;
+    assert.deepEqual(seen, ['ECLOSED', 'close']);
+  });
+
+  test('a missing file, a directory and a pipe are quick errors that leak no fd', async () => {
+    const folder = tempDir();
+    const pipe = join(folder, 'pipe');
+    execFileSync('mkfifo', [pipe]);
+    await assert.rejects(open(join(folder, 'missing')), { code: 'ENOENT' });
+    await assert.rejects(open(folder), { code: 'EISDIR' });
+    await assert.rejects(open(pipe), { code: 'ESPIPE' });
+    assert.deepEqual(fdsOn(folder), []);
+    if (!isNode) return;
+    for (const [fd, code] of [
+      [openFd(folder, 'r'), 'EISDIR'],
+      [openFd(pipe), 'ESPIPE'],
+    ]) {
+      const slicer = createFromFd(fd);
+      await assert.rejects(flow(slicer.createReadStream()), { code });
+      await assert.rejects(slicer.split(10), { code });
+      await assert.rejects(slicer.bytes(), { code });
+    }
+  });
+
+  test('a file that hides its size is ENOTSUP, never empty', async () => {
+    const slicer = createFromFd(openFd('/dev/zero', 'r'));
+    await assert.rejects(slicer.bytes(), { code: 'ENOTSUP' });
+    await assert.rejects(slicer.split(10), { code: 'ENOTSUP' });
+    assert.equal((await collect(slicer.createReadStream({ end: 10 }))).length, 10);
+  });
+
+  test('bytes() of more than a Buffer holds is a RangeError', async () => {
+    const { slicer } = onFd(TEN);
+    const size = Math.min(constants.MAX_LENGTH + 1, 2 ** 52);
+    replace('fstat', (real, fd, done) =>
+      real(fd, (_, stats) => done(null, Object.assign(stats, { size }))),
+    );
+    await assert.rejects(slicer.bytes(), { name: 'RangeError', code: 'ERR_OUT_OF_RANGE' });
+  });
+});
+
+describe('a FileHandle', () => {
+  test('is closed through its own close()', async () => {
+    const handle = await fs.promises.open(tempFile(TEN));
+    const slicer = createFromFd(handle, { autoClose: true });
+    assert.equal(slicer.fd, handle.fd);
+    const closed = event(slicer, 'close');
+    assert.equal(String(await collect(slicer.createReadStream())), TEN);
+    await closed;
+    assert.equal(handle.fd, -1);
+  });
+
+  test('is EBADF once closed, and its old number is left alone', async () => {
+    const handle = await fs.promises.open(tempFile(TEN));
+    const slicer = createFromFd(handle);
+    await handle.close();
+    const { calls } = spy('read', 'close');
+    assert.throws(() => createFromFd(handle), { code: 'EBADF' });
+    await assert.rejects(slicer.read(Buffer.alloc(1), 0, 1, 0), { code: 'EBADF' });
+    await slicer.close();
+    assert.deepEqual(calls, []);
+  });
+
+  if (isNode) {
+    test('is kept alive', async () => {
+      const child = script(
+        `import fs from 'node:fs/promises';
+        import { createFromFd } from 'fd-slicer-next';
+        const slicer = await fs.open(process.argv[2]).then(createFromFd);
+        for (let i = 0; i < 3; i++) await new Promise((resolve) => setImmediate(resolve, gc()));
+        console.log(String(await slicer.bytes()));
+        await slicer.close();`,
+        { flags: ['--expose-gc'], args: [tempFile(TEN)] },
+      );
+      assert.equal(await output(child), TEN);
+    });
+  }
+});

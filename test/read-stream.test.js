@@ -1,0 +1,280 @@
+import assert from 'node:assert/strict';
+import { Readable, Writable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { KiB, MiB, noise, sameBytes } from './support/data.js';
+import { collect, event, flow, lifeOf, slowSink, turn, until } from './support/events.js';
+import { gate, limitReads, osError, replace, spy } from './support/fs-double.js';
+import { forEachKind, onFd } from './support/kinds.js';
+import { isNode } from './support/programs.js';
+
+const TEN = '0123456789';
+
+forEachKind(({ make, isFile }) => {
+  const RANGES = [
+    [undefined, TEN],
+    [null, TEN],
+    [{ start: 3 }, '3456789'],
+    [{ start: 3, end: 6 }, '345'],
+    [{ start: null, end: null }, TEN],
+    [{ start: 1.9, end: 4.9 }, '123'],
+    [{ start: '2', end: '5' }, '234'],
+    [{ end: 0 }, ''],
+    [{ end: -1 }, ''],
+    [{ start: 6, end: 6 }, ''],
+    [{ start: 6, end: 2 }, ''],
+    [{ start: 8, end: 99 }, '89'],
+    [{ start: 99 }, ''],
+    [{ start: Number.MAX_SAFE_INTEGER }, ''],
+    [{ end: Infinity }, TEN],
+    [{ highWaterMark: 0 }, TEN],
+    [{ highWaterMark: 3 }, TEN],
+    [{ objectMode: true }, TEN],
+  ];
+  for (const [options, expected] of RANGES) {
+    test(`yields "${expected}" for ${JSON.stringify(options)}, then ends and closes`, async () => {
+      const { slicer } = make(TEN);
+      const stream = slicer.createReadStream(options);
+      const life = lifeOf(stream);
+      assert.equal(String(await collect(stream)), expected);
+      assert.deepEqual(await life, ['end', 'close']);
+      assert.equal(slicer.refCount, 0);
+    });
+  }
+
+  test('a bad bound throws a RangeError that names it, and takes no reference', () => {
+    const { slicer } = make(TEN);
+    const bad = [
+      ['start', Number.NaN],
+      ['end', Number.NaN],
+      ['start', -1],
+      ['start', 2 ** 53],
+    ];
+    for (const method of ['createReadStream', 'createWriteStream', 'chunks']) {
+      for (const [name, value] of bad) {
+        assert.throws(() => slicer[method]({ [name]: value }), {
+          name: 'RangeError',
+          code: 'ERR_OUT_OF_RANGE',
+          message: new RegExp(`"${name}".* ${value}$`),
+        });
+      }
+    }
+    for (const options of [{ encoding: 'nonsense' }, { highWaterMark: -1 }, { signal: {} }]) {
+      assert.throws(() => slicer.createReadStream(options), TypeError);
+    }
+    assert.equal(slicer.refCount, 0);
+  });
+
+  test('has start, endOffset and pos', async () => {
+    const { slicer } = make(TEN);
+    const stream = slicer.createReadStream({ start: 2, end: 7 });
+    assert.deepEqual([stream.start, stream.endOffset, stream.pos], [2, 7, 2]);
+    await collect(stream);
+    assert.equal(stream.pos, 7);
+    assert.equal(slicer.createReadStream().destroy().endOffset, undefined);
+  });
+
+  test('decodes characters that span chunks', async () => {
+    const text = 'añ€😀'.repeat(9);
+    const { slicer } = make(text, { maxChunkSize: 3 });
+    const stream = slicer.createReadStream({ encoding: 'utf8', highWaterMark: 3 });
+    assert.equal((await flow(stream)).join(''), text);
+  });
+
+  test('gives a slow sink every byte, then end and close', async () => {
+    const data = noise(300_000);
+    const { slicer } = make(data, { maxChunkSize: 64 * KiB });
+    const stream = slicer.createReadStream({ start: 7, end: 200_007 });
+    const life = lifeOf(stream);
+    const sink = stream.pipe(slowSink());
+    await event(sink, 'finish');
+    sameBytes(Buffer.concat(sink.chunks), data.subarray(7, 200_007));
+    assert.deepEqual(await life, ['end', 'close']);
+  });
+
+  test('gives the reference back at the last byte, drained or not', async () => {
+    for (const range of [{ end: 10 }, {}]) {
+      const { slicer } = make(TEN);
+      const stream = slicer.createReadStream(range);
+      await event(stream, 'readable');
+      assert.deepEqual([slicer.refCount, stream.readableLength], [0, 10]);
+    }
+  });
+
+  test(`destroy() ${isFile ? 'is an error to a listener' : 'is quiet'}`, async () => {
+    const { slicer } = make(TEN);
+    const stream = slicer.createReadStream();
+    const messages = [];
+    stream.on('error', (error) => messages.push(error.message));
+    await event(stream.destroy(), 'close');
+    assert.deepEqual(messages, isFile ? ['stream destroyed'] : []);
+    assert.equal(slicer.refCount, 0);
+  });
+
+  test('destroy() is quiet with no listener, a removed one, or the last byte read', async () => {
+    const { slicer } = make(TEN);
+    const unheard = slicer.createReadStream();
+    await event(unheard.destroy(), 'close');
+    assert.equal(unheard.errored, null);
+    const forgotten = slicer.createReadStream().on('error', assert.fail);
+    await event(forgotten.destroy().off('error', assert.fail), 'close');
+    const whole = slicer.createReadStream();
+    const life = lifeOf(whole);
+    await event(whole, 'readable');
+    whole.destroy();
+    assert.deepEqual(await life, ['close']);
+  });
+
+  test('destroy(error) emits that error', async () => {
+    const stream = make(TEN).slicer.createReadStream();
+    const life = lifeOf(stream);
+    stream.destroy(new Error('mine'));
+    assert.deepEqual(await life, ['mine', 'close']);
+  });
+
+  test('destroying one stream does not disturb another', async () => {
+    const data = noise(2 * MiB);
+    const { slicer } = make(data, { autoClose: true, maxChunkSize: 64 * KiB });
+    const [doomed, other] = [slicer.createReadStream(), slicer.createReadStream()];
+    doomed.once('data', () => doomed.destroy());
+    sameBytes(await collect(other), data);
+  });
+
+  test('a signal aborts it, before or after it starts', async () => {
+    const { slicer } = make(noise(MiB), { maxChunkSize: KiB });
+    const early = slicer.createReadStream({ signal: AbortSignal.abort() });
+    await assert.rejects(collect(early), { name: 'AbortError' });
+    const controller = new AbortController();
+    const late = slicer.createReadStream({ signal: controller.signal });
+    const life = lifeOf(late);
+    late.once('data', () => controller.abort());
+    assert.deepEqual(await life, ['ABORT_ERR', 'close']);
+    assert.equal(slicer.refCount, 0);
+  });
+
+  test('options that would replace its hooks are ignored', async () => {
+    const { slicer } = make(TEN);
+    const stream = slicer.createReadStream({ read: assert.fail, destroy: assert.fail });
+    assert.equal(String(await collect(stream)), TEN);
+  });
+
+  test('works as a Response body and through toWeb, cancellation included', async () => {
+    const data = noise(3 * MiB);
+    const { slicer } = make(data, { maxChunkSize: 64 * KiB });
+    sameBytes(Buffer.from(await new Response(slicer.createReadStream()).arrayBuffer()), data);
+    sameBytes(await collect(Readable.toWeb(slicer.createReadStream())), data);
+    if (!isNode) return;
+    const stream = slicer.createReadStream();
+    const closed = event(stream, 'close');
+    const reader = Readable.toWeb(stream).getReader();
+    await reader.read();
+    await turn();
+    await reader.cancel();
+    await closed;
+    assert.equal(slicer.refCount, 0);
+  });
+
+  if (!isFile) return;
+
+  test('short reads lose nothing', async () => {
+    const data = noise(100_000);
+    const { slicer } = make(data);
+    limitReads(() => 700);
+    sameBytes(await collect(slicer.createReadStream()), data);
+    sameBytes(await collect(slicer.chunks()), data);
+    sameBytes(await slicer.bytes(), data);
+  });
+
+  test("a failed read is an error before the slicer's close", async () => {
+    const { slicer } = make(TEN, { autoClose: true });
+    replace('read', (_real, ...args) => args.at(-1)(osError('EIO')));
+    replace('close', (_real, _fd, callback) => callback(null));
+    const seen = [];
+    slicer
+      .createReadStream()
+      .on('error', (error) => seen.push(error.code))
+      .resume();
+    await event(slicer, 'close');
+    assert.deepEqual(seen, ['EIO']);
+  });
+
+  test("'close' waits for the read in flight, and queued reads are dropped", async () => {
+    const { slicer } = make(noise(MiB));
+    const reads = gate('read');
+    const { calls } = spy('read');
+    const streams = [0, 500_000].map((start) => slicer.createReadStream({ start }).resume());
+    await reads.reached;
+    await turn();
+    const closed = streams.map((stream) => event(stream.destroy(), 'close'));
+    await turn();
+    assert.equal(streams[0].closed, false);
+    reads.open();
+    await Promise.all(closed);
+    assert.deepEqual([calls.length, slicer.refCount], [1, 0]);
+  });
+});
+
+describe('the size of reads', () => {
+  const NODE_DEFAULT = new Readable().readableHighWaterMark;
+  const lengths = (chunks) => chunks.map((chunk) => chunk.length);
+
+  test("starts at Node's default and grows to 1 MiB while the consumer keeps up", async () => {
+    const data = noise(8 * MiB);
+    const { slicer } = onFd(data);
+    const iterated = [];
+    for await (const chunk of slicer.createReadStream()) iterated.push(chunk);
+    for (const chunks of [await flow(slicer.createReadStream()), iterated]) {
+      assert.equal(chunks[0].length, NODE_DEFAULT);
+      assert.equal(Math.max(...lengths(chunks)), MiB);
+      sameBytes(Buffer.concat(chunks), data);
+    }
+  });
+
+  test('does not grow for a consumer that lags', async () => {
+    const stream = onFd(noise(MiB)).slicer.createReadStream();
+    const chunks = [];
+    const write = (chunk, _encoding, done) => {
+      chunks.push(chunk);
+      until(() => stream.readableLength > 0 || stream.pos === MiB).then(() => done());
+    };
+    await pipeline(stream, new Writable({ write, highWaterMark: 1 }));
+    assert.equal(Math.max(...lengths(chunks)), NODE_DEFAULT);
+  });
+
+  test('stops reading, and starts small again, when the consumer stalls', async () => {
+    const stream = onFd(noise(16 * MiB)).slicer.createReadStream();
+    let consumed = 0;
+    await new Promise((resolve) => {
+      const consume = (chunk) => {
+        consumed += chunk.length;
+        if (consumed > 4 * MiB) resolve(stream.off('data', consume).pause());
+      };
+      stream.on('data', consume);
+    });
+    await until(() => stream.readableLength > 0);
+    assert.ok(stream.pos - consumed <= MiB);
+    assert.equal((await flow(stream.resume()))[1].length, NODE_DEFAULT);
+  });
+
+  test('a given highWaterMark is honoured', async () => {
+    const stream = onFd(noise(100_000)).slicer.createReadStream({ highWaterMark: 1000 });
+    assert.deepEqual(lengths(await flow(stream)), Array(100).fill(1000));
+  });
+
+  test('a small range costs one read, and no chunk pins more than it holds', async () => {
+    const { slicer } = onFd(noise(5000));
+    const { calls } = spy('read');
+    const [chunk] = await flow(slicer.createReadStream({ start: 10, end: 110 }));
+    assert.deepEqual([calls.length, chunk.buffer.byteLength], [1, 100]);
+    assert.equal((await flow(slicer.createReadStream()))[0].buffer.byteLength, 5000);
+  });
+
+  test('a small read waits for at most one turn of each busy stream', async () => {
+    const { slicer } = onFd(noise(16 * MiB));
+    const streams = Array.from({ length: 4 }, () => slicer.createReadStream().resume());
+    await until(() => streams[0].pos > 3 * MiB);
+    const { calls } = spy('read');
+    await slicer.read(Buffer.alloc(7), 0, 7, 0);
+    assert.ok(calls.findIndex(({ args }) => args[3] === 7) <= streams.length);
+    await Promise.all(streams.map((stream) => event(stream.destroy(), 'close')));
+  });
+});

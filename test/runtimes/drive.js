@@ -1,0 +1,45 @@
+// Runs the given test files in this runtime, with no test framework.
+import { pathToFileURL } from 'node:url';
+
+const TIMEOUT = 60_000;
+const tests = [];
+const afterHooks = [];
+const titles = [];
+
+globalThis.afterEach = (hook) => afterHooks.push(hook);
+globalThis.test = (title, body) => tests.push({ title: [...titles, title].join(' > '), body });
+globalThis.describe = (title, declare) => {
+  titles.push(title);
+  declare();
+  titles.pop();
+};
+
+for (const path of process.argv.slice(2)) {
+  titles.push(path);
+  await import(pathToFileURL(path).href);
+  titles.pop();
+}
+
+let failCurrent;
+process.on('uncaughtException', (error) => failCurrent(error));
+process.on('unhandledRejection', (error) => failCurrent(error));
+
+let failed = 0;
+for (const { title, body } of tests) {
+  let timer;
+  const errors = [];
+  await new Promise((resolve) => {
+    failCurrent = (error) => resolve(errors.push(error));
+    timer = setTimeout(failCurrent, TIMEOUT, new Error('stalled'));
+    Promise.resolve().then(body).then(resolve, failCurrent);
+  });
+  clearTimeout(timer);
+  for (const hook of afterHooks) await hook();
+  // A turn for any stray exception to be charged to this test.
+  await new Promise((resolve) => setImmediate(resolve));
+  if (errors.length === 0) continue;
+  failed++;
+  console.error(`FAIL ${title}\n`, errors[0]);
+}
+console.log(`${tests.length - failed} passed, ${failed} failed`);
+process.exit(failed > 0 || tests.length === 0 ? 1 : 0);

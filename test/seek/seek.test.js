@@ -1,0 +1,296 @@
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import ReadStream from 'fd-slicer-next/seek';
+import { dice, fdsOn, MiB, noise, openFd, sameBytes, tempDir, tempFile } from '../support/data.js';
+import { called, collect, event, flow, lifeOf, slowSink, turn, until } from '../support/events.js';
+import { gate, limitReads, spy } from '../support/fs-double.js';
+import { forEachKind, onFd } from '../support/kinds.js';
+import { isNode } from '../support/programs.js';
+
+const require = createRequire(import.meta.url);
+const TEN = '0123456789';
+
+/** `read(n)`, waiting if need be. `null` at the end. */
+function take(stream, n) {
+  return new Promise((resolve) => {
+    const finish = (chunk) => {
+      stream.off('readable', attempt).off('end', ended);
+      resolve(chunk);
+    };
+    const ended = () => finish(null);
+    const attempt = () => {
+      const chunk = stream.read(n);
+      if (chunk !== null) finish(chunk);
+    };
+    if (stream.readableEnded) return ended();
+    stream.on('readable', attempt).on('end', ended);
+    attempt();
+  });
+}
+
+test('reads from start to an inclusive end, with the events of fs.ReadStream', async () => {
+  const path = tempFile(TEN);
+  const stream = new ReadStream(path, { start: 2, end: 6 });
+  assert.deepEqual([stream.path, stream.fd, stream.readPos, stream.pending], [path, null, 2, true]);
+  const life = lifeOf(stream);
+  assert.equal(await event(stream, 'open'), stream.fd);
+  assert.equal(String(await collect(stream)), '23456');
+  assert.deepEqual(
+    [await life, stream.fd, stream.filePos, fdsOn(path)],
+    [['end', 'close'], null, 7, []],
+  );
+});
+
+test('a seek outside the range, or on a closed stream, throws', async () => {
+  const stream = new ReadStream(tempFile(TEN), { start: 2, end: 6 });
+  for (const at of [1, 7, Number.NaN])
+    assert.throws(() => stream.seek(at), { code: 'ERR_OUT_OF_RANGE' });
+  assert.throws(() => stream.seek('3'), { code: 'ERR_INVALID_ARG_TYPE' });
+  stream.seek(6);
+  assert.equal(String(await take(stream, 1)), '6');
+  assert.deepEqual(await called(stream, 'close'), [null]);
+  assert.throws(() => stream.seek(3), { code: 'ERR_STREAM_DESTROYED' });
+  assert.throws(() => new ReadStream(5), { code: 'ERR_INVALID_ARG_TYPE' });
+  assert.throws(() => new ReadStream('x', { start: 3, end: 1 }), { code: 'ERR_OUT_OF_RANGE' });
+});
+
+test('a missing file and a directory are errors', async () => {
+  assert.deepEqual(await lifeOf(new ReadStream(join(tempDir(), 'no'))), ['ENOENT', 'close']);
+  assert.deepEqual(await lifeOf(new ReadStream(tempDir())), ['EISDIR', 'close']);
+});
+
+test('a seek forward within the buffer does no I/O', async () => {
+  const stream = new ReadStream(tempFile(TEN));
+  await take(stream, 1);
+  const { calls } = spy('read');
+  stream.seek(7);
+  assert.deepEqual([stream.readPos, stream.filePos, String(stream.read(2))], [7, 10, '78']);
+  assert.deepEqual([String(await collect(stream)), calls], ['9', []]);
+});
+
+test('a seek during a read yields no stale bytes', async () => {
+  const stream = new ReadStream(tempFile(TEN), { highWaterMark: 3 });
+  const reads = gate('read');
+  const chunks = flow(stream);
+  await reads.reached;
+  stream.seek(5);
+  reads.open();
+  assert.deepEqual((await chunks).map(String), ['567', '89']);
+});
+
+test("a seek from the last 'data' calls the end off", async () => {
+  const stream = new ReadStream(tempFile(TEN));
+  const life = lifeOf(stream);
+  await event(stream, 'readable');
+  await turn();
+  stream.once('data', () => stream.seek(8));
+  assert.deepEqual((await flow(stream.resume())).map(String), [TEN, '89']);
+  assert.deepEqual(await life, ['end', 'close']);
+});
+
+const MOMENTS = {
+  "in 'end'": (stream, seek) => stream.once('end', seek),
+  "just after 'end'": (stream, seek) => event(stream, 'end').then(seek),
+  'while the fd closes': (stream, seek) =>
+    until(() => stream.readableEnded && stream.pending).then(seek),
+  "in 'close'": (stream, seek) => stream.once('close', seek),
+  "well after 'close'": (stream, seek) => event(stream, 'close').then(turn).then(seek),
+};
+for (const [moment, when] of Object.entries(MOMENTS)) {
+  test(`a seek ${moment} reads again`, async () => {
+    const path = tempFile(TEN);
+    const stream = new ReadStream(path, 'utf8');
+    let text = '';
+    stream.on('data', (chunk) => {
+      text += chunk;
+    });
+    await new Promise((resolve) => when(stream, () => resolve(stream.seek(7))));
+    await until(() => text.length > 10 && stream.closed);
+    assert.deepEqual([text, fdsOn(path)], [`${TEN}789`, []]);
+  });
+}
+
+test('can be iterated again after a seek, and reopening does not truncate', async () => {
+  const path = join(tempDir(), 'new');
+  const stream = new ReadStream(path, { flags: 'w+' });
+  assert.equal(String(await collect(stream)), '');
+  await until(() => stream.closed);
+  fs.writeFileSync(path, TEN);
+  stream.seek(4);
+  assert.equal(String(await collect(stream)), '456789');
+});
+
+test('a given fd is closed only with autoClose or close()', async () => {
+  const path = tempFile(TEN);
+  const fd = openFd(path);
+  const kept = new ReadStream(null, { fd, autoClose: false });
+  await flow(kept);
+  await event(kept.destroy(), 'close');
+  assert.deepEqual(fdsOn(path), [fd]);
+  await called(kept, 'close');
+  assert.deepEqual(fdsOn(path), []);
+
+  const closing = new ReadStream(null, { fd: openFd(path) });
+  await event(closing.resume(), 'close');
+  assert.deepEqual(fdsOn(path), []);
+  closing.seek(0);
+  assert.deepEqual(await lifeOf(closing), ['EBADF', 'close']);
+});
+
+test('destroy() while it opens or reads leaks no fd', async () => {
+  const path = tempFile(noise(MiB));
+  await event(new ReadStream(path).destroy(), 'close');
+  const stream = new ReadStream(path);
+  await event(
+    stream.once('data', () => stream.destroy()),
+    'close',
+  );
+  assert.deepEqual(fdsOn(path), []);
+});
+
+test('a seek while a pipe is backed up goes on from there', async () => {
+  const data = noise(5000);
+  const stream = new ReadStream(tempFile(data), { highWaterMark: 500 });
+  const sink = stream.pipe(slowSink());
+  await until(() => sink.chunks.length > 1 && stream.readableLength > 0);
+  const reached = stream.readPos;
+  stream.seek(10);
+  await event(sink, 'finish');
+  sameBytes(
+    Buffer.concat(sink.chunks),
+    Buffer.concat([data.subarray(0, reached), data.subarray(10)]),
+  );
+});
+
+test('readPos follows unshift() and setEncoding()', async () => {
+  const stream = new ReadStream(tempFile('a€b€c'));
+  stream.unshift((await take(stream, 4)).subarray(1));
+  assert.equal(stream.readPos, 1);
+  stream.setEncoding('utf8');
+  assert.deepEqual([await take(stream, 3), stream.readPos], ['€b€', 8]);
+  stream.unshift('€', 'utf8');
+  assert.equal(stream.readPos, 5);
+  assert.deepEqual([await take(stream, 2), stream.readPos], ['€c', 9]);
+  await called(stream, 'close');
+});
+
+forEachKind(({ make, isFile }) => {
+  test('many seeking readers share a slicer', async () => {
+    const { slicer } = make(TEN);
+    const streams = [1, 8].map((at) => {
+      const stream = new ReadStream(slicer, { highWaterMark: 2 });
+      stream.seek(at);
+      return stream;
+    });
+    assert.equal(slicer.refCount, isFile ? 2 : 0);
+    const closed = Promise.all(streams.map((stream) => event(stream, 'close')));
+    assert.deepEqual((await Promise.all(streams.map(collect))).map(String), ['123456789', '89']);
+    await closed;
+    assert.deepEqual([slicer.refCount, await slicer.size()], [0, 10]);
+  });
+});
+
+test('takes a slicer from the other module format, and hears of its close()', async () => {
+  const { slicer } = onFd(TEN);
+  const life = lifeOf(new (require('fd-slicer-next/seek'))(slicer));
+  await slicer.close();
+  assert.deepEqual(await life, ['ECLOSED', 'close']);
+});
+
+const TEXT = Buffer.concat([Buffer.from('añ€😀\uFFFDz'.repeat(12)), noise(150)]);
+
+/** Where reading `units` of text from `origin` ends, by decoding ever longer prefixes. */
+function positionAfter(origin, text, encoding) {
+  const all = TEXT.toString(encoding ?? 'latin1', origin);
+  if (text === all) return encoding === 'utf16le' || text ? undefined : origin;
+  if (encoding === 'base64') return origin + Math.floor((text.length * 3) / 4);
+  const whole = encoding === 'utf8' ? text.replace(/[\ud800-\udbff]$/, '') : text;
+  let end = origin;
+  for (let at = origin; at <= TEXT.length; at += encoding === 'utf16le' ? 2 : 1) {
+    if (whole.startsWith(TEXT.toString(encoding ?? 'latin1', origin, at))) end = at;
+  }
+  return end;
+}
+
+for (const encoding of [undefined, 'utf8', 'utf16le', 'latin1', 'hex', 'base64']) {
+  test(`random seeks, read(n) and flowing match a model, encoding ${encoding}`, async () => {
+    const path = tempFile(TEXT);
+    let roll;
+    limitReads(() => 1 + roll(40));
+    for (let seed = 0; seed < 40; seed++) {
+      roll = dice(seed);
+      const stream = new ReadStream(path, { encoding, highWaterMark: 1 + roll(64) });
+      let [origin, text] = [0, ''];
+      const all = () => TEXT.toString(encoding ?? 'latin1', origin);
+      const check = (chunk) => {
+        text += encoding ? chunk : chunk.toString('latin1');
+        assert.ok(all().startsWith(text), `seed ${seed}: wrong data`);
+        const expected = positionAfter(origin, text, encoding);
+        // The odd byte that UTF-16 drops may or may not have been passed yet.
+        if (expected === undefined)
+          assert.ok(TEXT.length - stream.readPos <= (encoding === 'utf16le'));
+        else assert.equal(stream.readPos, expected, `seed ${seed}`);
+      };
+      const seek = () => {
+        origin = roll(2) ? roll(TEXT.length + 5) : Math.min(TEXT.length, stream.readPos + roll(9));
+        text = '';
+        stream.seek(origin);
+        assert.equal(stream.readPos, origin);
+      };
+      const flowFor = (count) =>
+        new Promise((resolve, reject) => {
+          const stop = () => resolve(stream.off('data', onData).off('end', stop).pause());
+          const onData = (chunk) => {
+            try {
+              check(chunk);
+              if (roll(4) === 0) seek();
+              if (--count === 0) stop();
+            } catch (error) {
+              reject(error);
+            }
+          };
+          if (stream.readableEnded) stop();
+          else stream.on('data', onData).on('end', stop).resume();
+        });
+      for (let step = 0; step < 25; step++) {
+        const action = roll(5);
+        if (action < 2) seek();
+        else if (action === 2) await turn().then(() => flowFor(1 + roll(5)));
+        else if (action === 3) await turn();
+        else {
+          const chunk = await take(stream, 1 + roll(50));
+          if (chunk !== null) check(chunk);
+        }
+        if (stream.readableEnded) assert.equal(text, all(), `seed ${seed}: ended early`);
+      }
+      await called(stream, 'close');
+      assert.deepEqual(fdsOn(path), []);
+    }
+  });
+}
+
+if (isNode) {
+  test('gives the same bytes and positions as fs-readstream-seek', async () => {
+    const data = noise(4000);
+    const path = tempFile(data);
+    // The original only works while it flows and has not met the end, so seeks keep clear of it.
+    const trace = (Stream, seed) => {
+      const roll = dice(seed);
+      const stream = new Stream(path, { highWaterMark: 100, start: 50 });
+      const seen = [];
+      stream.on('data', (chunk) => {
+        seen.push([stream.readPos, chunk.toString('hex')]);
+        if (seen.length < 20 && roll(2)) stream.seek(50 + roll(1500));
+      });
+      return event(stream, 'close').then(() => seen);
+    };
+    for (let seed = 0; seed < 20; seed++) {
+      assert.deepEqual(
+        await trace(ReadStream, seed),
+        await trace(require('fs-readstream-seek'), seed),
+      );
+    }
+  });
+}

@@ -1,0 +1,29 @@
+// Builds the package and puts it, with the packages that try it, into test/node_modules.
+// `--runtimes` also installs the runtimes. `--no-types` skips the slow half of the build.
+import { execSync } from 'node:child_process';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+const here = fileURLToPath(new URL('.', import.meta.url));
+const root = join(here, '..');
+
+function install(folder, flags = '') {
+  const lock = fs.readFileSync(join(folder, 'package-lock.json'), 'utf8');
+  const stamp = join(folder, 'node_modules', '.installed-lock');
+  if (fs.existsSync(stamp) && fs.readFileSync(stamp, 'utf8') === lock) return;
+  execSync(`npm ci --ignore-scripts ${flags}`, { cwd: folder, stdio: 'inherit' });
+  fs.writeFileSync(stamp, lock);
+}
+
+install(here);
+// Each of these packages has a program called `node`.
+if (process.argv.includes('--runtimes')) install(join(here, 'runtimes'), '--no-bin-links');
+
+const types = process.argv.includes('--no-types') ? '-- --no-dts' : '';
+execSync(`npm run --silent build ${types}`, { cwd: root, stdio: 'inherit' });
+const target = join(here, 'node_modules', 'fd-slicer-next');
+fs.rmSync(target, { recursive: true, force: true });
+for (const name of ['package.json', 'dist']) {
+  fs.cpSync(join(root, name), join(target, name), { recursive: true });
+}

@@ -1,0 +1,2 @@
+export * from 'fd-slicer-next/capacitor';
+export { default } from 'fd-slicer-next/capacitor';

@@ -1,0 +1,74 @@
+import fs from 'node:fs';
+import { defer } from './cleanup.js';
+
+export const osError = (code) => Object.assign(new Error(code), { code });
+
+/** Puts `double(real, ...args)` in the place of `fs[name]` for the rest of the test. */
+export function replace(name, double) {
+  const real = fs[name];
+  fs[name] = (...args) => double(real, ...args);
+  const restore = () => {
+    fs[name] = real;
+  };
+  defer(restore);
+  return restore;
+}
+
+/** Records calls as `{ name, args }`, and the most that were ever in flight. */
+export function spy(...names) {
+  const calls = [];
+  const record = { calls, mostInFlight: 0 };
+  let inFlight = 0;
+  for (const name of names) {
+    replace(name, (real, ...args) => {
+      const callback = args.pop();
+      calls.push({ name, args });
+      record.mostInFlight = Math.max(record.mostInFlight, ++inFlight);
+      real(...args, (...result) => {
+        inFlight--;
+        callback(...result);
+      });
+    });
+  }
+  return record;
+}
+
+/** Holds calls of `fs[name]` back until `open()`. `reached` resolves at the first. */
+export function gate(name) {
+  let held = [];
+  let reach;
+  const reached = new Promise((resolve) => {
+    reach = resolve;
+  });
+  replace(name, (real, ...args) => {
+    reach();
+    if (held) held.push(() => real(...args));
+    else real(...args);
+  });
+  const open = () => {
+    const calls = held;
+    held = undefined;
+    for (const call of calls) call();
+  };
+  return { reached, open };
+}
+
+/** Every write takes at most `most()` bytes, and fails with `code` once that is 0, if given. */
+export function limitWrites(most, code) {
+  const write = fs.write;
+  const limited = (fd, bytes, position, callback) => {
+    const length = Math.min(bytes.length, most(position));
+    if (length <= 0) setImmediate(callback, code ? osError(code) : null, 0);
+    else write(fd, bytes, 0, length, position, callback);
+  };
+  replace('write', (_real, fd, bytes, offset, length, ...rest) =>
+    limited(fd, bytes.subarray(offset, offset + length), ...rest),
+  );
+  replace('writev', (_real, fd, chunks, ...rest) => limited(fd, Buffer.concat(chunks), ...rest));
+}
+
+export function limitReads(most) {
+  replace('read', (real, fd, target, offset, length, ...rest) =>
+    real(fd, target, offset, Math.min(length, most()), ...rest),
+  );
+}

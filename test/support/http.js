@@ -1,0 +1,42 @@
+import http from 'node:http';
+import { defer } from './cleanup.js';
+import { collect } from './events.js';
+
+/** Listens on loopback for the rest of the test, and resolves to the URL. */
+export async function listen(handler) {
+  const server = handler instanceof http.Server ? handler : http.createServer(handler);
+  await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
+  defer(() => {
+    server.closeAllConnections();
+    server.close();
+  });
+  return `http://127.0.0.1:${server.address().port}/`;
+}
+
+export function request(url, { body, ...options } = {}) {
+  return new Promise((resolve, reject) => {
+    const outgoing = http.request(url, { agent: false, ...options }, (response) => {
+      const { statusCode: status, headers } = response;
+      collect(response).then((bytes) => resolve({ status, headers, body: bytes }), reject);
+    });
+    outgoing.on('error', reject).end(body);
+  });
+}
+
+/** Request options for a multipart form. Buffers are sent as files. */
+export function form(fields) {
+  const boundary = 'a-boundary-that-no-data-holds';
+  const parts = fields.flatMap(([name, value]) => {
+    const file = Buffer.isBuffer(value) ? `; filename="${name}.bin"` : '';
+    const head = `--${boundary}\r\nContent-Disposition: form-data; name="${name}"${file}\r\n\r\n`;
+    return [head, value, '\r\n'];
+  });
+  return {
+    method: 'POST',
+    headers: {
+      'content-type': `multipart/form-data; boundary=${boundary}`,
+      connection: 'keep-alive',
+    },
+    body: Buffer.concat([...parts, `--${boundary}--\r\n`].map((part) => Buffer.from(part))),
+  };
+}

@@ -1,0 +1,48 @@
+import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { defer } from './cleanup.js';
+import { tempDir } from './data.js';
+
+export const TEST_DIR = fileURLToPath(new URL('..', import.meta.url));
+export const ROOT = join(TEST_DIR, '..');
+export const isNode = !process.versions.bun && !process.versions.deno;
+export const nodeMajor = Number.parseInt(process.versions.node, 10);
+
+/** A folder from which the built package and the test packages resolve. */
+export const projectDir = () => tempDir(join(TEST_DIR, '.scratch'));
+
+export function start(command, args, options) {
+  const child = spawn(command, args, options);
+  defer(() => child.kill('SIGKILL'));
+  const result = { stdout: '', stderr: '' };
+  for (const name of ['stdout', 'stderr']) {
+    child[name].on('data', (text) => {
+      result[name] += text;
+    });
+  }
+  child.done = new Promise((resolve, reject) => {
+    child.on('error', reject).on('close', (status) => resolve({ ...result, status }));
+  });
+  return child;
+}
+
+/** Resolves to the output of a program that must succeed. */
+export async function output(child) {
+  const { status, stdout, stderr } = await child.done;
+  assert.equal(status, 0, stdout + stderr);
+  return stdout.trim();
+}
+
+/** Runs `source` in a fresh process of the current runtime, under a `ulimit` if given. */
+export function script(source, { flags = [], args = [], ulimit, name = 'main.mjs', env } = {}) {
+  const path = join(projectDir(), name);
+  fs.writeFileSync(path, source);
+  const command = [process.execPath, ...(process.versions.deno ? ['run', '-A'] : []), ...flags];
+  const line = `${ulimit ? `ulimit ${ulimit} && ` : ''}exec "$@"`;
+  return start('bash', ['-c', line, 'bash', ...command, path, ...args], {
+    env: { ...process.env, NO_COLOR: '1', ...env },
+  });
+}

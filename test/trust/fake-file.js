@@ -1,0 +1,56 @@
+import fs from 'node:fs';
+
+/** A number that no real file has. */
+export const FAKE_FD = 1_000_000;
+
+/**
+ * A file in memory behind `fs`. Each operation takes effect after the next of `delays` (in turns of
+ * the event loop), and moves at most the next of `counts`.
+ */
+export function installFakeFile(initial, delays, counts, complain) {
+  const file = { data: Buffer.from(initial), closes: 0 };
+  let started = 0;
+  let inFlight = 0;
+  const put = (bytes, position, most) => {
+    const taken = bytes.subarray(0, most);
+    if (position + taken.length > file.data.length) {
+      file.data = Buffer.concat([file.data], position + taken.length);
+    }
+    return taken.copy(file.data, position);
+  };
+  const effects = {
+    read: (most, target, offset, length, position) =>
+      file.data.subarray(position, position + Math.min(length, most)).copy(target, offset),
+    write: (most, source, offset, length, position) =>
+      put(source.subarray(offset, offset + length), position, most),
+    writev: (most, chunks, position) => put(Buffer.concat(chunks), position, most),
+    fstat: () => ({
+      size: file.data.length,
+      isDirectory: () => false,
+      isFIFO: () => false,
+      isSocket: () => false,
+    }),
+    fsync: () => {},
+    close: () => {},
+  };
+  const real = {};
+  for (const [name, effect] of Object.entries(effects)) {
+    real[name] = fs[name];
+    fs[name] = (fd, ...args) => {
+      if (fd !== FAKE_FD) return real[name](fd, ...args);
+      if (file.closes > 0) complain(`${name} after the close`);
+      if (++inFlight > 1) complain(`${name} while another operation is in flight`);
+      if (name === 'close') file.closes++;
+      const callback = args.pop();
+      const index = started++;
+      const wait = (turns) => {
+        if (turns > 0) return setImmediate(wait, turns - 1);
+        inFlight--;
+        callback(null, effect(counts[index % counts.length], ...args));
+      };
+      process.nextTick(wait, delays[index % delays.length]);
+    };
+  }
+  file.uninstall = () => Object.assign(fs, real);
+  return file;
+}

@@ -1,0 +1,215 @@
+// For each job: fail its first `fs` call, then its second, and so on, in each of six ways.
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { promisify } from 'node:util';
+import { createFromFd, open } from 'fd-slicer-next';
+import { WriteStream as Capacitor } from 'fd-slicer-next/capacitor';
+import RandomAccessFile from 'fd-slicer-next/random-access-file';
+import SeekStream from 'fd-slicer-next/seek';
+import { fdsOn, noise, sameBytes, tempDir } from '../support/data.js';
+import { collect, until } from '../support/events.js';
+import { osError, replace } from '../support/fs-double.js';
+
+const DATA = noise(100_000);
+const pieces = () =>
+  Readable.from([0, 1, 2, 3, 4].map((i) => DATA.subarray(i * 20_000, (i + 1) * 20_000)));
+
+/** Waits for all, so that no work outlives a run, and then throws the first error. */
+async function all(promises) {
+  const results = await Promise.allSettled(promises);
+  const failure = results.find(({ status }) => status === 'rejected');
+  if (failure) throw failure.reason;
+  return results.map(({ value }) => value);
+}
+
+async function using(opening, work) {
+  const slicer = await opening;
+  try {
+    return await work(slicer);
+  } finally {
+    await slicer.close();
+  }
+}
+
+const closing = (emitter) =>
+  new Promise((resolve, reject) => emitter.on('close', resolve).on('error', reject));
+
+// Each takes the paths of a source that holds DATA and of a missing target, and resolves to DATA.
+// `plain` marks a job that names no length, for which a read of 0 bytes is the end of the file.
+const JOBS = {
+  'a stream with autoClose': {
+    plain: true,
+    async run(source) {
+      const slicer = createFromFd(await promisify(fs.open)(source, 'r'), { autoClose: true });
+      return (await all([collect(slicer.createReadStream()), closing(slicer)]))[0];
+    },
+  },
+  'a write stream with autoClose': {
+    async run(_source, target) {
+      const slicer = createFromFd(await promisify(fs.open)(target, 'w'), { autoClose: true });
+      await all([pipeline(pieces(), slicer.createWriteStream({ flush: true })), closing(slicer)]);
+      return target;
+    },
+  },
+  'parts with detectChanges': {
+    run: (source) =>
+      using(open(source, 'r', { detectChanges: true }), async (file) => {
+        const parts = await file.split(40_000);
+        return Buffer.concat(
+          await all(parts.map((part) => collect(part.createReadStream({ exact: true })))),
+        );
+      }),
+  },
+  'small streams with readAhead': {
+    run: (source) =>
+      using(open(source, 'r', { readAhead: true }), async (file) => {
+        const parts = await file.split(9000);
+        return Buffer.concat(
+          await all(parts.map((part) => collect(part.createReadStream({ exact: true })))),
+        );
+      }),
+  },
+  'bytes()': { run: (source) => using(open(source), (file) => file.bytes()) },
+  'chunks()': {
+    run: (source) =>
+      using(open(source), (file) => collect(file.chunks({ end: DATA.length, exact: true }))),
+  },
+  'writes that only close() answers for': {
+    async run(_source, target) {
+      await using(open(target, 'w'), (file) => {
+        file.write(DATA, 0, 50_000, 0, () => {});
+        const stream = file.slice(50_000).createWriteStream();
+        for (const at of [50_000, 60_000, 70_000]) stream.write(DATA.subarray(at, at + 10_000));
+        stream.end(DATA.subarray(80_000));
+      });
+      return target;
+    },
+  },
+  'a capacitor': {
+    async run(source) {
+      const writer = new Capacitor({ tmpdir: () => join(source, '..'), memoryLimit: 30_000 });
+      const readers = [1, 2].map(() => collect(writer.createReadStream()));
+      writer.release();
+      const [first, second] = await all([...readers, pipeline(pieces(), writer), closing(writer)]);
+      sameBytes(second, first);
+      return first;
+    },
+  },
+  'a seek after the end': {
+    plain: true,
+    async run(source) {
+      const stream = new SeekStream(source);
+      stream.seek(DATA.length - 10);
+      await closing(stream.resume());
+      stream.seek(0);
+      return (await all([collect(stream), closing(stream)]))[0];
+    },
+  },
+  'random access in a pool': {
+    async run(source) {
+      const options = {
+        directory: join(source, '..'),
+        pool: RandomAccessFile.createPool(1),
+        rmdir: true,
+      };
+      const [file, other] = ['a/one', 'b/two'].map(
+        (name) => new RandomAccessFile(name, { ...options, size: 9 }),
+      );
+      const call = (on, method, ...args) => promisify(on[method]).apply(on, args);
+      const starts = [0, 25_000, 50_000, 75_000];
+      try {
+        await all(starts.map((at) => call(file, 'write', at, DATA.subarray(at, at + 25_000))));
+        await call(other, 'del', 2, 4);
+        return Buffer.concat(await all(starts.map((at) => call(file, 'read', at, 25_000))));
+      } finally {
+        await all([call(file, 'close'), call(other, 'unlink')]);
+      }
+    },
+  },
+};
+
+const CALLS = 'open close read write writev fstat stat fsync ftruncate mkdir unlink rmdir'.split(
+  ' ',
+);
+
+function transfer(name, real, args, portion) {
+  if (name === 'writev') {
+    const whole = Buffer.concat(args[1]);
+    return real(args[0], [whole.subarray(0, portion(whole.length))], args[2], args[3]);
+  }
+  if (name === 'read' || name === 'write') args[3] = portion(args[3]);
+  return real(...args);
+}
+
+function failWith(code) {
+  return (_name, _real, args) => setImmediate(args.at(-1), osError(code));
+}
+
+const FAULTS = {
+  EIO: failWith('EIO'),
+  ENOSPC: failWith('ENOSPC'),
+  EMFILE: failWith('EMFILE'),
+  'a short count': (name, real, args) =>
+    transfer(name, real, args, (length) => Math.ceil(length / 3)),
+  'a zero count': (name, real, args) =>
+    /^(read|write)/.test(name) ? setImmediate(args.at(-1), null, 0) : real(...args),
+  'a throw': () => {
+    throw osError('THROWN');
+  },
+};
+const REPORTED_AS = {
+  'a short count': [],
+  'a zero count': ['EIO', 'EPARTIALREAD'],
+  'a throw': ['THROWN'],
+};
+
+async function attempt(job, fault, failAt, folder) {
+  const [source, target] = [join(folder, 'source'), join(folder, 'target')];
+  fs.rmSync(folder, { recursive: true });
+  fs.mkdirSync(folder);
+  fs.writeFileSync(source, DATA);
+  let count = 0;
+  let hit;
+  const restores = CALLS.map((name) =>
+    replace(name, (real, ...args) => {
+      if (count++ !== failAt) return real(...args);
+      hit = { name, position: args[4] };
+      // As on Linux, a close that fails has still released the descriptor.
+      if (name === 'close' && !fault.endsWith('count')) fs.closeSync(args[0]);
+      return FAULTS[fault](name, real, args);
+    }),
+  );
+  const [outcome] = await Promise.allSettled([job.run(source, target)]);
+  await until(() => fdsOn(folder).length === 0);
+  for (const restore of restores) restore();
+  const result = outcome.value === target ? fs.readFileSync(target) : outcome.value;
+  return { hit, error: outcome.reason, result };
+}
+
+for (const [name, job] of Object.entries(JOBS)) {
+  for (const fault of Object.keys(FAULTS)) {
+    test(`${name} ends in the right bytes or an error, after ${fault} at each step`, async () => {
+      const folder = tempDir();
+      for (let failAt = 0; ; failAt++) {
+        const { hit, error, result } = await attempt(job, fault, failAt, folder);
+        const note = `call ${failAt} (${hit?.name}):`;
+        if (error) {
+          assert.ok(
+            hit && (REPORTED_AS[fault] ?? [fault]).includes(error.code),
+            `${note} ${error.stack}`,
+          );
+        } else {
+          const endedEarly =
+            job.plain && fault === 'a zero count' && result.length === hit?.position;
+          sameBytes(result, endedEarly ? DATA.subarray(0, hit.position) : DATA, note);
+          // Only the look before an open may fail unheard: the open itself then speaks.
+          if (hit && !fault.endsWith('count')) assert.equal(hit.name, 'stat', `${note} swallowed`);
+        }
+        if (!hit) return assert.ok(failAt >= 3);
+      }
+    });
+  }
+}

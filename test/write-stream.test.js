@@ -1,0 +1,228 @@
+import assert from 'node:assert/strict';
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { createFromFd } from 'fd-slicer-next';
+import { KiB, MiB, noise, openFd, sameBytes } from './support/data.js';
+import { event, lifeOf, turn } from './support/events.js';
+import { gate, limitWrites, osError, replace, spy } from './support/fs-double.js';
+import { forEachKind, onFd } from './support/kinds.js';
+
+const DOTS = '..........';
+
+function progressOf(stream) {
+  const seen = [];
+  stream.on('progress', () => seen.push(stream.bytesWritten));
+  return seen;
+}
+
+forEachKind(({ make, isFile, bounded }) => {
+  const CASES = [
+    ['fills its range exactly', { start: 2, end: 6 }, ['ab', 'cd'], '..abcd....', [2, 4], 'finish'],
+    ['rounds bounds down', { start: 1.9, end: 3.9 }, ['ab', 'c'], '.ab.......', [2], 'ETOOBIG'],
+    ['takes numeric strings', { start: '1', end: '3' }, ['ab'], '.ab.......', [2], 'finish'],
+    [
+      'refuses the crossing chunk',
+      { end: 5 },
+      ['a', 'bc', 'def', 'g'],
+      'abc.......',
+      [1, 3],
+      'ETOOBIG',
+    ],
+    ['refuses a first chunk', { end: 2 }, ['abc'], DOTS, [], 'ETOOBIG'],
+    ['takes an end of 0 as a limit', { end: 0 }, ['a'], DOTS, [], 'ETOOBIG'],
+    ['takes a negative end as a limit', { end: -5 }, ['a'], DOTS, [], 'ETOOBIG'],
+    ['finishes with nothing written', { end: -5 }, [], DOTS, [], 'finish'],
+    ['reports an empty chunk', {}, ['a', '', 'b'], 'ab........', [1, 1, 2], 'finish'],
+    ['counts strings in bytes', { decodeStrings: false }, ['é', '€'], 'é€.....', [2, 5], 'finish'],
+    ['limits strings in bytes', { decodeStrings: false, end: 2 }, ['€'], DOTS, [], 'ETOOBIG'],
+    ['uses defaultEncoding', { defaultEncoding: 'hex' }, ['61'], 'a.........', [1], 'finish'],
+    [
+      'refuses other objects',
+      { objectMode: true },
+      ['a', {}],
+      'a.........',
+      [1],
+      'ERR_INVALID_ARG_TYPE',
+    ],
+  ];
+  for (const [name, options, chunks, expected, progress, outcome] of CASES) {
+    for (const batched of [false, true]) {
+      test(`${name}${batched ? ', in one batch' : ''}`, async () => {
+        const { slicer, stored } = make(DOTS);
+        const stream = slicer.createWriteStream(options);
+        const [life, seen] = [lifeOf(stream), progressOf(stream)];
+        const succeeded = [];
+        if (batched) stream.cork();
+        for (const chunk of chunks) stream.write(chunk, (error) => succeeded.push(!error));
+        stream.end();
+        assert.deepEqual(await life, [outcome, 'close']);
+        assert.deepEqual([String(stored()), seen, slicer.refCount], [expected, progress, 0]);
+        assert.equal(stream.pos, stream.start + stream.bytesWritten);
+        assert.equal(succeeded.length, chunks.length);
+        assert.equal(succeeded.filter(Boolean).length, progress.length);
+      });
+    }
+  }
+
+  test("has start, endOffset, pos, bytesWritten, and fd-slicer's message", async () => {
+    const { slicer } = make(DOTS);
+    const stream = slicer.createWriteStream({ start: 2, end: 3 });
+    assert.deepEqual(
+      [stream.start, stream.endOffset, stream.pos, stream.bytesWritten],
+      [2, 3, 2, 0],
+    );
+    assert.equal((await event(stream.end('ab'), 'error')).message, 'maximum file length exceeded');
+    assert.equal(slicer.createWriteStream().destroy().endOffset, bounded ? 10 : Infinity);
+  });
+
+  if (bounded) {
+    test('the length of the data is a limit too', async () => {
+      const { slicer, stored } = make('1234');
+      const stream = slicer.createWriteStream({ end: 100 }).end(DOTS);
+      assert.deepEqual(await lifeOf(stream), ['ETOOBIG', 'close']);
+      assert.equal(String(stored()), '1234');
+    });
+  }
+
+  test('parallel pipelines fill their own ranges', async () => {
+    const data = noise(4 * MiB);
+    const { slicer, stored } = make(Buffer.alloc(data.length));
+    const copy = (start) => {
+      const pieces = Array.from({ length: 256 }, (_, i) => start + i * 4 * KiB);
+      const source = Readable.from(pieces.map((at) => data.subarray(at, at + 4 * KiB)));
+      return pipeline(source, slicer.createWriteStream({ start, end: start + MiB }));
+    };
+    await Promise.all([3, 1, 0, 2].map((index) => copy(index * MiB)));
+    sameBytes(stored(), data);
+  });
+
+  test('an aborted signal is an AbortError, and releases the reference', async () => {
+    const { slicer } = make(DOTS);
+    const stream = slicer.createWriteStream({ signal: AbortSignal.abort() });
+    assert.deepEqual([await lifeOf(stream), slicer.refCount], [['ABORT_ERR', 'close'], 0]);
+  });
+
+  test('without autoDestroy the reference still goes back', async () => {
+    const { slicer } = make(DOTS);
+    await event(slicer.createWriteStream({ autoDestroy: false }).end('a'), 'finish');
+    await event(slicer.createWriteStream({ autoDestroy: false, end: 0 }).end('a'), 'error');
+    assert.equal(slicer.refCount, 0);
+  });
+
+  test("a caller's final hook runs before 'finish'", async () => {
+    const final = (done) => done(new Error('from final'));
+    const stream = make(DOTS).slicer.createWriteStream({ final, flush: true }).end('a');
+    assert.deepEqual(await lifeOf(stream), ['from final', 'close']);
+  });
+
+  if (!isFile) return;
+
+  test('short writes are continued', async () => {
+    const data = noise(9000);
+    const { slicer, stored } = make(Buffer.alloc(12_000));
+    limitWrites(() => 700);
+    const stream = slicer.createWriteStream();
+    const seen = progressOf(stream);
+    for (const at of [0, 3000, 6000]) stream.write(data.subarray(at, at + 3000));
+    await event(stream.end(), 'finish');
+    assert.equal((await slicer.write(data, 0, 3000, 9000)).bytesWritten, 3000);
+    sameBytes(stored(), Buffer.concat([data, data.subarray(0, 3000)]));
+    assert.deepEqual(seen, [3000, 6000, 9000]);
+  });
+
+  test('a write that makes no progress is an error', async () => {
+    const { slicer } = make(DOTS);
+    limitWrites(() => 0);
+    assert.deepEqual(await lifeOf(slicer.createWriteStream().end('a')), ['EIO', 'close']);
+    await assert.rejects(slicer.write(Buffer.from('a'), 0, 1, 0), { code: 'EIO' });
+  });
+
+  test('a batch that fails midway counts the chunks that were written whole', async () => {
+    const { slicer } = make(DOTS);
+    let room = 5;
+    limitWrites(() => (room-- > 0 ? 1 : 0), 'ENOSPC');
+    const stream = slicer.createWriteStream();
+    const seen = progressOf(stream);
+    stream.cork();
+    for (const chunk of ['ab', 'cd', 'ef']) stream.write(chunk);
+    assert.deepEqual(
+      [await lifeOf(stream.end()), seen],
+      [
+        ['ENOSPC', 'close'],
+        [2, 4],
+      ],
+    );
+  });
+
+  test("an error comes before the slicer's close", async () => {
+    replace('close', (_real, _fd, callback) => callback(null));
+    for (const autoDestroy of [true, false]) {
+      const { slicer } = make(DOTS, { autoClose: true });
+      const seen = [];
+      const stream = slicer.createWriteStream({ end: 1, autoDestroy });
+      stream.on('error', (error) => seen.push(error.code)).end('ab');
+      await event(slicer, 'close');
+      assert.deepEqual(seen, ['ETOOBIG']);
+    }
+  });
+
+  test('destroy() is quiet, drops what is queued, and waits for the write in flight', async () => {
+    const { slicer, stored } = make(DOTS, { autoClose: true });
+    const writes = gate('write');
+    const { calls } = spy('close');
+    const streams = [slicer.createWriteStream(), slicer.createWriteStream({ start: 5 })];
+    const lives = streams.map(lifeOf);
+    for (const stream of streams) {
+      stream.write('ab');
+      stream.write('cd');
+    }
+    for (const stream of streams) stream.destroy();
+    await turn();
+    assert.deepEqual([calls.length, streams[0].closed], [0, false]);
+    writes.open();
+    await event(slicer, 'close');
+    assert.deepEqual(await Promise.all(lives), [['close'], ['close']]);
+    assert.equal(String(stored()), 'ab........');
+  });
+
+  test("flush syncs before 'finish', and its failure is an error", async () => {
+    const { slicer } = make(DOTS);
+    const { calls } = spy('write', 'fsync');
+    await event(slicer.createWriteStream().end('a'), 'finish');
+    await event(slicer.createWriteStream({ flush: true }).end('a'), 'finish');
+    assert.deepEqual(
+      calls.map(({ name }) => name),
+      ['write', 'write', 'fsync'],
+    );
+    replace('fsync', (_real, _fd, callback) => callback(osError('EIO')));
+    const stream = slicer.createWriteStream({ flush: true }).end('a');
+    assert.deepEqual(await lifeOf(stream), ['EIO', 'close']);
+  });
+});
+
+test('what is waiting goes out in batches, and at most 1 MiB waits by default', async () => {
+  const data = noise(3000 * 100);
+  const { slicer, stored } = onFd('');
+  const { calls } = spy('write', 'writev');
+  const stream = slicer.createWriteStream();
+  const seen = progressOf(stream);
+  for (let at = 0; at < data.length; at += 100) stream.write(data.subarray(at, at + 100));
+  await event(stream.end(), 'finish');
+  sameBytes(stored(), data);
+  assert.ok(calls.length <= 4 && stream.writableHighWaterMark <= MiB);
+  assert.deepEqual(
+    seen,
+    Array.from({ length: 3000 }, (_, i) => 100 * (i + 1)),
+  );
+});
+
+test("a full device is ENOSPC, before the slicer's close", async () => {
+  const slicer = createFromFd(openFd('/dev/full', 'w'), { autoClose: true });
+  const seen = [];
+  slicer
+    .createWriteStream()
+    .on('error', (error) => seen.push(error.code))
+    .end('a');
+  await event(slicer, 'close');
+  assert.deepEqual(seen, ['ENOSPC']);
+});
