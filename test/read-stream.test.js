@@ -5,7 +5,6 @@ import { KiB, MiB, noise, sameBytes } from './support/data.js';
 import { collect, event, flow, lifeOf, slowSink, turn, until } from './support/events.js';
 import { gate, limitReads, osError, replace, spy } from './support/fs-double.js';
 import { forEachKind, onFd } from './support/kinds.js';
-import { isNode } from './support/programs.js';
 
 const TEN = '0123456789';
 
@@ -160,9 +159,11 @@ forEachKind(({ make, isFile }) => {
   test('works as a Response body and through toWeb, cancellation included', async () => {
     const data = noise(3 * MiB);
     const { slicer } = make(data, { maxChunkSize: 64 * KiB });
-    sameBytes(Buffer.from(await new Response(slicer.createReadStream()).arrayBuffer()), data);
     sameBytes(await collect(Readable.toWeb(slicer.createReadStream())), data);
-    if (!isNode) return;
+    // Deno's Response takes over the memory of each chunk, and a buffer's chunks are views.
+    if (isFile || !process.versions.deno) {
+      sameBytes(Buffer.from(await new Response(slicer.createReadStream()).arrayBuffer()), data);
+    }
     const stream = slicer.createReadStream();
     const closed = event(stream, 'close');
     const reader = Readable.toWeb(stream).getReader();

@@ -1,11 +1,14 @@
 import fs from 'node:fs';
 import { createFromBuffer, createFromFd } from 'fd-slicer-next';
+import { defer } from './cleanup.js';
 import { openFd, sameBytes, tempFile } from './data.js';
 
 export function onFd(content, options) {
   const path = tempFile(content);
   const fd = openFd(path);
   const slicer = createFromFd(fd, options);
+  // A close that the slicer has begun must end before the clean-up looks at the fd.
+  defer(() => slicer.size().catch(() => slicer.close().catch(() => {})));
   return { slicer, root: slicer, path, fd, stored: () => fs.readFileSync(path) };
 }
 

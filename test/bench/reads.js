@@ -1,0 +1,143 @@
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import { Writable } from 'node:stream';
+import { dice, KiB, MiB } from '../support/data.js';
+import { until } from '../support/events.js';
+import { assertData, FILE_SIZE, input } from './fixtures.js';
+import { drain, mapValues, reading, repeat, SLICERS } from './harness.js';
+
+const openLarge = () => fs.openSync(input('large'), 'r');
+
+/** Each gives `(start, end) => stream`. */
+const STREAMS = {
+  ...mapValues(SLICERS, (load) => () => {
+    const slicer = load().createFromFd(openLarge());
+    return (start, end) => slicer.createReadStream({ start, end });
+  }),
+  'node:fs': () => (start, end) => fs.createReadStream(input('large'), { start, end: end - 1 }),
+};
+
+function slices(count, total = FILE_SIZE) {
+  const size = Math.floor(total / count);
+  const one = (create, i, consume) => drain(create(i * size, (i + 1) * size), i * size, consume);
+  return (create) =>
+    reading(size * count, (consume) => Promise.all(Array.from({ length: count }, (_, i) => one(create, i, consume))));
+}
+
+function readSyncLoop(size) {
+  return () => (consume) => {
+    const [fd, buffer] = [openLarge(), Buffer.allocUnsafeSlow(size)];
+    for (let at = 0; at < FILE_SIZE; at += size) consume(buffer.subarray(0, fs.readSync(fd, buffer, 0, size, at)), at);
+  };
+}
+
+function smallReads(slicer, count, width, positionOf, length) {
+  return reading(count * length, (consume) =>
+    repeat(count, width, (i, done) => {
+      const position = positionOf(i);
+      slicer.read(Buffer.allocUnsafe(length), 0, length, position, (error, read, buffer) => {
+        consume(buffer.subarray(0, read), position);
+        done(error);
+      });
+    }),
+  );
+}
+
+function inMemory(size, read) {
+  return ({ createFromBuffer }) => {
+    const buffer = Buffer.allocUnsafeSlow(size);
+    fs.readSync(openLarge(), buffer, 0, size, 0);
+    return read((options) => createFromBuffer(buffer, options));
+  };
+}
+
+/** Ours at two sizes. */
+const tenfold = (small, prepare) => ({
+  contenders: { [`ours, ${small}`]: () => small, [`ours, ${small * 10}`]: () => small * 10 },
+  prepare,
+});
+
+export const READ_JOBS = {
+  'one stream, 512 MiB': { contenders: STREAMS, prepare: slices(1) },
+  '8 slices at once, 512 MiB': { contenders: STREAMS, prepare: slices(8) },
+  'chunks(), 512 MiB': {
+    contenders: {
+      ours() {
+        const slicer = SLICERS.ours().createFromFd(openLarge());
+        return async (consume) => {
+          let position = 0;
+          for await (const chunk of slicer.chunks()) {
+            consume(chunk, position);
+            position += chunk.length;
+          }
+        };
+      },
+      'readSync, 1 MiB': readSyncLoop(MiB),
+      'readSync, 64 KiB': readSyncLoop(64 * KiB),
+    },
+    prepare: (read) => reading(FILE_SIZE, read),
+  },
+  'buffer: one range of 256 MiB': {
+    contenders: SLICERS,
+    prepare: inMemory(256 * MiB, (make) => reading(256 * MiB, (consume) => drain(make().createReadStream(), 0, consume))),
+  },
+  'buffer: 256 MiB in 64 KiB chunks': {
+    contenders: SLICERS,
+    prepare: inMemory(256 * MiB, (make) =>
+      reading(256 * MiB, (consume) => drain(make({ maxChunkSize: 64 * KiB }).createReadStream(), 0, consume)),
+    ),
+  },
+  'buffer: 100,000 small streams': {
+    contenders: SLICERS,
+    prepare: inMemory(10_000_000, (make) =>
+      reading(10_000_000, async (consume) => {
+        const slicer = make();
+        for (let start = 0; start < 10_000_000; start += 100) {
+          await drain(slicer.createReadStream({ start, end: start + 100 }), start, consume);
+        }
+      }),
+    ),
+  },
+  '2,000 streams whose consumers never read': {
+    contenders: { ours: STREAMS.ours, 'fd-slicer': STREAMS['fd-slicer'] },
+    prepare(create) {
+      const firstChunks = [];
+      const stalled = (start) =>
+        new Writable({ highWaterMark: 1, write: (chunk) => firstChunks.push([chunk, start]) });
+      const streams = Array.from({ length: 2000 }, (_, i) => create(i * 200_000, FILE_SIZE));
+      return {
+        async run() {
+          for (const stream of streams) stream.pipe(stalled(stream.start));
+          await until(() => streams.every((each) => each.readableLength >= each.readableHighWaterMark));
+        },
+        verify() {
+          for (const [chunk, start] of firstChunks) assertData(chunk, start);
+        },
+      };
+    },
+  },
+  'random 4 KiB reads, 30,000': {
+    contenders: {
+      ours: () => SLICERS.ours().createFromFd(openLarge()),
+      'ours, readAhead': () => SLICERS.ours().createFromFd(openLarge(), { readAhead: true }),
+      'fd-slicer': () => SLICERS['fd-slicer']().createFromFd(openLarge()),
+    },
+    prepare(slicer) {
+      const roll = dice(1);
+      return smallReads(slicer, 30_000, 1, () => roll(FILE_SIZE - 4 * KiB), 4 * KiB);
+    },
+  },
+  'tenfold: MiB in one stream': tenfold(51, (size) => slices(1, size * MiB)(STREAMS.ours())),
+  'tenfold: streams at once': tenfold(5000, (count) => slices(count, count * KiB)(STREAMS.ours())),
+  'tenfold: queued calls': tenfold(20_000, (count) =>
+    smallReads(SLICERS.ours().createFromFd(openLarge()), count, count, (i) => i * 16, 16),
+  ),
+  'one stream, 512 MiB, cold cache': {
+    contenders: STREAMS,
+    prepare(create) {
+      // With no count, GNU dd asks the kernel to drop the whole file from its cache.
+      execFileSync('dd', [`if=${input('large')}`, 'iflag=nocache', 'count=0', 'status=none']);
+      return slices(1)(create);
+    },
+  },
+};
