@@ -8,6 +8,11 @@ export function isPending<T>(answer: Answer<T>): answer is Promise<T> {
   return typeof answer === 'object' && answer !== null && 'then' in answer;
 }
 
+/** `then` for an answer: at once if it can be. */
+export function andThen<T, U>(answer: Answer<T>, next: (value: T) => Answer<U>): Answer<U> {
+  return isPending(answer) ? answer.then(next) : next(answer);
+}
+
 export function ignore(): void {}
 
 /**

@@ -10,7 +10,7 @@ export interface ChunksOptions extends ReadRangeOptions {
   size?: number | undefined;
 }
 
-const BLOCK_SIZE = 1024 * 1024;
+const BLOCK_SIZE = 2 * 1024 * 1024;
 
 /** Checks the options at once. The reading starts with the first step. */
 export function chunks(region: Region, options: ChunksOptions): AsyncGenerator<Buffer, void> {
@@ -31,6 +31,7 @@ async function* iterate(
   let failure: Error | undefined;
   const holder = {
     destroyed: false,
+    slot: 0,
     interrupt(reason: Error): void {
       failure = reason;
       holder.destroyed = true;

@@ -1,13 +1,15 @@
 import fs from 'node:fs';
+import { type Answer, andThen } from './async.js';
 import { allocate, copyOf } from './buffers.js';
 import type { Baseline } from './changes.js';
 import { hasCode, partialRead, streamDestroyed, unsupported } from './errors.js';
+import type { Holder } from './holders.js';
 import { assertSliceable, call, readFully, readOnce, statFd, writeFully } from './io.js';
 import { Queue } from './queue.js';
 import type { ReadAhead } from './read-ahead.js';
-import { type Holder, type Piece, Store, type WriteJob } from './store.js';
+import { type Piece, Store, type WriteJob } from './store.js';
 
-export type Task<T> = (fd: number) => Promise<T>;
+export type Task<T> = (fd: number) => Answer<T>;
 
 /**
  * The primitives over a file. Each takes one turn in the queue however many `fs` calls it makes,
@@ -48,11 +50,13 @@ export abstract class FileStore extends Store {
   take(position: number, size: number, end: number, holder: Holder): Promise<Piece> {
     const length = Math.min(size, end - position);
     const last = position + length === end;
-    const task = async (fd: number): Promise<Piece> => {
+    const task = (fd: number): Answer<Piece> => {
       // Allocated in its turn, so a long queue of streams holds no memory.
       const target = allocate(length);
-      const count = await this.#fill(fd, target, position, last);
-      return { bytes: trim(target, count), last: last || count < length };
+      return andThen(this.#fill(fd, target, position, last), (count) => ({
+        bytes: trim(target, count),
+        last: last || count < length,
+      }));
     };
     return this.run(task, false, holder);
   }
@@ -91,11 +95,11 @@ export abstract class FileStore extends Store {
     return this.run((fd) => call((done) => fs.fsync(fd, done)), true, holder);
   }
 
-  #fill(fd: number, target: Buffer, position: number, last: boolean): Promise<number> {
+  #fill(fd: number, target: Buffer, position: number, last: boolean): Answer<number> {
     const { baseline } = this;
     const filling = readFully(fd, target, position, this.cache?.read);
     if (!baseline) return filling;
-    return filling.then(async (count) => {
+    return andThen(filling, async (count) => {
       // After the read, so that the check covers these bytes too.
       if (last || count < target.length || position + count >= baseline.size) {
         await baseline.verify(fd);

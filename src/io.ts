@@ -1,7 +1,7 @@
 // The `fs` calls as promises. Each function is looked up on the module when it is called, so that
 // graceful-fs, Electron and test doubles apply.
 import fs from 'node:fs';
-import { ignore } from './async.js';
+import { type Answer, andThen, ignore } from './async.js';
 import { cannotSeek, isDirectory, noProgress } from './errors.js';
 import type { WriteJob } from './store.js';
 
@@ -10,7 +10,7 @@ const MAX_BYTES = 2 ** 30;
 /** The usual IOV_MAX. It also bounds the work that a short write makes us repeat. */
 const MAX_CHUNKS = 1024;
 
-export type ReadFunction = (fd: number, target: Buffer, position: number) => Promise<number>;
+export type ReadFunction = (fd: number, target: Buffer, position: number) => Answer<number>;
 
 export function call<T = void>(
   start: (done: (error: Error | null, value?: T) => void) => void,
@@ -57,15 +57,27 @@ export function readOnce(fd: number, target: Buffer, position: number | null): P
 }
 
 /** Fills `target`. Only a count of 0 means the end of the file, so a short read is continued. */
-export async function readFully(
+export function readFully(
   fd: number,
   target: Buffer,
   position: number,
   read: ReadFunction = readOnce,
+): Answer<number> {
+  if (target.length === 0) return 0;
+  return andThen(read(fd, target, position), (count) =>
+    count === 0 || count === target.length ? count : readRest(fd, target, position, read, count),
+  );
+}
+
+async function readRest(
+  fd: number,
+  target: Buffer,
+  position: number,
+  read: ReadFunction,
+  filled: number,
 ): Promise<number> {
-  let filled = 0;
   while (filled < target.length) {
-    const count = await read(fd, filled ? target.subarray(filled) : target, position + filled);
+    const count = await read(fd, target.subarray(filled), position + filled);
     if (count === 0) break;
     filled += count;
   }

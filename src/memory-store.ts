@@ -1,5 +1,6 @@
 import { copyOf, toBuffer } from './buffers.js';
-import { type Holder, type Piece, Store, type WriteJob } from './store.js';
+import type { Holder } from './holders.js';
+import { type Piece, Store, type WriteJob } from './store.js';
 
 /** Read at each use, because they are the slicer's writable properties. */
 interface Memory {

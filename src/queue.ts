@@ -1,3 +1,5 @@
+import { type Answer, isPending } from './async.js';
+
 interface Job {
   task(): unknown;
   resolve(value: unknown): void;
@@ -10,7 +12,7 @@ export class Queue {
   #last: Job | undefined;
 
   /** Starts `task` now if the queue is idle. A task that throws or rejects fails only itself. */
-  run<T>(task: () => T | Promise<T>): Promise<T> {
+  run<T>(task: () => Answer<T>): Promise<T> {
     return new Promise<T>((resolve, reject) => {
       const job: Job = { task, resolve, reject, next: undefined };
       const previous = this.#last;
@@ -23,7 +25,8 @@ export class Queue {
   async #drain(job: Job | undefined): Promise<void> {
     for (; job; job = job.next) {
       try {
-        job.resolve(await job.task());
+        const answer = job.task();
+        job.resolve(isPending(answer) ? await answer : answer);
       } catch (error) {
         job.reject(error);
       }

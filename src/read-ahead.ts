@@ -1,4 +1,4 @@
-import { nextTurn } from './async.js';
+import { type Answer, nextTurn } from './async.js';
 import { readOnce } from './io.js';
 
 const BLOCKS = 8;
@@ -29,19 +29,17 @@ export class ReadAhead {
     for (const block of this.#blocks) block.end = block.start;
   }
 
-  readonly read = async (fd: number, target: Buffer, position: number): Promise<number> => {
+  readonly read = (fd: number, target: Buffer, position: number): Answer<number> => {
     if (target.length > MAX_CACHED_READ) return readOnce(fd, target, position);
     const end = position + target.length;
-    let block = this.#use((each) => each.start <= position && end <= each.end);
-    if (!block) {
-      block = await this.#load(fd, position, end);
+    const serve = ({ memory, start, end: held }: Block): Answer<number> =>
       // A short block does not prove that the file ends there. Only the file can say.
-      if (block.end <= position) return readOnce(fd, target, position);
-    } else if (++this.#hits % HITS_PER_TURN === 0) {
-      await nextTurn();
-    }
-    const { memory, start } = block;
-    return memory.copy(target, 0, position - start, Math.min(end, block.end) - start);
+      held > position
+        ? memory.copy(target, 0, position - start, Math.min(end, held) - start)
+        : readOnce(fd, target, position);
+    const block = this.#use((each) => each.start <= position && end <= each.end);
+    if (!block) return this.#load(fd, position, end).then(serve);
+    return ++this.#hits % HITS_PER_TURN ? serve(block) : nextTurn().then(() => serve(block));
   };
 
   /**
@@ -62,8 +60,9 @@ export class ReadAhead {
 
   #use(matches: (block: Block) => boolean): Block | undefined {
     const index = this.#blocks.findIndex(matches);
-    if (index > 0) this.#blocks.unshift(...this.#blocks.splice(index, 1));
-    return index < 0 ? undefined : this.#blocks[0];
+    const block = index < 0 ? undefined : this.#blocks[index];
+    if (block && index > 0) this.#blocks.copyWithin(1, 0, index)[0] = block;
+    return block;
   }
 
   #evict(): Block {

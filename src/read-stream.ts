@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { ignore, isPending, settle } from './async.js';
+import { type Answer, ignore, isPending, settle } from './async.js';
 import { partialRead, streamDestroyed } from './errors.js';
 import { type ReadRangeOptions, toEnd, toRequiredEnd, toStart } from './range.js';
 import type { Piece, Source } from './store.js';
@@ -17,6 +17,7 @@ export interface ReadStreamOptions extends ReadRangeOptions, StreamOptions {
 }
 
 const MAX_READ = 1024 * 1024;
+const VIEWS_AHEAD = 16;
 /** For a `highWaterMark` of 0, which asks for no buffering and names no size. */
 const FALLBACK_READ = 16 * 1024;
 
@@ -28,6 +29,8 @@ export class ReadStream extends Readable {
   endOffset: number | undefined;
   /** Where the next read starts. It runs ahead of the consumer by what is buffered. */
   pos: number;
+  /** @internal */
+  slot = 0;
 
   readonly #source: Source;
   readonly #requiredEnd: number;
@@ -64,18 +67,15 @@ export class ReadStream extends Readable {
 
   /** @internal */
   override _read(size: number): void {
-    if (this.#reading) return;
-    // The first two reads keep their size, because one chunk fits into even a stalled pipe.
-    const grown = Math.min(MAX_READ, size * 2 ** (this.#streak - 1));
-    const wanted = Math.max(size, grown) || FALLBACK_READ;
-    for (;;) {
-      const piece = this.#source.take(this.pos, wanted, this.endOffset ?? Infinity, this);
+    for (let taken = 1; !this.#reading; taken++) {
+      const piece = this.#take(size);
       if (isPending(piece)) {
-        this.#reading = true;
-        settle(piece, (error, value) => this.#onRead(error, value));
+        this.#wait(piece);
         return;
       }
-      if (!this.#deliver(piece)) return;
+      const wantsMore = this.#deliver(piece);
+      // A flowing stream passes chunks on one by one, and pays a tick each time that it runs dry.
+      if (piece.last || !(wantsMore || (this.readableFlowing && taken < VIEWS_AHEAD))) return;
     }
   }
 
@@ -106,6 +106,18 @@ export class ReadStream extends Readable {
     return this.listenerCount('error') > 0;
   }
 
+  #take(size: number): Answer<Piece> {
+    // The first two reads keep their size, because one chunk fits into even a stalled pipe.
+    const grown = this.#streak > 1 ? Math.min(MAX_READ, size * 2 ** (this.#streak - 1)) : 0;
+    const wanted = Math.max(size, grown) || FALLBACK_READ;
+    return this.#source.take(this.pos, wanted, this.endOffset ?? Infinity, this);
+  }
+
+  #wait(reading: Promise<Piece>): void {
+    this.#reading = true;
+    settle(reading, (error, piece) => this.#onRead(error, piece));
+  }
+
   #onRead(error: Error | null, piece: Piece | undefined): void {
     this.#reading = false;
     if (this.destroyed) {
@@ -123,7 +135,14 @@ export class ReadStream extends Readable {
   /** Returns whether the stream wants more. */
   #deliver({ bytes, last }: Piece): boolean {
     this.pos += bytes.length;
-    if (!last) return this.push(bytes);
+    if (!last) {
+      // The file fills the next chunk while the consumer works on this one.
+      if (this.#streak > 2 && this.readableFlowing) {
+        // As a promise, so that even an answer from memory can't overtake this chunk.
+        this.#wait(Promise.resolve(this.#take(this.readableHighWaterMark)));
+      }
+      return this.push(bytes);
+    }
     if (this.pos < this.#requiredEnd) {
       this.destroy(partialRead(this.pos, this.#requiredEnd));
       return false;

@@ -1,6 +1,7 @@
 import type { Answer } from './async.js';
 import { tooBig } from './errors.js';
-import type { Holder, Piece, Sink, Source, Store, WriteJob } from './store.js';
+import type { Holder } from './holders.js';
+import type { Piece, Sink, Source, Store, WriteJob } from './store.js';
 
 /** The part of a store that a slicer or a view can reach, with positions that count from 0. */
 export class Region implements Source, Sink {

@@ -1,13 +1,6 @@
 import type { Answer } from './async.js';
 import { usedAfterClose } from './errors.js';
-
-/** A stream or iterator that is using a store. */
-export interface Holder {
-  /** Once this is set, operations of the holder's that have not started are dropped. */
-  readonly destroyed: boolean;
-  /** The store is closing. The holder must release it soon, without waiting for a consumer. */
-  interrupt(reason: Error): void;
-}
+import { type Holder, Holders } from './holders.js';
 
 export interface Holdable {
   /** Returns the error to fail with if it is too late. */
@@ -50,7 +43,7 @@ export interface Sink extends Holdable {
 
 /** The storage primitives behind a slicer, and the order in which any storage closes. */
 export abstract class Store implements Source, Sink {
-  readonly #holders = new Set<Holder>();
+  readonly #holders = new Holders();
   #onVacant: (() => void) | undefined;
   #closing: Promise<void> | undefined;
   #failure: unknown;
@@ -109,7 +102,7 @@ export abstract class Store implements Source, Sink {
       .then(() => this.dispose())
       .catch((error) => this.noteFailure(error))
       .then(() => (this.#failure ? Promise.reject(this.#failure) : undefined));
-    for (const holder of this.#holders) holder.interrupt(reason());
+    for (const holder of this.#holders.toArray()) holder.interrupt(reason());
     return this.#closing;
   }
 

@@ -1,5 +1,6 @@
 import { addAbortSignal, type Readable, type Writable } from 'node:stream';
-import type { Holdable, Holder } from './store.js';
+import type { Holder } from './holders.js';
+import type { Holdable } from './store.js';
 
 /** Node's options that read and write streams share. */
 export interface StreamOptions {

@@ -34,6 +34,8 @@ export class WriteStream extends Writable {
   pos: number;
   /** The bytes of all chunks that were written whole. */
   bytesWritten = 0;
+  /** @internal */
+  slot = 0;
 
   readonly #sink: Sink;
   readonly #flush: boolean | undefined;
@@ -162,9 +164,12 @@ export class WriteStream extends Writable {
     settle(answer, (error) => {
       this.#busy = false;
       const afterWrite = this.#afterWrite;
+      // So that what a 'drain' listener writes makes one batch, and its first chunk no trip alone.
+      this.cork();
       try {
         done(error);
       } finally {
+        this.uncork();
         afterWrite?.();
       }
     });

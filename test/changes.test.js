@@ -7,7 +7,7 @@ import { osError, replace } from './support/fs-double.js';
 import { onFd } from './support/kinds.js';
 
 // A power of two, so that the data ends exactly where a read does.
-const data = noise(4 * MiB);
+const data = noise(8 * MiB);
 const STAMP = 1_000_000;
 
 const EDITS = {
@@ -19,10 +19,10 @@ const EDITS = {
   },
 };
 const WAYS = {
-  'a stream': [(slicer) => slicer.createReadStream({ highWaterMark: MiB / 4 }), 4 * MiB],
+  'a stream': [(slicer) => slicer.createReadStream({ highWaterMark: MiB / 4 }), 8 * MiB],
   'a bounded stream': [(slicer) => slicer.createReadStream({ end: 2 * MiB }), 2 * MiB],
   "a view's stream": [(slicer) => slicer.slice(0, 2 * MiB).createReadStream(), 2 * MiB],
-  'chunks()': [(slicer) => slicer.chunks(), 4 * MiB],
+  'chunks()': [(slicer) => slicer.chunks(), 8 * MiB],
 };
 
 function watched() {

@@ -11,7 +11,7 @@ forEachKind(({ make, isFile }) => {
     [100, 7],
     [100, 100],
     [5 * MiB, 70_001],
-    [5 * MiB, 2 * MiB],
+    [7 * MiB, 3 * MiB],
   ]) {
     test(`${length} bytes come in chunks of exactly ${size}`, async () => {
       const data = noise(length);
@@ -36,7 +36,7 @@ forEachKind(({ make, isFile }) => {
   });
 
   test('holds a reference while it runs, and break releases it', async () => {
-    const { slicer } = make(noise(4 * MiB));
+    const { slicer } = make(noise(8 * MiB));
     const steps = slicer.chunks();
     assert.equal(slicer.refCount, 0);
     for await (const _chunk of steps) {
@@ -48,7 +48,7 @@ forEachKind(({ make, isFile }) => {
 });
 
 test('break waits for the read in flight', async () => {
-  const steps = onFd(noise(4 * MiB)).slicer.chunks();
+  const steps = onFd(noise(8 * MiB)).slicer.chunks();
   await steps.next();
   const reads = gate('read');
   await steps.next();
@@ -63,7 +63,7 @@ test('break waits for the read in flight', async () => {
 });
 
 test('a read that fails while the consumer is busy is thrown at the next step', async () => {
-  const { slicer } = onFd(noise(4 * MiB));
+  const { slicer } = onFd(noise(8 * MiB));
   replace('read', (real, ...args) => (args[4] > 0 ? args[5](osError('EIO')) : real(...args)));
   const steps = slicer.chunks();
   await steps.next();

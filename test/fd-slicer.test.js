@@ -254,7 +254,8 @@ describe('open() and close()', () => {
     await assert.rejects(open(folder), { code: 'EISDIR' });
     await assert.rejects(open(pipe), { code: 'ESPIPE' });
     assert.deepEqual(fdsOn(folder), []);
-    if (!isNode) return;
+    // Node 18.18.0 reads through io_uring, which takes no notice of a position on a pipe.
+    if (!isNode || process.version === 'v18.18.0') return;
     for (const [fd, code] of [
       [openFd(folder, 'r'), 'EISDIR'],
       [openFd(pipe), 'ESPIPE'],

@@ -1,7 +1,8 @@
 import type { Answer } from '../async.js';
 import { allocate, copyOf } from '../buffers.js';
 import { closedUnderStream, partialRead, streamDestroyed } from '../errors.js';
-import type { Holder, Piece, Sink, Source, WriteJob } from '../store.js';
+import type { Holder } from '../holders.js';
+import type { Piece, Sink, Source, WriteJob } from '../store.js';
 import { TempFile } from './temp-file.js';
 
 const EMPTY = Buffer.alloc(0);

@@ -1,7 +1,7 @@
+import fs from 'node:fs';
 import { settle } from '../async.js';
-import { allocate } from '../buffers.js';
 import { partialRead } from '../errors.js';
-import { readFully, writeFully } from '../io.js';
+import { call, readFully, writeFully } from '../io.js';
 import type { WriteJob } from '../store.js';
 import type { LazyFile } from './lazy-file.js';
 
@@ -63,14 +63,17 @@ export class Merger {
   }
 }
 
+/** One call for all the chunks, and then one by one for any that it left short. */
 async function scatter(fd: number, run: Run): Promise<void> {
-  const only = run.chunks.length === 1 ? run.chunks[0] : undefined;
-  const whole = only ?? allocate(run.end - run.position);
-  run.written = await readFully(fd, whole, run.position);
-  if (only) return;
-  let offset = 0;
-  for (const chunk of run.chunks) {
-    if (offset < run.written) offset += whole.copy(chunk, 0, offset, run.written);
+  const { chunks, position } = run;
+  if (chunks.length > 1) run.written = await call((done) => fs.readv(fd, chunks, position, done));
+  let end = 0;
+  for (const chunk of chunks) {
+    end += chunk.length;
+    if (run.written >= end) continue;
+    const rest = chunk.subarray(chunk.length - (end - run.written));
+    run.written += await readFully(fd, rest, position + run.written);
+    if (run.written < end) return;
   }
 }
 

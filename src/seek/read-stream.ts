@@ -41,6 +41,8 @@ export class ReadStream extends Rewindable {
   readonly end: number;
   /** How many bytes have been read from the file, over all seeks. */
   bytesRead = 0;
+  /** @internal */
+  slot = 0;
 
   readonly #source: SeekSource;
   #backlog: Backlog;

@@ -2,11 +2,12 @@ import type fs from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { streamDestroyed, usedAfterClose, wrongType } from '../errors.js';
 import { FdSlicer } from '../fd-slicer.js';
+import type { Holder } from '../holders.js';
 import { openSliceable } from '../io.js';
 import { Queue } from '../queue.js';
 import type { Region } from '../region.js';
 import { kRegion, type Slicer } from '../slicer.js';
-import type { Holder, Piece } from '../store.js';
+import type { Piece } from '../store.js';
 
 interface Reader extends Holder {
   readonly flags: fs.OpenMode;

@@ -9,19 +9,26 @@ const CAPACITORS = {
   'fs-capacitor': () => import('fs-capacitor-original'),
 };
 
-const uploads = (count, size, readers) => ({ WriteStream }) => {
-  const folder = emptyOutputDir();
-  return reading(count * size * readers, async (consume) => {
-    for (let i = 0; i < count; i++) {
-      const writer = new WriteStream({ tmpdir: () => folder });
-      const reads = Array.from({ length: readers }, () => drain(writer.createReadStream(), 0, consume));
-      await Promise.all([pump(writer, size, (at) => dataAt(at, Math.min(size, 64 * KiB))), ...reads]);
-      const closed = event(writer, 'close');
-      writer.release();
-      await closed;
-    }
-  });
-};
+const uploads =
+  (count, size, readers) =>
+  ({ WriteStream }) => {
+    const folder = emptyOutputDir();
+    return reading(count * size * readers, async (consume) => {
+      for (let i = 0; i < count; i++) {
+        const writer = new WriteStream({ tmpdir: () => folder });
+        const reads = Array.from({ length: readers }, () =>
+          drain(writer.createReadStream(), 0, consume),
+        );
+        await Promise.all([
+          pump(writer, size, (at) => dataAt(at, Math.min(size, 64 * KiB))),
+          ...reads,
+        ]);
+        const closed = event(writer, 'close');
+        writer.release();
+        await closed;
+      }
+    });
+  };
 
 const SEEKERS = {
   ours: () => require('fd-slicer-next/seek'),
@@ -31,7 +38,7 @@ const SEEKERS = {
 const SEEKS = 10_000;
 const seeking = (Stream) =>
   reading(SEEKS * 64 * KiB, (consume) => {
-    const [stream, roll] = [new Stream(input('large')), dice(1)];
+    const [stream, roll] = [new Stream(input('large'), { highWaterMark: 64 * KiB }), dice(1)];
     let [position, left] = [0, SEEKS];
     return new Promise((resolve, reject) => {
       stream.on('error', reject).on('data', (chunk) => {
@@ -68,23 +75,34 @@ const PIECE_JOBS = {
   writes: (width, positionOf) => (File) => {
     const file = new File(join(emptyOutputDir(), 'file'));
     return {
-      run: () => repeat(PIECES, width, (i, done) => file.write(positionOf(i), dataAt(positionOf(i), PIECE), done)),
+      run: () =>
+        repeat(PIECES, width, (i, done) =>
+          file.write(positionOf(i), dataAt(positionOf(i), PIECE), done),
+        ),
       verify: () => assertFile(file.filename, PIECES * PIECE),
     };
   },
 };
 
 export const ENTRY_POINT_JOBS = {
-  'capacitor: 10,000 uploads of 4 KiB': { contenders: CAPACITORS, prepare: uploads(10_000, 4 * KiB, 1) },
+  'capacitor: 10,000 uploads of 4 KiB': {
+    contenders: CAPACITORS,
+    prepare: uploads(10_000, 4 * KiB, 1),
+  },
   'capacitor: 256 MiB, two readers': { contenders: CAPACITORS, prepare: uploads(1, 256 * MiB, 2) },
   'seek: 10,000 seeks': { contenders: SEEKERS, prepare: seeking },
   'seek: straight through 512 MiB': {
     contenders: SEEKERS,
-    prepare: (Stream) => reading(FILE_SIZE, (consume) => drain(new Stream(input('large')), 0, consume)),
+    prepare: (Stream) =>
+      reading(FILE_SIZE, (consume) => drain(new Stream(input('large')), 0, consume)),
   },
 };
 for (const [kind, job] of Object.entries(PIECE_JOBS)) {
-  for (const [width, order] of [[1, 'scattered'], [64, 'adjacent'], [64, 'scattered']]) {
+  for (const [width, order] of [
+    [1, 'scattered'],
+    [64, 'adjacent'],
+    [64, 'scattered'],
+  ]) {
     ENTRY_POINT_JOBS[`random access: ${order} 4 KiB ${kind}, ${width} outstanding`] = {
       contenders: FILES,
       prepare: job(width, ORDERS[order]),

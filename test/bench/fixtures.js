@@ -10,7 +10,8 @@ const block = noise(PERIOD);
 const twice = Buffer.concat([block, block]);
 
 /** The bytes that belong at `position`, for a `length` of up to one period. */
-export const dataAt = (position, length) => twice.subarray(position % PERIOD, (position % PERIOD) + length);
+export const dataAt = (position, length) =>
+  twice.subarray(position % PERIOD, (position % PERIOD) + length);
 
 export const FILE_SIZE = 512 * MiB;
 export const ENTRIES = 10_000;
@@ -41,11 +42,16 @@ export async function createFixtures() {
   const { makeZip } = await import('../support/zip.js');
   const env = { BENCH_INPUT: tempDir(), BENCH_OUTPUT: tempDir('/dev/shm') };
   const fd = fs.openSync(join(env.BENCH_INPUT, 'large'), 'w');
-  for (let at = 0; at < FILE_SIZE; at += PERIOD) fs.writeSync(fd, block, 0, Math.min(PERIOD, FILE_SIZE - at));
+  for (let at = 0; at < FILE_SIZE; at += PERIOD)
+    fs.writeSync(fd, block, 0, Math.min(PERIOD, FILE_SIZE - at));
   fs.fsyncSync(fd);
   fs.closeSync(fd);
   const zip = async (name, count, size, compress) => {
-    const entries = Array.from({ length: count }, (_, i) => ({ name: `${i}`, data: dataAt(i * size, size), compress }));
+    const entries = Array.from({ length: count }, (_, i) => ({
+      name: `${i}`,
+      data: dataAt(i * size, size),
+      compress,
+    }));
     fs.writeFileSync(join(env.BENCH_INPUT, name), await makeZip(entries));
   };
   await zip('stored.zip', ENTRIES, 2048, false);

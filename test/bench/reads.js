@@ -21,13 +21,19 @@ function slices(count, total = FILE_SIZE) {
   const size = Math.floor(total / count);
   const one = (create, i, consume) => drain(create(i * size, (i + 1) * size), i * size, consume);
   return (create) =>
-    reading(size * count, (consume) => Promise.all(Array.from({ length: count }, (_, i) => one(create, i, consume))));
+    reading(size * count, (consume) =>
+      Promise.all(Array.from({ length: count }, (_, i) => one(create, i, consume))),
+    );
 }
 
-function readSyncLoop(size) {
+/** With `fresh`, each chunk has memory of its own, as a stream's must. */
+function readSyncLoop(size, fresh) {
   return () => (consume) => {
-    const [fd, buffer] = [openLarge(), Buffer.allocUnsafeSlow(size)];
-    for (let at = 0; at < FILE_SIZE; at += size) consume(buffer.subarray(0, fs.readSync(fd, buffer, 0, size, at)), at);
+    const [fd, reused] = [openLarge(), Buffer.allocUnsafeSlow(size)];
+    for (let at = 0; at < FILE_SIZE; at += size) {
+      const buffer = fresh ? Buffer.allocUnsafeSlow(size) : reused;
+      consume(buffer.subarray(0, fs.readSync(fd, buffer, 0, size, at)), at);
+    }
   };
 }
 
@@ -58,7 +64,13 @@ const tenfold = (small, prepare) => ({
 });
 
 export const READ_JOBS = {
-  'one stream, 512 MiB': { contenders: STREAMS, prepare: slices(1) },
+  'one stream, 512 MiB': {
+    contenders: {
+      ...mapValues(STREAMS, (load) => () => slices(1)(load())),
+      'readSync, fresh 1 MiB': () => reading(FILE_SIZE, readSyncLoop(MiB, true)()),
+    },
+    prepare: (job) => job,
+  },
   '8 slices at once, 512 MiB': { contenders: STREAMS, prepare: slices(8) },
   'chunks(), 512 MiB': {
     contenders: {
@@ -79,12 +91,16 @@ export const READ_JOBS = {
   },
   'buffer: one range of 256 MiB': {
     contenders: SLICERS,
-    prepare: inMemory(256 * MiB, (make) => reading(256 * MiB, (consume) => drain(make().createReadStream(), 0, consume))),
+    prepare: inMemory(256 * MiB, (make) =>
+      reading(256 * MiB, (consume) => drain(make().createReadStream(), 0, consume)),
+    ),
   },
   'buffer: 256 MiB in 64 KiB chunks': {
     contenders: SLICERS,
     prepare: inMemory(256 * MiB, (make) =>
-      reading(256 * MiB, (consume) => drain(make({ maxChunkSize: 64 * KiB }).createReadStream(), 0, consume)),
+      reading(256 * MiB, (consume) =>
+        drain(make({ maxChunkSize: 64 * KiB }).createReadStream(), 0, consume),
+      ),
     ),
   },
   'buffer: 100,000 small streams': {
@@ -108,7 +124,9 @@ export const READ_JOBS = {
       return {
         async run() {
           for (const stream of streams) stream.pipe(stalled(stream.start));
-          await until(() => streams.every((each) => each.readableLength >= each.readableHighWaterMark));
+          await until(() =>
+            streams.every((each) => each.readableLength >= each.readableHighWaterMark),
+          );
         },
         verify() {
           for (const [chunk, start] of firstChunks) assertData(chunk, start);
@@ -128,8 +146,8 @@ export const READ_JOBS = {
     },
   },
   'tenfold: MiB in one stream': tenfold(51, (size) => slices(1, size * MiB)(STREAMS.ours())),
-  'tenfold: streams at once': tenfold(5000, (count) => slices(count, count * KiB)(STREAMS.ours())),
-  'tenfold: queued calls': tenfold(20_000, (count) =>
+  'tenfold: streams at once': tenfold(3000, (count) => slices(count, count * KiB)(STREAMS.ours())),
+  'tenfold: queued calls': tenfold(10_000, (count) =>
     smallReads(SLICERS.ours().createFromFd(openLarge()), count, count, (i) => i * 16, 16),
   ),
   'one stream, 512 MiB, cold cache': {

@@ -8,7 +8,7 @@ import { createFixtures } from './fixtures.js';
 import { JOBS } from './jobs.js';
 
 const { values, positionals } = parseArgs({
-  options: { rounds: { type: 'string', default: '7' } },
+  options: { rounds: { type: 'string', default: '5' } },
   allowPositionals: true,
 });
 const worker = fileURLToPath(new URL('worker.js', import.meta.url));
@@ -27,8 +27,12 @@ function measure(job, name, env) {
 
 const fixtures = await createFixtures();
 try {
-  console.log(`Node ${process.version}, ${os.cpus().length} x ${os.cpus()[0].model}, ${values.rounds} rounds\n`);
-  console.log("| job | who | median ms | range ms | peak MiB | time over ours |\n| --- | --- | --- | --- | --- | --- |");
+  console.log(
+    `Node ${process.version}, ${os.cpus().length} x ${os.cpus()[0].model}, ${values.rounds} rounds\n`,
+  );
+  console.log(
+    '| job | who | median ms | range ms | peak MiB | time over ours |\n| --- | --- | --- | --- | --- | --- |',
+  );
   for (const [job, { contenders }] of Object.entries(JOBS)) {
     if (positionals.length > 0 && !positionals.some((part) => job.includes(part))) continue;
     const names = Object.keys(contenders);

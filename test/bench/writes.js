@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
+import { Writable } from 'node:stream';
 import { KiB, MiB } from '../support/data.js';
 import { assertFile, dataAt, emptyOutputDir } from './fixtures.js';
 import { mapValues, pump, SLICERS } from './harness.js';
@@ -14,6 +15,18 @@ const STREAMS = {
     };
   }),
   'node:fs': () => (fd) => (start) => fs.createWriteStream(null, { fd, start, autoClose: false }),
+};
+
+/** The floor: a Writable that makes no trip to the thread pool. */
+const WITH_FLOOR = {
+  ...STREAMS,
+  writeSync: () => (fd) => () =>
+    new Writable({
+      write(chunk, _encoding, done) {
+        fs.writeSync(fd, chunk);
+        done();
+      },
+    }),
 };
 
 function writing(streams, each, chunkAt) {
@@ -40,8 +53,14 @@ function slowDownDisk() {
 }
 
 export const WRITE_JOBS = {
-  '256 MiB in 64 KiB writes': { contenders: STREAMS, prepare: writing(1, 256 * MiB, (at) => dataAt(at, 64 * KiB)) },
-  '32 MiB in 1 KiB writes': { contenders: STREAMS, prepare: writing(1, 32 * MiB, (at) => dataAt(at, KiB)) },
+  '256 MiB in 64 KiB writes': {
+    contenders: WITH_FLOOR,
+    prepare: writing(1, 256 * MiB, (at) => dataAt(at, 64 * KiB)),
+  },
+  '32 MiB in 1 KiB writes': {
+    contenders: WITH_FLOOR,
+    prepare: writing(1, 32 * MiB, (at) => dataAt(at, KiB)),
+  },
   '500 write streams of 1.5 MiB, slow disk': {
     contenders: { ours: STREAMS.ours, 'fd-slicer': STREAMS['fd-slicer'] },
     prepare(overFd) {

@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
+import { EventEmitter } from 'node:events';
 import fs from 'node:fs';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { assertData, ENTRIES, emptyOutputDir, input } from './fixtures.js';
 import { mapValues, reading, require, SLICERS } from './harness.js';
@@ -18,6 +20,26 @@ const throughSlicer = (options) => () => {
 function ownReader() {
   const open = promisify(require('yauzl').open);
   return (path) => open(path, LAZY);
+}
+
+/** The floor: no I/O, no queue and no checks, which leaves yauzl and Node's streams. */
+function fromMemory() {
+  const [data, yauzl] = [fs.readFileSync(input('stored.zip')), require('yauzl')];
+  const reader = Object.assign(new EventEmitter(), {
+    ref() {},
+    unref() {},
+    read(target, offset, length, at, done) {
+      process.nextTick(done, null, data.copy(target, offset, at, at + length));
+    },
+    createReadStream: ({ start, end }) =>
+      new Readable({
+        read() {
+          this.push(Buffer.from(data.subarray(start, end)));
+          this.push(null);
+        },
+      }),
+  });
+  return () => promisify(yauzl.fromRandomAccessReader)(reader, data.length, LAZY);
 }
 
 const readEntries = (openZip) =>
@@ -60,13 +82,23 @@ const extracting = (name, count, size) => (extract) => {
 
 export const ZIP_JOBS = {
   'yauzl 3, 10,000 entries, readAhead': {
-    contenders: { ours: throughSlicer({ readAhead: true }), 'its own reader': ownReader },
+    contenders: {
+      ours: throughSlicer({ readAhead: true }),
+      'its own reader': ownReader,
+      'a bare reader over memory': fromMemory,
+    },
     prepare: readEntries,
   },
   'yauzl 3, 10,000 entries, default options': {
     contenders: { ours: throughSlicer(), 'its own reader': ownReader },
     prepare: readEntries,
   },
-  'extract-zip, 2,000 entries of 2 KiB': { contenders: EXTRACTORS, prepare: extracting('small.zip', 2000, 2048) },
-  'extract-zip, 100 entries of 1 MB': { contenders: EXTRACTORS, prepare: extracting('large.zip', 100, 1_000_000) },
+  'extract-zip, 2,000 entries of 2 KiB': {
+    contenders: EXTRACTORS,
+    prepare: extracting('small.zip', 2000, 2048),
+  },
+  'extract-zip, 100 entries of 1 MB': {
+    contenders: EXTRACTORS,
+    prepare: extracting('large.zip', 100, 1_000_000),
+  },
 };

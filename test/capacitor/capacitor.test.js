@@ -52,6 +52,20 @@ for (const [place, memoryLimit] of [
       assert.deepEqual(leftIn(folder), []);
     });
 
+    test('a flowing reader gets bursts of writes in order', async () => {
+      const data = noise(300);
+      const { writer } = make({ memoryLimit });
+      const chunks = flow(writer.createReadStream());
+      const roll = dice(1);
+      const pauses = [turn, () => {}, () => new Promise((resolve) => process.nextTick(resolve))];
+      for (let at = 0; at < data.length; at++) {
+        writer.write(data.subarray(at, at + 1));
+        await pauses[roll(3)]();
+      }
+      writer.end().release();
+      sameBytes(Buffer.concat(await chunks), data);
+    });
+
     test('a reader takes start and end, and ends with its range', async () => {
       const { writer } = make({ memoryLimit });
       const read = (range) => collect(writer.createReadStream(range)).then(String);

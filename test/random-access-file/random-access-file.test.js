@@ -107,7 +107,7 @@ test('adjacent calls share a trip, and each gets its own outcome', async () => {
   const data = noise(640);
   const each = (call) => Promise.all(Array.from({ length: 66 }, (_, i) => call(i * 10)));
   limitWrites((position) => 635 - position, 'ENOSPC');
-  const { calls } = spy('read', 'write', 'writev');
+  const { calls } = spy('read', 'readv', 'write', 'writev');
   const written = await each((at) =>
     codeOf(file, 'write', at, Buffer.alloc(10, data.subarray(at % 640))),
   );

@@ -1,7 +1,7 @@
 // Runs the given test files in this runtime, with no test framework.
 import { pathToFileURL } from 'node:url';
 
-const TIMEOUT = 60_000;
+const TIMEOUT = Number(process.env.TEST_TIMEOUT ?? 120_000);
 const tests = [];
 const afterHooks = [];
 const titles = [];

@@ -46,3 +46,10 @@ export function script(source, { flags = [], args = [], ulimit, name = 'main.mjs
     env: { ...process.env, NO_COLOR: '1', ...env },
   });
 }
+
+/** Runs a copy of a program from docs/examples, after the code in `before`. */
+export function example(name, args, { before = '', env } = {}) {
+  const copy = join(projectDir(), name);
+  fs.copyFileSync(join(ROOT, 'docs/examples', name), copy);
+  return script(`${before}\nawait import(${JSON.stringify(copy)});`, { args, env });
+}

@@ -1,0 +1,87 @@
+import assert from 'node:assert/strict';
+import { createHash } from 'node:crypto';
+import { join } from 'node:path';
+import { MiB, noise, tempDir, tempFile } from '../support/data.js';
+import { example, output } from '../support/programs.js';
+import { makeZip } from '../support/zip.js';
+
+const sha256 = (data) => createHash('sha256').update(data).digest('hex');
+const listing = (entries) => entries.map(({ name, data }) => `${sha256(data)} ${name}`).join('\n');
+
+async function assertFails(child, pattern) {
+  const { status, stderr } = await child.done;
+  assert.match(stderr, pattern);
+  assert.equal(status, 1);
+}
+
+describe('the demo', () => {
+  test('runs with no arguments, on a given file, and on an empty one', async () => {
+    assert.match(await output(example('demo.js', [])), /8 parts.*100%.*sums match/s);
+    for (const data of [noise(100_001), noise(3), noise(0)]) {
+      assert.match(
+        await output(example('demo.js', [tempFile(data)])),
+        new RegExp(`stored ${sha256(data)}`),
+      );
+    }
+  });
+
+  test('fails if the sums differ, or the file is missing', async () => {
+    const before = `import fs from 'node:fs';
+      const { write } = fs;
+      fs.write = (fd, bytes, ...rest) => write(fd, Buffer.alloc(bytes.length), ...rest);`;
+    await assertFails(example('demo.js', [tempFile(noise(800))], { before }), /sums differ/);
+    await assertFails(example('demo.js', [join(tempDir(), 'missing')]), /ENOENT/);
+  });
+});
+
+describe('header-sections.js', () => {
+  function build(headerLength) {
+    const sections = [noise(MiB), noise(0), noise(777)].map((data, i) => ({ name: `s${i}`, data }));
+    const header = () => sections.map(({ name, data }) => `${name} ${data.length}`).join('\n');
+    sections[0].name += 'x'.repeat(headerLength - header().length);
+    const parts = [Buffer.from(`${header()}\n%%END%%\n`), ...sections.map(({ data }) => data)];
+    return { sections, bytes: Buffer.concat(parts) };
+  }
+
+  test('finds a marker that spans two chunks, reads every section, and closes once', async () => {
+    const before = `import fs from 'node:fs';
+      const { close } = fs;
+      fs.close = (...args) => { console.log('close'); close(...args); };`;
+    for (const headerLength of [50, 4087, 4088, 4092, 4095, 4096]) {
+      const { sections, bytes } = build(headerLength);
+      const printed = await output(example('header-sections.js', [tempFile(bytes)], { before }));
+      assert.equal(printed, `${listing(sections)}\nclose`);
+    }
+  });
+
+  test('fails on a cut-off section or a missing marker', async () => {
+    await assertFails(
+      example('header-sections.js', [tempFile(build(50).bytes.subarray(0, -1))]),
+      /EPARTIALREAD/,
+    );
+    await assertFails(example('header-sections.js', [tempFile('a 1')]), /no end marker/);
+  });
+});
+
+test('nested-zip.js reads a zip inside a zip, and writes no file', async () => {
+  const entries = Array.from({ length: 50 }, (_, i) => ({
+    name: `e${i}`,
+    data: noise(i ** 3, i),
+    compress: i % 2 === 0,
+  }));
+  const inner = await makeZip(entries);
+  const path = tempFile(
+    await makeZip([
+      { name: 'first', data: noise(999), compress: true },
+      { name: 'inner.zip', data: inner, compress: false },
+      { name: 'last', data: inner, compress: true },
+    ]),
+  );
+  const before = `import fs from 'node:fs';
+    fs.write = fs.writev = fs.writeFile = () => process.exit(2);`;
+  assert.equal(
+    await output(example('nested-zip.js', [path, 'inner.zip'], { before })),
+    listing(entries),
+  );
+  await assertFails(example('nested-zip.js', [path, 'last']), /not stored/);
+});

@@ -1,0 +1,51 @@
+import assert from 'node:assert/strict';
+import { createRequire } from 'node:module';
+import * as imported from 'fd-slicer-next';
+import { isNode, output, script } from './support/programs.js';
+
+const require = createRequire(import.meta.url);
+const NAMES = ['BufferSlicer', 'FdSlicer', 'createFromBuffer', 'createFromFd', 'open'];
+
+test('require(), named imports and the default import have the same names', () => {
+  for (const exported of [imported, require('fd-slicer-next')]) {
+    assert.deepEqual(Object.keys(exported).sort(), [...NAMES, 'default'].sort());
+    for (const name of NAMES) assert.equal(exported.default[name], exported[name]);
+  }
+  assert.equal(require('fd-slicer-next/index.js'), require('fd-slicer-next'));
+});
+
+test('a class is one object across the entry points of a module format', async () => {
+  for (const load of [require, (name) => import(name)]) {
+    const slicer = (await load('fd-slicer-next')).createFromBuffer(Buffer.alloc(1));
+    const capacitor = new (await load('fd-slicer-next/capacitor')).WriteStream();
+    const exported = await load('fd-slicer-next/random-access-file');
+    const file = new (exported.default ?? exported)('unused');
+    for (const stream of [capacitor.createReadStream(), file.createReadStream()]) {
+      assert.ok(stream instanceof slicer.createReadStream().constructor);
+    }
+  }
+});
+
+test('require() of seek and random-access-file returns the class', () => {
+  assert.equal(typeof require('fd-slicer-next/seek').prototype.seek, 'function');
+  assert.equal(typeof require('fd-slicer-next/random-access-file').createPool, 'function');
+});
+
+if (isNode) {
+  test('loading has no side effects, and the main entry loads none of the others', async () => {
+    const child = script(
+      `const assert = require('node:assert/strict');
+      const fs = require('node:fs');
+      const state = () => [Reflect.ownKeys(globalThis), process.eventNames(), process.getActiveResourcesInfo(), fs.read, fs.close];
+      const before = state();
+      require('fd-slicer-next');
+      const loaded = Object.keys(require.cache).filter((path) => path !== __filename);
+      const code = loaded.map((path) => fs.readFileSync(path, 'utf8')).join();
+      for (const name of ['capacitor', 'seek', 'random-access-file']) require('fd-slicer-next/' + name);
+      assert.deepEqual(state(), before);
+      console.log(['FdSlicer', 'Spool', 'Backlog', 'LazyFile'].filter((name) => code.includes(name)).join());`,
+      { name: 'main.cjs' },
+    );
+    assert.equal(await output(child), 'FdSlicer');
+  });
+}

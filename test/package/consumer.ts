@@ -1,0 +1,47 @@
+import { writeFileSync } from 'node:fs';
+import { text } from 'node:stream/consumers';
+import fdSlicer, { createFromFd, type FdSlicer, open, type Slice } from 'fd-slicer-next';
+import Capacitor, { WriteStream } from 'fd-slicer-next/capacitor';
+import RandomAccessFile from 'fd-slicer-next/random-access-file';
+import SeekStream from 'fd-slicer-next/seek';
+
+async function main(path: string): Promise<void> {
+  writeFileSync(path, 'important');
+  const seen: string[] = [];
+  {
+    await using file: FdSlicer = await open(path, 'r', { readAhead: true });
+    file.on('close', () => seen.push('closed'));
+    const view: Slice = file.slice(0, 6);
+    const { bytesRead, buffer } = await view.read(new Uint8Array(9), 0, 9, 0);
+    const twin = fdSlicer.createFromBuffer(buffer.subarray(0, bytesRead));
+    const capacitor: WriteStream = twin.createReadStream().pipe(new Capacitor());
+    const pieces: RandomAccessFile = new RandomAccessFile(path);
+    const seeking: SeekStream = new SeekStream(view);
+    const streams = [capacitor.createReadStream(), pieces.createReadStream({ end: 6 }), seeking];
+    seen.push(String(await view.bytes()), ...(await Promise.all(streams.map(text))));
+  }
+  console.log(seen.join(' '));
+}
+
+export function wrongCalls(file: FdSlicer): void {
+  // @ts-expect-error: a path is not an fd
+  createFromFd('file');
+  // @ts-expect-error: bounds are numbers
+  file.createReadStream({ start: '1' });
+  // @ts-expect-error: only write streams flush
+  file.createReadStream({ flush: true });
+  // @ts-expect-error: a view has no close()
+  file.slice(0, 1).close();
+  // @ts-expect-error: with a callback there is no promise
+  file.read(Buffer.alloc(1), 0, 1, 0, () => {}).then();
+  // @ts-expect-error: a string is not a buffer
+  file.write('text', 0, 4, 0);
+  // @ts-expect-error: a position is a number
+  new SeekStream('file').seek('1');
+  // @ts-expect-error: a read needs its callback
+  new RandomAccessFile('file').read(0, 1);
+  // @ts-expect-error: tmpdir is a function
+  new WriteStream({ tmpdir: 'folder' });
+}
+
+main(`${process.argv[1]}.data`);
