@@ -60,6 +60,8 @@ export class ReadStream extends Readable {
 
   /** @internal */
   override read(size?: number): unknown {
+    // Some versions of Node flow on for a tick, into a cancelled `toWeb` stream that then throws.
+    if (this.destroyed && this.readableFlowing) return null;
     const chunk = super.read(size);
     if (size !== 0) this.#starved = chunk === null;
     return chunk;

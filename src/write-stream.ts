@@ -11,7 +11,10 @@ type Done = (error?: Error | null) => void;
 
 /** The options of `createWriteStream()`. Writing past `end` fails with `ETOOBIG`. */
 export interface WriteStreamOptions extends RangeOptions, StreamOptions {
-  /** How many bytes may wait before `write()` returns `false`. Default: 1 MiB. */
+  /**
+   * How many bytes may wait before `write()` returns `false`. Default: 1 MiB, or Node's own when
+   * there is an `end` and no `start`.
+   */
   highWaterMark?: number | undefined;
   /** As in Node's streams. Strings are written as bytes either way. Default: `true`. */
   decodeStrings?: boolean | undefined;
@@ -22,7 +25,14 @@ export interface WriteStreamOptions extends RangeOptions, StreamOptions {
 }
 
 /** What waits is written in one trip to the thread pool, so this sets the size of a batch. */
-const DEFAULT_BUFFER = 1024 * 1024;
+const BATCH_SIZE = 1024 * 1024;
+
+function defaultBuffer(options: WriteStreamOptions): number | undefined {
+  // An `end` with no `start` is a quota. Upload parsers work the next file's out from 'progress', and
+  // would overrun their total by whatever this stream had taken in and not yet written.
+  const isQuota = options.start === undefined && (toEnd(options) ?? Infinity) < Infinity;
+  return isQuota || options.objectMode ? undefined : BATCH_SIZE;
+}
 
 /** A Writable over a range of a slicer or a view. It emits `'progress'` for each chunk written. */
 export class WriteStream extends Writable {
@@ -50,8 +60,7 @@ export class WriteStream extends Writable {
   constructor(sink: Sink, options: WriteStreamOptions) {
     const start = toStart(options);
     const end = toEnd(options) ?? sink.limit;
-    const highWaterMark =
-      options.highWaterMark ?? (options.objectMode ? undefined : DEFAULT_BUFFER);
+    const highWaterMark = options.highWaterMark ?? defaultBuffer(options);
     super(toNodeOptions(options, { highWaterMark, decodeStrings: options.decodeStrings }));
     this.start = this.pos = start;
     this.endOffset = end;

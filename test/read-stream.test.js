@@ -167,8 +167,9 @@ forEachKind(({ make, isFile }) => {
     const stream = slicer.createReadStream();
     const closed = event(stream, 'close');
     const reader = Readable.toWeb(stream).getReader();
+    // With a chunk buffered, the read below asks for more just before the cancel.
+    await until(() => stream.readableLength > 0);
     await reader.read();
-    await turn();
     await reader.cancel();
     await closed;
     assert.equal(slicer.refCount, 0);

@@ -1,5 +1,6 @@
 import type fs from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
+import { addAbortSignal } from 'node:stream';
 import { settle } from '../async.js';
 import { outOfRange, streamDestroyed, wrongType } from '../errors.js';
 import { toCount, toEnd, toSize, toStart } from '../range.js';
@@ -26,6 +27,8 @@ export interface ReadStreamOptions {
   highWaterMark?: number | undefined;
   /** Yield strings in this encoding. Positions still count bytes. Default: yield Buffers. */
   encoding?: BufferEncoding | null | undefined;
+  /** Destroys the stream with an `AbortError`. */
+  signal?: AbortSignal | undefined;
 }
 
 /** A file stream that can `seek()`. */
@@ -70,6 +73,7 @@ export class ReadStream extends Rewindable {
     this.path = this.#source.path;
     if (given.encoding) super.setEncoding(given.encoding);
     this.#backlog = new Backlog(this.start, this.readableEncoding);
+    if (given.signal) addAbortSignal(given.signal, this);
     this.open();
   }
 

@@ -3,20 +3,19 @@ import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { fdsOn, MiB, noise, sameBytes, tempDir } from '../support/data.js';
 import { until } from '../support/events.js';
-import { limitWrites } from '../support/fs-double.js';
+import { limitWrites, replace } from '../support/fs-double.js';
 import { form, listen, request } from '../support/http.js';
 
 const require = createRequire(import.meta.url);
 const { Form } = require('multiparty');
 
-async function upload(data, maxFilesSize) {
+async function upload(data, maxFilesSize, count = 1) {
   const uploadDir = tempDir();
   const files = [];
   const url = await listen((incoming, response) => {
     const parser = new Form({ uploadDir, maxFilesSize });
     parser.on('file', (_name, file) => {
-      files.push(file);
-      response.end();
+      if (files.push(file) === count) response.end();
     });
     parser.on('error', (error) => {
       incoming.resume();
@@ -24,7 +23,7 @@ async function upload(data, maxFilesSize) {
     });
     parser.parse(incoming);
   });
-  const { status, body } = await request(url, form([['upload', data]]));
+  const { status, body } = await request(url, form(Array(count).fill(['upload', data])));
   await until(() => fdsOn(uploadDir).length === 0);
   return { status, code: String(body), files };
 }
@@ -53,4 +52,10 @@ test('multiparty answers 413 past maxFilesSize', async () => {
 test('multiparty hears of a full disk', async () => {
   limitWrites((position) => 5000 - position, 'ENOSPC');
   assert.deepEqual(await upload(noise(9000)), { status: 500, code: 'ENOSPC', files: [] });
+});
+
+test('multiparty keeps to its total over several files on a slow disk', async () => {
+  for (const name of ['write', 'writev'])
+    replace(name, (real, ...args) => setTimeout(real, 10, ...args));
+  assert.equal((await upload(noise(400_000), 1_000_000, 4)).status, 413);
 });

@@ -40,6 +40,7 @@ for (const { title, body } of tests) {
   if (errors.length === 0) continue;
   failed++;
   console.error(`FAIL ${title}\n`, errors[0]);
+  if (process.env.TEST_BAIL) process.exit(1);
 }
 console.log(`${tests.length - failed} passed, ${failed} failed`);
 process.exit(failed > 0 || tests.length === 0 ? 1 : 0);

@@ -2,15 +2,9 @@
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { TEST_DIR, testsIn } from '../support/programs.js';
 
-const here = fileURLToPath(new URL('.', import.meta.url));
-const cwd = join(here, '..');
-const testsIn = (folder) =>
-  fs
-    .readdirSync(join(cwd, folder))
-    .filter((name) => name.endsWith('.test.js'))
-    .map((name) => join(folder, name));
+const here = join(TEST_DIR, 'runtimes');
 
 const EVERYWHERE = [...testsIn('.'), 'consumers/zip.test.js', ...testsIn('seek')];
 const ON_NODE = ['.', 'consumers', 'seek', 'capacitor', 'random-access-file', 'trust'].flatMap(
@@ -36,7 +30,7 @@ for (const name of asked.length > 0 ? asked : Object.keys(RUNTIMES)) {
     join(here, 'node_modules', program),
     [...flags, 'runtimes/drive.js', ...files],
     {
-      cwd,
+      cwd: TEST_DIR,
       stdio: 'inherit',
       env: { ...process.env, DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' },
     },

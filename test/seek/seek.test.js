@@ -56,7 +56,9 @@ test('a seek outside the range, or on a closed stream, throws', async () => {
   assert.throws(() => new ReadStream('x', { start: 3, end: 1 }), { code: 'ERR_OUT_OF_RANGE' });
 });
 
-test('a missing file and a directory are errors', async () => {
+test('a missing file, a directory and an aborted signal are errors', async () => {
+  const aborted = new ReadStream(tempFile(TEN), { signal: AbortSignal.abort() });
+  assert.deepEqual(await lifeOf(aborted), ['ABORT_ERR', 'close']);
   assert.deepEqual(await lifeOf(new ReadStream(join(tempDir(), 'no'))), ['ENOENT', 'close']);
   assert.deepEqual(await lifeOf(new ReadStream(tempDir())), ['EISDIR', 'close']);
 });

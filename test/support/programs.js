@@ -11,6 +11,13 @@ export const ROOT = join(TEST_DIR, '..');
 export const isNode = !process.versions.bun && !process.versions.deno;
 export const nodeMajor = Number.parseInt(process.versions.node, 10);
 
+/** The test files in a folder of test/. */
+export const testsIn = (folder) =>
+  fs
+    .readdirSync(join(TEST_DIR, folder))
+    .filter((name) => name.endsWith('.test.js'))
+    .map((name) => join(folder, name));
+
 /** A folder from which the built package and the test packages resolve. */
 export const projectDir = () => tempDir(join(TEST_DIR, '.scratch'));
 
