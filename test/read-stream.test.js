@@ -168,7 +168,7 @@ forEachKind(({ make, isFile }) => {
     const closed = event(stream, 'close');
     const reader = Readable.toWeb(stream).getReader();
     // With a chunk buffered, the read below asks for more just before the cancel.
-    await until(() => stream.readableLength > 0);
+    if (isFile) await until(() => stream.readableLength > 0);
     await reader.read();
     await reader.cancel();
     await closed;
@@ -252,7 +252,7 @@ describe('the size of reads', () => {
       };
       stream.on('data', consume);
     });
-    await until(() => stream.readableLength > 0);
+    if (isFile) await until(() => stream.readableLength > 0);
     assert.ok(stream.pos - consumed <= MiB);
     assert.equal((await flow(stream.resume()))[1].length, NODE_DEFAULT);
   });
