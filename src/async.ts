@@ -3,6 +3,8 @@
 /** Memory answers at once, as fd-slicer's buffer streams do; a file answers later. */
 export type Answer<T> = T | Promise<T>;
 
+export type Done = (error?: Error | null) => void;
+
 /** Looks for `then`, because programs replace the global `Promise`. */
 export function isPending<T>(answer: Answer<T>): answer is Promise<T> {
   return typeof answer === 'object' && answer !== null && 'then' in answer;

@@ -1,13 +1,11 @@
 import { errorMonitor } from 'node:events';
 import { Writable } from 'node:stream';
-import { type Answer, ignore, isPending, settle } from './async.js';
+import { type Answer, type Done, ignore, isPending, settle } from './async.js';
 import { toBuffer } from './buffers.js';
 import { hasCode, tooBig } from './errors.js';
 import { type RangeOptions, toEnd, toStart } from './range.js';
 import type { Sink, WriteJob } from './store.js';
 import { attach, type StreamOptions, toNodeOptions } from './stream-options.js';
-
-type Done = (error?: Error | null) => void;
 
 /** The options of `createWriteStream()`. Writing past `end` fails with `ETOOBIG`. */
 export interface WriteStreamOptions extends RangeOptions, StreamOptions {

@@ -252,7 +252,7 @@ describe('the size of reads', () => {
       };
       stream.on('data', consume);
     });
-    if (isFile) await until(() => stream.readableLength > 0);
+    await until(() => stream.readableLength > 0);
     assert.ok(stream.pos - consumed <= MiB);
     assert.equal((await flow(stream.resume()))[1].length, NODE_DEFAULT);
   });

@@ -1,13 +1,11 @@
 import os from 'node:os';
-import { settle } from '../async.js';
+import { type Done, settle } from '../async.js';
 import { wrongType } from '../errors.js';
 import { toCount } from '../range.js';
 import { WriteStream as SliceWriteStream } from '../write-stream.js';
 import { ReadAfterDestroyedError, ReadAfterReleasedError } from './errors.js';
 import { ReadStream, type ReadStreamOptions } from './read-stream.js';
 import { Spool } from './spool.js';
-
-type Done = (error?: Error | null) => void;
 
 /** The options of a capacitor. */
 export interface WriteStreamOptions {

@@ -1,11 +1,9 @@
 import fs from 'node:fs';
-import { settle } from '../async.js';
+import { type Done, settle } from '../async.js';
 import { partialRead } from '../errors.js';
 import { call, readFully, writeFully } from '../io.js';
 import type { WriteJob } from '../store.js';
 import type { LazyFile } from './lazy-file.js';
-
-type Done = (error: Error | null) => void;
 
 /** Adjacent reads, or adjacent writes. `written` counts the bytes that were moved either way. */
 interface Run extends WriteJob {
