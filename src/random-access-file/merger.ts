@@ -1,16 +1,18 @@
 import fs from 'node:fs';
-import { type Done, settle } from '../async.js';
+import { settle } from '../async.js';
 import { partialRead } from '../errors.js';
 import { call, readFully, writeFully } from '../io.js';
 import type { WriteJob } from '../store.js';
 import type { LazyFile } from './lazy-file.js';
+
+type Outcome = (error: Error | null) => void;
 
 /** Adjacent reads, or adjacent writes. `written` counts the bytes that were moved either way. */
 interface Run extends WriteJob {
   position: number;
   end: number;
   writes: boolean;
-  callbacks: Done[];
+  callbacks: Outcome[];
   /** Its number in the file's queue. */
   number: number;
   started: boolean;
@@ -28,7 +30,7 @@ export class Merger {
   }
 
   /** Writes all of `bytes` at `position`, or fills it from there. */
-  add(writes: boolean, position: number, bytes: Buffer, done: Done): void {
+  add(writes: boolean, position: number, bytes: Buffer, done: Outcome): void {
     const end = position + bytes.length;
     const last = this.#last;
     // Only the very last thing in the queue can grow, or the order of operations would change.
@@ -85,6 +87,6 @@ function report(run: Run, error: Error | null): void {
       ? null
       : (error ?? partialRead(run.position + run.written, run.position + needed));
     // A tick each, so that one callback's exception does not cost the others theirs.
-    process.nextTick(run.callbacks[index] as Done, outcome);
+    process.nextTick(run.callbacks[index] as Outcome, outcome);
   });
 }

@@ -122,6 +122,15 @@ test('adjacent calls share a trip, and each gets its own outcome', async () => {
   await ok(file, 'close');
 });
 
+test('adjacent calls are not merged across another call', async () => {
+  const file = new RandomAccessFile(tempFile('......'));
+  file.write(0, bytes('ab'));
+  file.truncate(1);
+  file.write(2, bytes('cd'));
+  await ok(file, 'close');
+  assert.equal(fs.readFileSync(file.filename, 'utf8'), 'a\0cd');
+});
+
 test('del() writes zeros in bounded memory, and never grows the file', async () => {
   const file = new RandomAccessFile(tempFile(Buffer.alloc(3 * MiB, 1)));
   const { calls } = spy('write');
