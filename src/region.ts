@@ -71,9 +71,7 @@ export class Region implements Source, Sink {
   }
 
   write(job: WriteJob, holder?: Holder): Answer<void> {
-    let length = 0;
-    for (const chunk of job.chunks) length += chunk.length;
-    if (length > this.room(job.position ?? 0)) throw this.store.refusal(holder) ?? tooBig();
+    if (job.length > this.room(job.position ?? 0)) throw this.store.refusal(holder) ?? tooBig();
     job.position = this.#place(job.position);
     return this.store.write(job, holder);
   }

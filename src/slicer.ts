@@ -153,8 +153,9 @@ export abstract class Slicer extends EventEmitter {
     const region = this[kRegion];
     const { store } = region;
     const accepted = !store.closed;
-    return neverAtOnce(() => region.write({ chunks: [bytes], position, written: 0 })).then(
-      () => bytes.length,
+    const job = { chunks: [bytes], length: bytes.length, position, written: 0 };
+    return neverAtOnce(() => region.write(job)).then(
+      () => job.written,
       (error) => {
         // This was one of the last writes, which `close()` answers for.
         if (accepted && store.closed) store.noteFailure(error);

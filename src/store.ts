@@ -18,6 +18,8 @@ export interface Piece {
 
 export interface WriteJob {
   chunks: Buffer[];
+  /** The bytes in all the chunks. */
+  length: number;
   position: number | null;
   /** Bytes stored so far. It stays true when the job fails. */
   written: number;

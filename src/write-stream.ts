@@ -93,15 +93,15 @@ export class WriteStream extends Writable {
 
   /** @internal */
   override _writev(entries: { chunk: unknown; encoding: BufferEncoding }[], callback: Done): void {
-    const job: WriteJob = { chunks: [], position: this.pos, written: 0 };
-    let room = Math.max(0, Math.min(this.endOffset, this.#sink.limit) - this.pos);
+    const job: WriteJob = { chunks: [], length: 0, position: this.pos, written: 0 };
+    const room = Math.max(0, Math.min(this.endOffset, this.#sink.limit) - this.pos);
     let refusal: Error | undefined;
     try {
       for (const { chunk, encoding } of entries) {
         const bytes =
           typeof chunk === 'string' ? Buffer.from(chunk, encoding) : toBuffer('chunk', chunk);
-        if (bytes.length > room) throw tooBig();
-        room -= bytes.length;
+        if (job.length + bytes.length > room) throw tooBig();
+        job.length += bytes.length;
         job.chunks.push(bytes);
       }
     } catch (error) {

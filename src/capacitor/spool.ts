@@ -31,22 +31,22 @@ export class Spool implements Source, Sink {
   sync(): void {}
 
   write(job: WriteJob, holder?: Holder): Answer<void> {
-    const added = job.chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+    const length = this.#length + job.length;
     const storage = this.#storage;
     const commit = (into: Buffer | TempFile): void => {
       this.#storage = into;
-      this.#length += added;
-      job.written = added;
+      this.#length = length;
+      job.written = job.length;
       this.#wakeAll();
     };
     if (storage instanceof TempFile) return storage.write(job, holder).then(() => commit(storage));
-    if (this.#length + added <= this.#memoryLimit) {
-      return commit(this.#append(storage, job.chunks, this.#length + added));
+    if (length <= this.#memoryLimit) {
+      return commit(this.#append(storage, job.chunks, length));
     }
     const file = new TempFile(this.#folder);
     this.#file = file;
     const chunks = [storage.subarray(0, this.#length), ...job.chunks];
-    return file.write({ chunks, position: 0, written: 0 }, holder).then(() => commit(file));
+    return file.write({ chunks, length, position: 0, written: 0 }, holder).then(() => commit(file));
   }
 
   take(position: number, size: number, end: number, holder: Holder): Answer<Piece> {

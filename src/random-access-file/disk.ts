@@ -61,7 +61,8 @@ export async function erase(
   if (extensions) return void (await extensions.trim(fd, start, length));
   const zeros = Buffer.alloc(Math.min(ZEROS_AT_ONCE, end - start));
   for (let position = start; position < end; position += zeros.length) {
-    await writeFully(fd, { chunks: [zeros.subarray(0, end - position)], position, written: 0 });
+    const chunk = zeros.subarray(0, end - position);
+    await writeFully(fd, { chunks: [chunk], length: chunk.length, position, written: 0 });
   }
 }
 

@@ -10,7 +10,6 @@ type Outcome = (error: Error | null) => void;
 /** Adjacent reads, or adjacent writes. `written` counts the bytes that were moved either way. */
 interface Run extends WriteJob {
   position: number;
-  end: number;
   writes: boolean;
   callbacks: Outcome[];
   /** Its number in the file's queue. */
@@ -31,21 +30,21 @@ export class Merger {
 
   /** Writes all of `bytes` at `position`, or fills it from there. */
   add(writes: boolean, position: number, bytes: Buffer, done: Outcome): void {
-    const end = position + bytes.length;
     const last = this.#last;
     // Only the very last thing in the queue can grow, or the order of operations would change.
     const open = last && !last.started && last.number === this.#file.queued;
-    if (open && last.writes === writes && last.end === position && end - last.position <= MAX_RUN) {
+    const follows = open && last.writes === writes && last.position + last.length === position;
+    if (follows && last.length + bytes.length <= MAX_RUN) {
       last.chunks.push(bytes);
       last.callbacks.push(done);
-      last.end = end;
+      last.length += bytes.length;
       return;
     }
     const run: Run = {
       chunks: [bytes],
       position,
       written: 0,
-      end,
+      length: bytes.length,
       writes,
       callbacks: [done],
       number: this.#file.queued + 1,

@@ -17,7 +17,7 @@ const STREAMS = {
   'node:fs': () => (fd) => (start) => fs.createWriteStream(null, { fd, start, autoClose: false }),
 };
 
-/** The floor: a Writable that makes no trip to the thread pool. */
+/** Adds a Writable that makes no trip to the thread pool: the floor for large chunks. */
 const WITH_FLOOR = {
   ...STREAMS,
   writeSync: () => (fd) => () =>

@@ -34,9 +34,18 @@ const MUTANTS = {
     'from + this.room(position, end), holder',
     'from + this.room(position, end + 1), holder',
   ],
-  'writes one past end': ['if (bytes.length > room) throw', 'if (bytes.length > room + 1) throw'],
-  'refuses an exact fit': ['if (bytes.length > room) throw', 'if (bytes.length >= room) throw'],
-  'lets a view write past its end': ['if (length > this.room(job.position ?? 0))', 'if (false)'],
+  'writes one past end': [
+    'if (job.length + bytes.length > room) throw',
+    'if (job.length + bytes.length > room + 1) throw',
+  ],
+  'refuses an exact fit': [
+    'if (job.length + bytes.length > room) throw',
+    'if (job.length + bytes.length >= room) throw',
+  ],
+  'lets a view write past its end': [
+    'if (job.length > this.room(job.position ?? 0))',
+    'if (false)',
+  ],
   "swallows a stream's write error": ['callback(error ?? refusal);', 'callback(refusal);'],
   'hides a last write from close()': ['if (failure) this.noteFailure(failure);', ''],
   'hides a failed close': [
