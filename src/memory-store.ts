@@ -1,3 +1,4 @@
+import { nextTurn } from './async.js';
 import { copyOf, toBuffer } from './buffers.js';
 import type { Holder } from './holders.js';
 import { type Piece, Store, type WriteJob } from './store.js';
@@ -56,7 +57,10 @@ export class MemoryStore extends Store {
 
   sync(): void {}
 
-  protected dispose(): void {}
+  /** There is nothing to free, but earlier calls are still a turn away from their callbacks. */
+  protected dispose(): Promise<void> {
+    return nextTurn();
+  }
 
   #data(holder?: Holder): Buffer {
     const refusal = this.refusal(holder);

@@ -76,8 +76,9 @@ export class ReadStream extends Readable {
         return;
       }
       const wantsMore = this.#deliver(piece);
-      // A flowing stream passes chunks on one by one, and pays a tick each time that it runs dry.
-      if (piece.last || !(wantsMore || (this.readableFlowing && taken < VIEWS_AHEAD))) return;
+      // Views cost no memory, and a flowing stream pays a tick each time that it runs dry.
+      const runsAhead = this.readableFlowing && this.#source.viewSize && taken < VIEWS_AHEAD;
+      if (piece.last || !(wantsMore || runsAhead)) return;
     }
   }
 

@@ -64,7 +64,7 @@ export abstract class Store implements Source, Sink {
   /** The present length. With `unchanged`, a change that `detectChanges` sees is an error. */
   abstract size(unchanged: boolean): Answer<number>;
   /** Frees the storage, after all that is queued. */
-  protected abstract dispose(): Answer<void>;
+  protected abstract dispose(): Promise<void>;
 
   /** Whether `close()` was called. */
   get closed(): boolean {

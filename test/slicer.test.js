@@ -241,6 +241,16 @@ forEachKind(({ make, isFile, bounded }) => {
       assert.deepEqual(await life, ['finish', 'close']);
     });
 
+    test('resolves only after the callbacks of earlier calls', async () => {
+      const { slicer, root } = make(TEN);
+      const seen = [];
+      for (const method of ['write', 'read']) {
+        slicer[method](Buffer.alloc(1), 0, 1, 0, () => seen.push(method));
+      }
+      await root.close();
+      assert.deepEqual(seen, ['write', 'read']);
+    });
+
     test('fails other open streams with ECLOSED, and waits for no consumer', async () => {
       const { slicer, root } = make(noise(3 * MiB), { maxChunkSize: 1000 });
       const stalled = slicer.createReadStream();

@@ -1,5 +1,5 @@
 import type { Answer } from '../async.js';
-import { allocate, copyOf } from '../buffers.js';
+import { allocate } from '../buffers.js';
 import { closedUnderStream, partialRead, streamDestroyed } from '../errors.js';
 import type { Holder } from '../holders.js';
 import type { Piece, Sink, Source, WriteJob } from '../store.js';
@@ -14,9 +14,15 @@ export class Spool implements Source, Sink {
   readonly #memoryLimit: number;
   readonly #folder: () => string;
   readonly #waiting = new Map<Holder, () => void>();
-  #storage: Buffer | TempFile = EMPTY;
-  /** Set as soon as the move to a file starts. `#storage` changes only once the bytes are there. */
+  /** All the data, until it outgrows the limit. */
+  #memory: Buffer = EMPTY;
   #file: TempFile | undefined;
+  /**
+   * The last bytes, which are not in the file yet: the memory, or the write in flight. A reader
+   * that keeps up copies from here while the disk works, and never reads the file.
+   */
+  #tail: Buffer[] = [];
+  #tailStart = 0;
   #length = 0;
   #finished = false;
 
@@ -32,35 +38,39 @@ export class Spool implements Source, Sink {
 
   write(job: WriteJob, holder?: Holder): Answer<void> {
     const length = this.#length + job.length;
-    const storage = this.#storage;
-    const commit = (into: Buffer | TempFile): void => {
-      this.#storage = into;
-      this.#length = length;
+    const fits = length <= this.#memoryLimit;
+    this.#tail = fits ? [this.#append(job.chunks, length)] : [...this.#tail, ...job.chunks];
+    this.#length = length;
+    this.#wakeAll();
+    if (fits) {
       job.written = job.length;
-      this.#wakeAll();
-    };
-    if (storage instanceof TempFile) return storage.write(job, holder).then(() => commit(storage));
-    if (length <= this.#memoryLimit) {
-      return commit(this.#append(storage, job.chunks, length));
+      return;
     }
-    const file = new TempFile(this.#folder);
-    this.#file = file;
-    const chunks = [storage.subarray(0, this.#length), ...job.chunks];
-    return file.write({ chunks, length, position: 0, written: 0 }, holder).then(() => commit(file));
+    this.#memory = EMPTY;
+    this.#file ??= new TempFile(this.#folder);
+    const position = this.#tailStart;
+    const spill = { chunks: this.#tail, length: length - position, position, written: 0 };
+    return this.#file.write(spill, holder).then(() => {
+      // The chunks are about to be the producer's again.
+      this.#tail = [];
+      this.#tailStart = length;
+      job.written = job.length;
+    });
   }
 
   take(position: number, size: number, end: number, holder: Holder): Answer<Piece> {
     if (holder.destroyed) throw streamDestroyed();
-    const stop = Math.max(position, Math.min(end, this.#length, position + size));
+    const file = position < this.#tailStart ? this.#file : undefined;
+    const available = file ? this.#tailStart : this.#length;
+    const stop = Math.max(position, Math.min(end, available, position + size));
     const last = stop >= end || (this.#finished && stop >= this.#length);
     if (stop === position && !last) {
       return new Promise<void>((resolve) => this.#waiting.set(holder, resolve)).then(() =>
         this.take(position, size, end, holder),
       );
     }
-    const storage = this.#storage;
-    if (!(storage instanceof TempFile)) return { bytes: copyOf(storage, position, stop), last };
-    return storage.take(position, size, stop, holder).then(({ bytes }) => {
+    if (!file) return { bytes: this.#copyFromTail(position, stop), last };
+    return file.take(position, size, stop, holder).then(({ bytes }) => {
       if (position + bytes.length < stop) throw partialRead(position + bytes.length, stop);
       return { bytes, last };
     });
@@ -79,7 +89,8 @@ export class Spool implements Source, Sink {
   }
 
   async free(): Promise<void> {
-    this.#storage = EMPTY;
+    this.#memory = EMPTY;
+    this.#tail = [];
     await this.#file?.close(closedUnderStream);
   }
 
@@ -88,15 +99,27 @@ export class Spool implements Source, Sink {
     this.#waiting.clear();
   }
 
-  /** Copies, because a chunk is the producer's again once it is written. */
-  #append(memory: Buffer, chunks: Buffer[], needed: number): Buffer {
-    let target = memory;
-    if (needed > memory.length) {
-      target = allocate(Math.min(this.#memoryLimit, Math.max(needed, 2 * memory.length)));
-      memory.copy(target, 0, 0, this.#length);
+  /** Copies, because a chunk is the producer's again once it is written. Returns all the data. */
+  #append(chunks: Buffer[], length: number): Buffer {
+    const old = this.#memory;
+    if (length > old.length) {
+      this.#memory = allocate(Math.min(this.#memoryLimit, Math.max(length, 2 * old.length)));
+      old.copy(this.#memory, 0, 0, this.#length);
     }
     let offset = this.#length;
-    for (const chunk of chunks) offset += chunk.copy(target, offset);
-    return target;
+    for (const chunk of chunks) offset += chunk.copy(this.#memory, offset);
+    return this.#memory.subarray(0, length);
+  }
+
+  #copyFromTail(start: number, end: number): Buffer {
+    const bytes = allocate(end - start);
+    let skip = start - this.#tailStart;
+    let filled = 0;
+    for (const chunk of this.#tail) {
+      if (filled === bytes.length) break;
+      if (skip < chunk.length) filled += chunk.copy(bytes, filled, skip);
+      skip = Math.max(0, skip - chunk.length);
+    }
+    return bytes;
   }
 }

@@ -86,6 +86,8 @@ function report(run: Run, error: Error | null): void {
       ? null
       : (error ?? partialRead(run.position + run.written, run.position + needed));
     // A tick each, so that one callback's exception does not cost the others theirs.
-    process.nextTick(run.callbacks[index] as Outcome, outcome);
+    const done = run.callbacks[index] as Outcome;
+    if (run.chunks.length === 1) done(outcome);
+    else process.nextTick(done, outcome);
   });
 }

@@ -1,5 +1,6 @@
 import type fs from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
+import type { Answer } from '../async.js';
 import { streamDestroyed, usedAfterClose, wrongType } from '../errors.js';
 import { FdSlicer } from '../fd-slicer.js';
 import type { Holder } from '../holders.js';
@@ -52,10 +53,8 @@ export class SeekSource {
   }
 
   take(position: number, size: number, end: number): Promise<Piece> {
-    return this.#queue.run(async () => {
-      const region = this.#held ?? (await this.#hold());
-      return region.take(position, size, end, this.#reader);
-    });
+    const take = (region: Region): Answer<Piece> => region.take(position, size, end, this.#reader);
+    return this.#queue.run(() => (this.#held ? take(this.#held) : this.#hold().then(take)));
   }
 
   letGo(closeFile: boolean): Promise<void> {

@@ -92,9 +92,12 @@ const JOBS = {
     async run(source) {
       const writer = new Capacitor({ tmpdir: () => join(source, '..'), memoryLimit: 30_000 });
       const readers = [1, 2].map(() => collect(writer.createReadStream()));
+      // One that starts only now has to read the file.
+      const late = writer.createReadStream().on('error', () => {});
+      const written = pipeline(pieces(), writer).then(() => collect(late));
       writer.release();
-      const [first, second] = await all([...readers, pipeline(pieces(), writer), closing(writer)]);
-      sameBytes(second, first);
+      const [first, ...others] = await all([written, ...readers, closing(writer)]);
+      for (const other of others.slice(0, 2)) sameBytes(other, first);
       return first;
     },
   },

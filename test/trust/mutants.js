@@ -66,8 +66,8 @@ const MUTANTS = {
     'stop >= this.#length',
   ],
   'capacitor: loses the bytes that were in memory': [
-    'storage.subarray(0, this.#length), ...job',
-    'Buffer.alloc(this.#length), ...job',
+    '[...this.#tail, ...job.chunks]',
+    '[...this.#tail.map((chunk) => Buffer.alloc(chunk.length)), ...job.chunks]',
   ],
   'seek: yields stale bytes': ['if (position !== this.filePos) return', 'if (false) return'],
   'random access: overfills the pool': [
