@@ -167,8 +167,9 @@ forEachKind(({ make, isFile }) => {
     const stream = slicer.createReadStream();
     const closed = event(stream, 'close');
     const reader = Readable.toWeb(stream).getReader();
-    // With a chunk buffered, the read below asks for more just before the cancel.
-    if (isFile) await until(() => stream.readableLength > 0);
+    // With a chunk buffered, the read below asks for more just before the cancel. Node 18's
+    // toWeb counts its limit in chunks, so there the stream runs to its end instead.
+    if (isFile) await until(() => stream.readableLength > 0 || stream.readableEnded);
     await reader.read();
     await reader.cancel();
     await closed;
