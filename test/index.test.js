@@ -27,8 +27,12 @@ test('a class is one object across the entry points of a module format', async (
 });
 
 test('require() of seek and random-access-file returns the class', () => {
-  assert.equal(typeof require('fd-slicer-next/seek').prototype.seek, 'function');
-  assert.equal(typeof require('fd-slicer-next/random-access-file').createPool, 'function');
+  // Not literals: Deno would then resolve this file's `import()` of the same name to CommonJS too.
+  const [Seek, File] = ['seek', 'random-access-file'].map((name) =>
+    require(`fd-slicer-next/${name}`),
+  );
+  assert.equal(typeof Seek.prototype.seek, 'function');
+  assert.equal(typeof File.createPool, 'function');
 });
 
 if (isNode) {
