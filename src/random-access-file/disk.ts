@@ -14,8 +14,8 @@ export function confine(directory: string, name: string): string {
 }
 
 export function accessMode({ readable, writable }: RandomAccessFileOptions): number {
-  if (writable === false) return readable === false ? fs.constants.O_WRONLY : fs.constants.O_RDONLY;
-  return readable === false ? fs.constants.O_WRONLY : fs.constants.O_RDWR;
+  if (readable === false) return fs.constants.O_WRONLY;
+  return writable === false ? fs.constants.O_RDONLY : fs.constants.O_RDWR;
 }
 
 /** Opens, locks and sizes the file, in that order, so a locked file is never cut. */

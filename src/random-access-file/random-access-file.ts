@@ -3,7 +3,6 @@ import type { Stats } from 'node:fs';
 import { ignore, settle } from '../async.js';
 import { toBuffer } from '../buffers.js';
 import { closedUnderStream, wrongType } from '../errors.js';
-import type { Task } from '../file-store.js';
 import { statFd } from '../io.js';
 import { toCount } from '../range.js';
 import { ReadStream, type ReadStreamOptions } from '../read-stream.js';
@@ -85,7 +84,7 @@ export class RandomAccessFile extends EventEmitter {
   /** Opens the file now. Only a write, or the option `size` or `truncate`, creates it. */
   open(callback?: Callback): void {
     // No bytes are at stake, and the next call meets the same error.
-    this.#run(false, async () => {}, callback ?? ignore);
+    this.#begin(callback ?? ignore, (done) => settle(this.#file.run(ignore), done));
   }
 
   /** Reads exactly `length` bytes, or fails with `EPARTIALREAD`. */
@@ -116,7 +115,11 @@ export class RandomAccessFile extends EventEmitter {
     this.#begin(callback, (done) => {
       const start = toCount('offset', offset);
       const count = length === Infinity ? length : toCount('length', length);
-      this.#run(true, (fd) => erase(fd, start, count, this.#options.extensions), done);
+      const erasing = this.#file.run(
+        (fd) => erase(fd, start, count, this.#options.extensions),
+        true,
+      );
+      settle(erasing, done);
     });
   }
 
@@ -124,13 +127,14 @@ export class RandomAccessFile extends EventEmitter {
   truncate(offset: number, callback?: Callback): void {
     this.#begin(callback, (done) => {
       const size = toCount('offset', offset);
-      this.#run(true, (fd) => truncate(fd, size), done);
+      const truncating = this.#file.run((fd) => truncate(fd, size), true);
+      settle(truncating, done);
     });
   }
 
   /** Gets the file's `fs.Stats`. */
   stat(callback: Callback<Stats>): void {
-    this.#run(false, statFd, callback);
+    this.#begin(callback, (done) => settle(this.#file.run(statFd), done));
   }
 
   /** Closes the fd until the next call needs it. */
@@ -176,10 +180,6 @@ export class RandomAccessFile extends EventEmitter {
       this.#announce('close');
     });
     return this.#closing;
-  }
-
-  #run<T>(writes: boolean, task: Task<T>, callback: Callback<T> | undefined): void {
-    this.#begin(callback, (done) => settle(this.#file.run(task, writes), done));
   }
 
   /** Every failure goes to the callback, later: bad arguments and calls after a close too. */

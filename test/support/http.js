@@ -4,7 +4,7 @@ import { collect } from './events.js';
 
 /** Listens on loopback for the rest of the test, and resolves to the URL. */
 export async function listen(handler) {
-  const server = handler instanceof http.Server ? handler : http.createServer(handler);
+  const server = http.createServer(handler);
   await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
   defer(() => {
     server.closeAllConnections();
