@@ -46,6 +46,8 @@ export abstract class Rewindable extends Readable {
    * @internal
    */
   override read(size?: number): unknown {
+    // As in the core's ReadStream: nothing may flow into a cancelled `toWeb` stream.
+    if (this.destroyed && this.readableFlowing && !this.#discarding) return null;
     if (size && this.readableEncoding) super.setEncoding(this.readableEncoding);
     return super.read(size);
   }

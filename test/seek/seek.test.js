@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
 import ReadStream from 'fd-slicer-next/seek';
 import { dice, fdsOn, MiB, noise, openFd, sameBytes, tempDir, tempFile } from '../support/data.js';
 import { called, collect, event, flow, lifeOf, slowSink, turn, until } from '../support/events.js';
@@ -149,6 +150,19 @@ test('destroy() while it opens or reads leaks no fd', async () => {
     stream.once('data', () => stream.destroy()),
     'close',
   );
+  assert.deepEqual(fdsOn(path), []);
+});
+
+test('cancelling it through toWeb throws nothing and leaks no fd', async () => {
+  const path = tempFile(noise(3 * MiB));
+  const stream = new ReadStream(path);
+  const closed = event(stream, 'close');
+  const reader = Readable.toWeb(stream).getReader();
+  // Node 18's toWeb runs to the end instead, and throws on any stream cancelled before its 'close'.
+  await until(() => stream.readableLength > 0 || stream.closed);
+  await reader.read();
+  await reader.cancel();
+  await closed;
   assert.deepEqual(fdsOn(path), []);
 });
 
