@@ -1,30 +1,26 @@
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { defineConfig } from 'tsup';
+import { defineConfig, type Options } from 'tsup';
 
-// For two entry points `require()` returns the class itself, which their types must say. tsup's
-// `cjsInterop` would say it of all four, and no hook of tsup's runs after the types are written.
-process.once('exit', () => {
-  for (const path of ['dist/seek.d.cts', 'dist/random-access-file.d.cts'].filter(existsSync)) {
-    const types = readFileSync(path, 'utf8');
-    writeFileSync(path, types.replace(/^export \{ (\w+) as default \};$/m, 'export = $1;'));
-  }
-});
+const MODULES = { index: 'src/index.ts', capacitor: 'src/capacitor/index.ts' };
+/** For these `require()` returns the class itself. */
+const CLASSES = {
+  seek: 'src/seek/index.ts',
+  'random-access-file': 'src/random-access-file/index.ts',
+};
 
-export default defineConfig({
-  entry: {
-    index: 'src/index.ts',
-    capacitor: 'src/capacitor/index.ts',
-    seek: 'src/seek/index.ts',
-    'random-access-file': 'src/random-access-file/index.ts',
+const common: Options = { format: ['esm', 'cjs'], silent: true };
+
+export default defineConfig([
+  {
+    ...common,
+    entry: { ...MODULES, ...CLASSES },
+    // What Node 10, webpack 4 and browserify can parse. fd-slicer's dependents still use them.
+    target: 'es2019',
+    clean: true,
+    // The entry points share chunks, so each class exists once in a module format.
+    splitting: true,
+    // Rollup then writes the CommonJS, and makes a lone default export the whole of `module.exports`.
+    treeshake: true,
   },
-  format: ['esm', 'cjs'],
-  target: 'node18',
-  dts: true,
-  clean: true,
-  silent: true,
-  // The entry points share chunks, so each class exists once in a module format.
-  splitting: true,
-  // Rollup then writes the CommonJS. It keeps modern syntax, and makes a lone default export the
-  // whole of `module.exports`.
-  treeshake: true,
-});
+  { ...common, entry: MODULES, dts: { only: true } },
+  { ...common, entry: CLASSES, dts: { only: true }, cjsInterop: true },
+]);

@@ -1,11 +1,10 @@
-import { types } from 'node:util';
-import { wrongType } from './errors.js';
 import type { FdSlicerOptions } from './fd-slicer.js';
-import { MemoryStore } from './memory-store.js';
-import { toSize } from './range.js';
-import { Region } from './region.js';
-import { RootSlicer } from './root-slicer.js';
-import { kRegion } from './slicer.js';
+import { kSource, Slicer } from './slicer.js';
+import { Lifetime } from './storage/lifetime.js';
+import { Memory } from './storage/memory.js';
+import { callable } from './support/callable.js';
+import { wrongType } from './support/errors.js';
+import { toSize } from './support/range.js';
 
 /** The options of `createFromBuffer()`. Those of an fd slicer are accepted and have no effect. */
 export interface BufferSlicerOptions extends FdSlicerOptions {
@@ -14,20 +13,56 @@ export interface BufferSlicerOptions extends FdSlicerOptions {
 }
 
 /** An `FdSlicer`'s twin over memory. It emits no events, and its streams hold no reference. */
-export class BufferSlicer<T extends Uint8Array = Buffer> extends RootSlicer {
+export class BufferSlicer<T extends Uint8Array = Buffer> extends Slicer {
   /** A buffer has no descriptor. */
   declare readonly fd: undefined;
   /** The memory that was given, uncopied. */
-  buffer: T;
+  declare buffer: T;
   /** The most bytes in one chunk of a read stream. */
-  maxChunkSize: number;
-  /** @internal */
-  readonly [kRegion] = new Region(new MemoryStore(this));
+  declare maxChunkSize: number;
 
   constructor(buffer: T, options?: BufferSlicerOptions) {
     super();
-    if (!types.isUint8Array(buffer)) throw wrongType('buffer', 'a Buffer or Uint8Array', buffer);
-    this.buffer = buffer;
-    this.maxChunkSize = toSize('maxChunkSize', options?.maxChunkSize || Number.MAX_SAFE_INTEGER);
+    setUp(this, buffer, options);
   }
+
+  /** Finishes the write streams that were ended, and fails other open streams with `ECLOSED`. */
+  close(): Promise<void> {
+    return this[kSource].lifetime.close();
+  }
+
+  /** `close()`, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}
+
+function setUp(
+  slicer: BufferSlicer<Uint8Array>,
+  buffer: Uint8Array,
+  options?: BufferSlicerOptions,
+) {
+  // Not `instanceof`, which fails across realms such as Jest's, nor `util.types`, which bundles lack.
+  if (!ArrayBuffer.isView(buffer) || buffer[Symbol.toStringTag] !== 'Uint8Array') {
+    throw wrongType('buffer', 'a Buffer or Uint8Array', buffer);
+  }
+  slicer.refCount = 0;
+  slicer.buffer = buffer;
+  slicer.maxChunkSize = toSize('maxChunkSize', options?.maxChunkSize || Number.MAX_SAFE_INTEGER);
+  const lifetime = new Lifetime({
+    schedule: (task, done) => task(done),
+    // There is nothing to free, but earlier calls are still a turn away from their callbacks.
+    free: (done) => setImmediate(done, null),
+  });
+  slicer[kSource] = { storage: new Memory(slicer), lifetime };
+}
+
+export const CallableBufferSlicer: typeof BufferSlicer = callable(BufferSlicer, setUp);
+
+/** A slicer over memory, which is not copied. */
+export function createFromBuffer<T extends Uint8Array>(
+  buffer: T,
+  options?: BufferSlicerOptions,
+): BufferSlicer<T> {
+  return new BufferSlicer(buffer, options);
 }

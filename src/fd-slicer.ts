@@ -1,17 +1,20 @@
+import fs from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import { ignore } from './async.js';
-import { outOfRange, usedAfterClose, wrongType } from './errors.js';
-import { FdStore } from './fd-store.js';
-import { Region } from './region.js';
-import { RootSlicer } from './root-slicer.js';
-import type { Slice } from './slice.js';
-import { kRegion } from './slicer.js';
+import { kListeningViews, kSource, Slicer } from './slicer.js';
+import { watch } from './storage/changes.js';
+import { byHandle, byNumber, openFile, toFd } from './storage/descriptor.js';
+import { File } from './storage/file.js';
+import { Lifetime } from './storage/lifetime.js';
+import { type Pend, Queue } from './storage/queue.js';
+import { CachedFile, cachesByDefault } from './storage/read-ahead.js';
+import { ignore, nextTick } from './support/async.js';
+import { callable } from './support/callable.js';
 
 /** The options of `open()`. */
 export interface OpenOptions {
   /**
    * Serve small reads from a cache of at most 1 MiB. For files that others don't change while they
-   * are open, such as archives. Default: `false`.
+   * are open, such as archives. Default: whether the environment has `FD_SLICER_READ_AHEAD=1`.
    */
   readAhead?: boolean | undefined;
   /**
@@ -27,77 +30,111 @@ export interface FdSlicerOptions extends OpenOptions {
   autoClose?: boolean | undefined;
 }
 
-const MAX_FD = 2 ** 31 - 1;
+const kCloseCalled: unique symbol = Symbol('close() was called');
 
 /**
  * Shares one file descriptor among any number of streams and calls, one operation at a time.
  * Emits `'close'` once it has closed the fd, or `'error'` if that failed.
  */
-export class FdSlicer extends RootSlicer {
+export class FdSlicer extends Slicer {
   /** The descriptor's number. */
-  fd: number;
+  declare fd: number;
   /** Whether the fd closes when the reference count returns to 0. */
-  autoClose: boolean;
+  declare autoClose: boolean;
+  /** The queue that all I/O on the fd goes through. */
+  declare pend: Pend;
   /** @internal */
-  readonly [kRegion]: Region;
-  readonly #views = new Set<Slice>();
-  #closeCalled = false;
+  declare [kCloseCalled]?: boolean;
 
   constructor(file: number | FileHandle, options?: FdSlicerOptions) {
     super();
-    this.fd = toFd(file);
-    this.autoClose = Boolean(options?.autoClose);
-    const store = new FdStore(this, {
-      handle: typeof file === 'number' ? undefined : file,
-      readAhead: options?.readAhead,
-      detectChanges: options?.detectChanges,
-      onClosed: (error) => this.#announce(error),
-    });
-    this[kRegion] = new Region(store);
+    setUp(this, file, options);
   }
 
   override unref(): void {
     super.unref();
-    // A failure to close is emitted. Streams that a stray `unref()` leaves behind get `EBADF`.
-    if (this.refCount === 0 && this.autoClose) {
-      this[kRegion].store.close(usedAfterClose).catch(ignore);
-    }
+    // A failure to close is emitted.
+    if (this.refCount === 0 && this.autoClose) this[kSource].lifetime.close(true).catch(ignore);
   }
 
-  override close(): Promise<void> {
-    this.#closeCalled = true;
-    return super.close();
+  /**
+   * Finishes queued calls and the write streams that were ended, fails other open streams with
+   * `ECLOSED`, then closes the fd whatever the count. Rejects if that or one of those writes fails.
+   */
+  close(): Promise<void> {
+    this[kCloseCalled] = true;
+    return this[kSource].lifetime.close();
   }
 
-  /** @internal */
-  override relayTo(view: Slice, listening: boolean): void {
-    if (listening) this.#views.add(view);
-    else this.#views.delete(view);
-  }
-
-  #announce(error: Error | null): void {
-    const everyone = [this, ...this.#views];
-    this.#views.clear();
-    if (!error) {
-      for (const emitter of everyone) emitter.emit('close');
-      return;
-    }
-    const listening = everyone.filter((emitter) => emitter.listenerCount('error') > 0);
-    // With no listener and no `close()` to reject, this throws, as any unhandled 'error' does.
-    if (listening.length === 0 && !this.#closeCalled) this.emit('error', error);
-    for (const emitter of listening) emitter.emit('error', error);
+  /** `close()`, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
   }
 }
 
-function toFd(file: number | FileHandle): number {
-  if (typeof file === 'number') {
-    if (Number.isInteger(file) && file >= 0 && file <= MAX_FD) return file;
-    throw outOfRange('fd', `an integer from 0 to ${MAX_FD}`, file);
+function setUp(slicer: FdSlicer, file: number | FileHandle, options?: FdSlicerOptions): void {
+  const queue = new Queue();
+  slicer.fd = toFd(file);
+  slicer.pend = queue;
+  slicer.refCount = 0;
+  slicer.autoClose = Boolean(options?.autoClose);
+  slicer[kListeningViews] = new Set();
+
+  const descriptor = typeof file === 'number' ? byNumber(slicer) : byHandle(file);
+  const lifetime = new Lifetime({
+    schedule: (task, done) => queue.run(task, done),
+    // Through the public methods, because dependents patch them.
+    ref: () => slicer.ref(),
+    // A stray `unref()` may have spent a stream's reference. Throwing here would reach nobody.
+    unref: () => slicer.refCount > 0 && slicer.unref(),
+    free: (done) =>
+      queue.run(descriptor.close, (error) =>
+        // A tick later, as the 'error' of a stream that has just failed is.
+        nextTick(() => {
+          done(error);
+          announce(slicer, error);
+        }),
+      ),
+  });
+
+  const plain = new ((options?.readAhead ?? cachesByDefault()) ? CachedFile : File)(descriptor);
+  // Synchronous, or an edit made just after the slicer would pass for the starting state.
+  const before = options?.detectChanges && fs.fstatSync(slicer.fd, { bigint: true });
+  slicer[kSource] = { storage: before ? watch(plain, descriptor, before) : plain, lifetime };
+}
+
+function announce(slicer: FdSlicer, error: Error | null): void {
+  const everyone = [slicer, ...(slicer[kListeningViews] ?? [])];
+  slicer[kListeningViews]?.clear();
+  if (!error) {
+    for (const emitter of everyone) emitter.emit('close');
+    return;
   }
-  // `fs.promises` does not export the class. A stream has an `fd` and a `close` too, but no `stat`.
-  if (typeof file?.fd !== 'number' || typeof file.stat !== 'function') {
-    throw wrongType('fd', 'a number or a FileHandle', file);
-  }
-  if (file.fd === -1) throw usedAfterClose();
-  return file.fd;
+  const listening = everyone.filter((emitter) => emitter.listenerCount('error') > 0);
+  // With no listener and no `close()` to reject, this throws, as any unhandled 'error' does.
+  if (listening.length === 0 && !slicer[kCloseCalled]) slicer.emit('error', error);
+  for (const emitter of listening) emitter.emit('error', error);
+}
+
+export const CallableFdSlicer: typeof FdSlicer = callable(FdSlicer, setUp);
+
+/**
+ * A slicer over an open file. A `FileHandle` is kept alive, and closed through its own `close()`.
+ * @example const slicer = createFromFd(fs.openSync('a.zip', 'r'), { autoClose: true });
+ */
+export function createFromFd(fd: number | FileHandle, options?: FdSlicerOptions): FdSlicer {
+  return new FdSlicer(fd, options);
+}
+
+/**
+ * Opens a file as a slicer that stays open until `close()`.
+ * @param flags As in `fs.open`. Default: `'r'`.
+ * @example await using file = await open('video.mp4');
+ */
+export function open(
+  path: fs.PathLike,
+  flags: fs.OpenMode = 'r',
+  options?: OpenOptions,
+): Promise<FdSlicer> {
+  return openFile(path, { flags }, (fd) => new FdSlicer(fd, { ...options, autoClose: false }));
 }

@@ -1,16 +1,28 @@
-import { BufferSlicer } from './buffer-slicer.js';
-import { createFromBuffer, createFromFd, open } from './create.js';
-import { FdSlicer } from './fd-slicer.js';
+import * as buffer from './buffer-slicer.js';
+import * as fd from './fd-slicer.js';
 
 export type { BufferSlicerOptions } from './buffer-slicer.js';
-export type { CallCallback, CallOptions, Position } from './call.js';
-export type { ChunksOptions } from './chunks.js';
 export type { FdSlicerOptions, OpenOptions } from './fd-slicer.js';
-export type { RangeOptions, ReadRangeOptions } from './range.js';
-export type { ReadStream, ReadStreamOptions } from './read-stream.js';
-export type { Slice } from './slice.js';
-export type { Slicer } from './slicer.js';
-export type { WriteStream, WriteStreamOptions } from './write-stream.js';
-export { BufferSlicer, createFromBuffer, createFromFd, FdSlicer, open };
+export type { Slice, Slicer } from './slicer.js';
+export type { Pend } from './storage/queue.js';
+export type { ChunksOptions } from './streams/chunks.js';
+export type { ReadStream, ReadStreamOptions } from './streams/read-stream.js';
+export type { WriteStream, WriteStreamOptions } from './streams/write-stream.js';
+export type { CallCallback, CallOptions, Position } from './support/call.js';
+export type { RangeOptions, ReadRangeOptions } from './support/range.js';
+
+// Constants and not re-exports: CommonJS would make those getters, which a test can't stub.
+/** A slicer over an open file. A `FileHandle` is kept alive, and closed through its own `close()`. */
+export const createFromFd = fd.createFromFd;
+/** A slicer over memory, which is not copied. */
+export const createFromBuffer = buffer.createFromBuffer;
+/** Opens a file as a slicer that stays open until `close()`. `flags` are as in `fs.open`. */
+export const open = fd.open;
+/** Shares one file descriptor among any number of streams and calls, one operation at a time. */
+export const FdSlicer = fd.CallableFdSlicer;
+export type FdSlicer = fd.FdSlicer;
+/** An `FdSlicer`'s twin over memory. */
+export const BufferSlicer = buffer.CallableBufferSlicer;
+export type BufferSlicer<T extends Uint8Array = Buffer> = buffer.BufferSlicer<T>;
 
 export default { BufferSlicer, createFromBuffer, createFromFd, FdSlicer, open };

@@ -1,49 +1,55 @@
 import { EventEmitter } from 'node:events';
-import { neverAtOnce, settle } from './async.js';
+import type { Source } from './storage/lifetime.js';
+import { Section } from './storage/section.js';
+import { copyRange, fill } from './storage/storage.js';
+import { type ChunksOptions, chunks } from './streams/chunks.js';
+import { ReadStream, type ReadStreamOptions } from './streams/read-stream.js';
+import { webStream } from './streams/web-stream.js';
+import { WriteStream, type WriteStreamOptions } from './streams/write-stream.js';
+import { type Done, toPromise } from './support/async.js';
+import { EMPTY, type OwnBuffer } from './support/buffers.js';
 import {
-  type Call,
   type CallCallback,
   type CallOptions,
   type Position,
   parseCall,
   takeCallback,
-} from './call.js';
-import { type ChunksOptions, chunks } from './chunks.js';
-import { outOfRange, partialRead } from './errors.js';
-import { type ReadRangeOptions, toEnd, toRequiredEnd, toSize, toStart } from './range.js';
-import { ReadStream, type ReadStreamOptions } from './read-stream.js';
-import type { Region } from './region.js';
-import type { Slice } from './slice.js';
-import { WriteStream, type WriteStreamOptions } from './write-stream.js';
+} from './support/call.js';
+import { invalidUnref, outOfRange, partialRead } from './support/errors.js';
+import { type ReadRangeOptions, toCount, toEnd, toReadRange, toSize } from './support/range.js';
 
 /**
- * Registered, so that the other entry points accept a slicer from either module format.
+ * A slicer's state is under symbols, so that it works behind a Proxy and leaves every name to
+ * subclasses. This one is registered, so that seek accepts a slicer from either module format.
  * @internal
  */
-export const kRegion: unique symbol = Symbol.for('fd-slicer-next.region');
+export const kSource: unique symbol = Symbol.for('fd-slicer-next.source');
+/** @internal */
+export const kListeningViews: unique symbol = Symbol('listening views');
+const kRoot: unique symbol = Symbol('root');
 
 const MAX_PARTS = 1_000_000;
 
 /** What an `FdSlicer`, a `BufferSlicer` and a view all do. */
 export abstract class Slicer extends EventEmitter {
   /** @internal */
-  abstract readonly [kRegion]: Region;
+  declare [kSource]: Source;
+  /** @internal */
+  declare [kListeningViews]?: Set<Slice>;
 
   /** How many references are held: one for each `ref()` and for each open stream on an fd. */
-  abstract refCount: number;
+  declare refCount: number;
 
   /** Takes a reference, which keeps an `autoClose` fd open. */
-  abstract ref(): void;
+  ref(): void {
+    this.refCount += 1;
+  }
 
   /** Gives a reference back. One too many throws `invalid unref`. */
-  abstract unref(): void;
-
-  /**
-   * A view of the bytes from `start` up to `end`, whose own positions count from 0.
-   * @param start Default: 0.
-   * @param end Exclusive. Default: no bound.
-   */
-  abstract slice(start?: number, end?: number): Slice;
+  unref(): void {
+    if (this.refCount < 1) throw invalidUnref();
+    this.refCount -= 1;
+  }
 
   /** Reads into `buffer`, as `fs.read` does. The count is short at the end of the data. */
   read<T extends NodeJS.ArrayBufferView>(
@@ -61,12 +67,12 @@ export abstract class Slicer extends EventEmitter {
   read<T>(buffer: T, ...args: unknown[]): unknown {
     const callback = takeCallback<T>(args);
     if (!callback) {
-      return (async () => ({ bytesRead: await this.#read(parseCall(buffer, args)), buffer }))();
+      const reading = toPromise<number>((done) => call(this, 'read', buffer, args, done));
+      return reading.then((bytesRead) => ({ bytesRead, buffer }));
     }
     // In this form `fs.read` takes a missing length as 0.
     if (args.length === 3) args[1] ??= 0;
-    const reading = this.#read(parseCall(buffer, args));
-    return settle(reading, (error, count = 0) => callback(error, count, buffer));
+    return call(this, 'read', buffer, args, callback);
   }
 
   /** Writes from `buffer`, as `fs.write` does, except that a short write is continued. */
@@ -84,11 +90,9 @@ export abstract class Slicer extends EventEmitter {
   ): Promise<{ bytesWritten: number; buffer: T }>;
   write<T>(buffer: T, ...args: unknown[]): unknown {
     const callback = takeCallback<T>(args);
-    if (!callback) {
-      return (async () => ({ bytesWritten: await this.#write(parseCall(buffer, args)), buffer }))();
-    }
-    const writing = this.#write(parseCall(buffer, args));
-    return settle(writing, (error, count = 0) => callback(error, count, buffer));
+    if (callback) return call(this, 'write', buffer, args, callback);
+    const writing = toPromise<number>((done) => call(this, 'write', buffer, args, done));
+    return writing.then((bytesWritten) => ({ bytesWritten, buffer }));
   }
 
   /**
@@ -96,7 +100,7 @@ export abstract class Slicer extends EventEmitter {
    * @example slicer.createReadStream({ start: 100, end: 200 }).pipe(response);
    */
   createReadStream(options?: ReadStreamOptions): ReadStream {
-    return new ReadStream(this[kRegion], options ?? {});
+    return withContext(new ReadStream(this[kSource], options || {}), this);
   }
 
   /**
@@ -104,7 +108,15 @@ export abstract class Slicer extends EventEmitter {
    * @example await pipeline(request, slicer.createWriteStream({ start: 100, end: 200 }));
    */
   createWriteStream(options?: WriteStreamOptions): WriteStream {
-    return new WriteStream(this[kRegion], options ?? {});
+    return withContext(new WriteStream(this[kSource], options || {}), this);
+  }
+
+  /**
+   * A web stream over a range. It reads only when pulled, and holds no reference before that.
+   * @example return new Response(slicer.readableWebStream());
+   */
+  readableWebStream(options?: ReadRangeOptions): ReadableStream<Uint8Array> {
+    return webStream(this[kSource], options ?? {});
   }
 
   /**
@@ -112,55 +124,132 @@ export abstract class Slicer extends EventEmitter {
    * @example for await (const chunk of slicer.chunks()) hash.update(chunk);
    */
   chunks(options?: ChunksOptions): AsyncGenerator<Buffer, void> {
-    return chunks(this[kRegion], options ?? {});
+    return chunks(this[kSource], options ?? {});
   }
 
   /** The present length in bytes. */
   size(): Promise<number> {
-    return this[kRegion].size(false);
+    const { storage, lifetime } = this[kSource];
+    return lifetime.perform('fstat', () => storage.size());
   }
 
   /** A copy of a range as one Buffer, cut at the end of the data. */
-  async bytes(options?: ReadRangeOptions): Promise<Buffer> {
-    options ??= {};
-    const region = this[kRegion];
-    const start = toStart(options);
-    const requiredEnd = toRequiredEnd(options, region.limit);
-    const bytes = await region.bytes(start, toEnd(options) ?? Infinity);
-    if (start + bytes.length < requiredEnd) throw partialRead(start + bytes.length, requiredEnd);
+  async bytes(options?: ReadRangeOptions): Promise<OwnBuffer> {
+    const { storage, lifetime } = this[kSource];
+    const { start, end, required = 0 } = toReadRange(options ?? {}, storage.limit);
+    const bytes = await lifetime.perform('read', () => copyRange(storage, start, end));
+    if (start + bytes.length < required) throw partialRead(start + bytes.length, required);
     return bytes;
+  }
+
+  /**
+   * A view of the bytes from `start` up to `end`, whose own positions count from 0.
+   * @param start Default: 0.
+   * @param end Exclusive. Default: no bound.
+   */
+  slice(start?: number, end?: number): Slice {
+    return new Slice(this, start, end, false);
   }
 
   /** Views that cover the data once, in order. All but the last have `partSize` bytes. */
   async split(partSize: number): Promise<Slice[]> {
     const step = toSize('partSize', partSize);
-    const size = await this[kRegion].size(true);
+    const { storage, lifetime } = this[kSource];
+    const size = await lifetime.perform('fstat', async () => {
+      const measured = await storage.size();
+      if (storage.watched) await fill(storage, EMPTY, 0, true);
+      return measured;
+    });
     if (size / step > MAX_PARTS) {
       throw outOfRange('partSize', `large enough for ${MAX_PARTS} parts at most`, partSize);
     }
     const parts: Slice[] = [];
     for (let start = 0; start < size; start += step) {
-      parts.push(this.slice(start, Math.min(size, start + step)));
+      parts.push(new Slice(this, start, Math.min(size, start + step), true));
     }
     return parts;
   }
+}
 
-  #read({ bytes, position }: Call): Promise<number> {
-    return neverAtOnce(() => this[kRegion].read(bytes, position));
+function call<T>(
+  slicer: Slicer,
+  syscall: 'read' | 'write',
+  buffer: T,
+  args: unknown[],
+  callback: CallCallback<T>,
+): void {
+  const { storage, lifetime } = slicer[kSource];
+  const { bytes, position } = parseCall(buffer, args);
+  const accepted = !lifetime.closing;
+  let starting = true;
+  const answer: Done<number> = (error, count) => {
+    // Memory answers at once. fd-slicer calls back by `setImmediate`, which fake timers can drive.
+    if (starting) return void setImmediate(answer, error, count);
+    // This was one of the last writes, which `close()` answers for.
+    if (error && syscall === 'write' && accepted && lifetime.closing) lifetime.fail(error);
+    callback(error, error ? 0 : (count as number), buffer);
+  };
+  if (syscall === 'read')
+    lifetime.run(syscall, (done) => storage.read(bytes, position, done), answer);
+  else lifetime.run(syscall, (done) => storage.write([bytes], position, done), answer);
+  starting = false;
+}
+
+/** fd-slicer's streams name their slicer in the undocumented field `context`. */
+function withContext<T>(stream: T, slicer: Slicer): T {
+  (stream as { context?: Slicer }).context = slicer;
+  return stream;
+}
+
+/**
+ * A view of part of a slicer, whose own positions count from 0. It holds no reference, and passes
+ * `ref()`, `unref()`, `'close'` and `'error'` through.
+ */
+export class Slice extends Slicer {
+  /** Where the view starts in its parent. */
+  readonly start: number;
+  /** Where the view ends in its parent: exclusive, and `Infinity` if it has no bound. */
+  readonly end: number;
+  /** @internal */
+  readonly [kRoot]: Slicer;
+
+  /** @internal */
+  constructor(parent: Slicer, start: unknown, end: unknown, sized: boolean) {
+    super();
+    const { storage, lifetime } = parent[kSource];
+    const from = toCount('start', start ?? 0);
+    const to = toEnd(end) ?? Infinity;
+    if (to < from) throw outOfRange('end', `at least "start" (${from})`, end);
+    this.start = Math.min(from, storage.limit);
+    this.end = Math.min(to, storage.limit);
+    this[kSource] = { storage: new Section(storage, this.start, this.end), lifetime, sized };
+    this[kRoot] = parent instanceof Slice ? parent[kRoot] : parent;
   }
 
-  #write({ bytes, position }: Call): Promise<number> {
-    const region = this[kRegion];
-    const { store } = region;
-    const accepted = !store.closed;
-    const job = { chunks: [bytes], length: bytes.length, position, written: 0 };
-    return neverAtOnce(() => region.write(job)).then(
-      () => job.written,
-      (error) => {
-        // This was one of the last writes, which `close()` answers for.
-        if (accepted && store.closed) store.noteFailure(error);
-        throw error;
-      },
-    );
+  override ref(): void {
+    this[kRoot].ref();
   }
+
+  override unref(): void {
+    this[kRoot].unref();
+  }
+}
+
+Object.defineProperty(Slice.prototype, 'refCount', {
+  get(this: Slice) {
+    return this[kRoot].refCount;
+  },
+  set(this: Slice, count: number) {
+    this[kRoot].refCount = count;
+  },
+});
+
+// The slicer knows a view only while it listens, so that all others can be collected.
+for (const name of ['on', 'addListener', 'prependListener', 'off', 'removeListener'] as const) {
+  Slice.prototype[name] = function (this: Slice, event, listener) {
+    EventEmitter.prototype[name].call(this, event, listener);
+    const listens = this.listenerCount('close') + this.listenerCount('error') > 0;
+    this[kRoot][kListeningViews]?.[listens ? 'add' : 'delete'](this);
+    return this;
+  };
 }

@@ -162,12 +162,19 @@ describe('autoClose', () => {
     assert.deepEqual([calls, fs.readFileSync(other, 'utf8')], [[], 'other']);
   });
 
-  test('a stream whose reference a stray unref() spent fails with EBADF', async () => {
+  test('a stream whose reference a stray unref() spent fails with EBADF if it goes on', async () => {
     const { slicer } = onFd(TEN, { autoClose: true });
-    const life = lifeOf(slicer.createReadStream());
+    const streams = [slicer.createReadStream(), slicer.createWriteStream()];
+    const lives = streams.map(lifeOf);
+    slicer.unref();
     slicer.unref();
     await event(slicer, 'close');
-    assert.deepEqual([await life, slicer.refCount], [['EBADF', 'close'], 0]);
+    // As with fd-slicer, a stream that is left alone hears nothing.
+    assert.ok(streams.every((stream) => !stream.destroyed));
+    streams[0].resume();
+    streams[1].write('x');
+    for (const life of lives) assert.deepEqual(await life, ['EBADF', 'close']);
+    assert.equal(slicer.refCount, 0);
   });
 
   test('obeys patches to autoClose, ref() and unref()', async () => {

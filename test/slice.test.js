@@ -39,12 +39,16 @@ test('a null position is 0 in a view, never the position of the fd', async () =>
   assert.equal(String(stored()), '0123ab6789');
 });
 
-test("exact holds a stream to the view's end", async () => {
+test("exact holds a stream to the view's end, and is the default for a part", async () => {
   const { slicer, path } = onFd(TEN);
-  const [, second] = await slicer.split(5);
+  const [view, [, part]] = [slicer.slice(5, 10), await slicer.split(5)];
   fs.truncateSync(path, 8);
-  assert.equal(String(await collect(second.createReadStream())), '567');
-  await assert.rejects(collect(second.createReadStream({ exact: true })), { code: 'EPARTIALREAD' });
+  for (const method of ['createReadStream', 'readableWebStream']) {
+    assert.equal(String(await collect(view[method]())), '567');
+    assert.equal(String(await collect(part[method]({ exact: false }))), '567');
+    await assert.rejects(collect(view[method]({ exact: true })), { code: 'EPARTIALREAD' });
+    await assert.rejects(collect(part[method]()), { code: 'EPARTIALREAD' });
+  }
 });
 
 test("10,000 views hear 'close' and add no listener to the parent", async () => {

@@ -1,5 +1,6 @@
-import type { RangeOptions } from '../range.js';
-import { ReadStream as SliceReadStream } from '../read-stream.js';
+import { release, ReadStream as SliceReadStream } from '../streams/read-stream.js';
+import type { Done } from '../support/async.js';
+import type { RangeOptions } from '../support/range.js';
 import type { WriteStream } from './write-stream.js';
 
 /** The options of a capacitor's `createReadStream()`. */
@@ -12,23 +13,20 @@ export interface ReadStreamOptions extends RangeOptions {
 
 /** Reads a capacitor's bytes, and waits for those that are still to come. */
 export class ReadStream extends SliceReadStream {
-  readonly #writer: WriteStream;
+  /** @internal */
+  private readonly _writer: WriteStream;
 
   constructor(writer: WriteStream, options?: ReadStreamOptions) {
     const { start, end, highWaterMark, encoding } = options ?? {};
-    super(writer.spoolForReader(), { start, end, highWaterMark, encoding });
-    this.#writer = writer;
-    writer.attachReader(this);
+    super(writer._sourceForReader(), { start, end, highWaterMark, encoding });
+    this._writer = writer;
+    writer._readers.add(this);
   }
 
   /** @internal */
-  override _destroy(error: Error | null, callback: (error: Error | null) => void): void {
-    super._destroy(error, callback);
-    this.#writer.detachReader(this);
-  }
-
-  /** @internal */
-  protected override reportsDestroy(): boolean {
-    return false;
+  override _destroy(error: Error | null, callback: Done): void {
+    release(this, error, callback);
+    this._writer._readers.delete(this);
+    this._writer._freeIfUnused();
   }
 }

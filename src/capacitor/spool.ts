@@ -1,125 +1,116 @@
-import type { Answer } from '../async.js';
-import { allocate } from '../buffers.js';
-import { closedUnderStream, partialRead, streamDestroyed } from '../errors.js';
-import type { Holder } from '../holders.js';
-import type { Piece, Sink, Source, WriteJob } from '../store.js';
-import { TempFile } from './temp-file.js';
+import { randomUUID } from 'node:crypto';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { byNumber, openFile } from '../storage/descriptor.js';
+import { File } from '../storage/file.js';
+import type { Storage } from '../storage/storage.js';
+import { type Done, ignore, soon, toCallback, toPromise } from '../support/async.js';
+import { allocate, EMPTY, lengthOf } from '../support/buffers.js';
+import { partialRead } from '../support/errors.js';
 
-const EMPTY = Buffer.alloc(0);
-
-/** Data that only grows: in memory while it is small, then in a file. Readers wait at its end. */
-export class Spool implements Source, Sink {
-  readonly limit = Infinity;
-  readonly viewSize = undefined;
-  readonly #memoryLimit: number;
-  readonly #folder: () => string;
-  readonly #waiting = new Map<Holder, () => void>();
+/** Data that only grows: in memory while it is small, then in a file. */
+export class Spool implements Storage {
+  /** The length, once the writer has finished. */
+  limit = Infinity;
+  arrived = 0;
+  fd = -1;
+  private readonly descriptor = byNumber(this);
+  private readonly file = new File(this.descriptor);
   /** All the data, until it outgrows the limit. */
-  #memory: Buffer = EMPTY;
-  #file: TempFile | undefined;
+  private small: Buffer = EMPTY;
   /**
    * The last bytes, which are not in the file yet: the memory, or the write in flight. A reader
    * that keeps up copies from here while the disk works, and never reads the file.
    */
-  #tail: Buffer[] = [];
-  #tailStart = 0;
-  #length = 0;
-  #finished = false;
+  private tail: Buffer[] = [];
+  private tailStart = 0;
 
-  constructor(memoryLimit: number, folder: () => string) {
-    this.#memoryLimit = memoryLimit;
-    this.#folder = folder;
-  }
+  constructor(
+    private readonly memoryLimit: number,
+    private readonly folder: () => string,
+    private readonly onArrival: () => void,
+  ) {}
 
-  /** The writer decides how long the spool lives, so there is nothing to count. */
-  hold(): undefined {}
-  release(): void {}
-  sync(): void {}
-
-  write(job: WriteJob, holder?: Holder): Answer<void> {
-    const length = this.#length + job.length;
-    const fits = length <= this.#memoryLimit;
-    this.#tail = fits ? [this.#append(job.chunks, length)] : [...this.#tail, ...job.chunks];
-    this.#length = length;
-    this.#wakeAll();
-    if (fits) {
-      job.written = job.length;
+  read(target: Buffer, position: number, done: Done<number>): void {
+    if (position < this.tailStart) {
+      const stored = target.subarray(0, this.tailStart - position);
+      this.file.read(stored, position, (error, count) =>
+        done(error ?? (count ? null : partialRead(position, this.tailStart)), count),
+      );
       return;
     }
-    this.#memory = EMPTY;
-    this.#file ??= new TempFile(this.#folder);
-    const position = this.#tailStart;
-    const spill = { chunks: this.#tail, length: length - position, position, written: 0 };
-    return this.#file.write(spill, holder).then(() => {
-      // The chunks are about to be the producer's again.
-      this.#tail = [];
-      this.#tailStart = length;
-      job.written = job.length;
-    });
-  }
-
-  take(position: number, size: number, end: number, holder: Holder): Answer<Piece> {
-    if (holder.destroyed) throw streamDestroyed();
-    const file = position < this.#tailStart ? this.#file : undefined;
-    const available = file ? this.#tailStart : this.#length;
-    const stop = Math.max(position, Math.min(end, available, position + size));
-    const last = stop >= end || (this.#finished && stop >= this.#length);
-    if (stop === position && !last) {
-      return new Promise<void>((resolve) => this.#waiting.set(holder, resolve)).then(() =>
-        this.take(position, size, end, holder),
-      );
+    let [skip, filled] = [position - this.tailStart, 0];
+    for (const chunk of this.tail) {
+      const part = chunk.subarray(skip, skip + target.length - filled);
+      target.set(part, filled);
+      filled += part.length;
+      skip = Math.max(0, skip - chunk.length);
+      if (filled === target.length) break;
     }
-    if (!file) return { bytes: this.#copyFromTail(position, stop), last };
-    return file.take(position, size, stop, holder).then(({ bytes }) => {
-      if (position + bytes.length < stop) throw partialRead(position + bytes.length, stop);
-      return { bytes, last };
-    });
+    soon(done, null, filled);
   }
 
-  /** No more bytes will come. */
-  finish(): void {
-    this.#finished = true;
-    this.#wakeAll();
+  write(chunks: Buffer[], _position: number, done: Done<number>): void {
+    const length = lengthOf(chunks);
+    const fits = this.arrived + length <= this.memoryLimit;
+    this.tail = fits ? [this.append(chunks, length)] : this.tail.concat(chunks);
+    this.arrived += length;
+    this.onArrival();
+    if (fits) done(null, length);
+    else toCallback(this.spill(length), done);
   }
 
-  /** Ends one reader's wait. */
-  wake(holder: Holder): void {
-    this.#waiting.get(holder)?.();
-    this.#waiting.delete(holder);
+  async size(): Promise<number> {
+    return this.arrived;
   }
 
-  async free(): Promise<void> {
-    this.#memory = EMPTY;
-    this.#tail = [];
-    await this.#file?.close(closedUnderStream);
-  }
+  async sync(): Promise<void> {}
 
-  #wakeAll(): void {
-    for (const resolve of this.#waiting.values()) resolve();
-    this.#waiting.clear();
+  free(done: Done): void {
+    this.small = EMPTY;
+    this.tail = [];
+    toCallback(this.fd < 0 ? Promise.resolve() : toPromise(this.descriptor.close), done);
   }
 
   /** Copies, because a chunk is the producer's again once it is written. Returns all the data. */
-  #append(chunks: Buffer[], length: number): Buffer {
-    const old = this.#memory;
-    if (length > old.length) {
-      this.#memory = allocate(Math.min(this.#memoryLimit, Math.max(length, 2 * old.length)));
-      old.copy(this.#memory, 0, 0, this.#length);
+  private append(chunks: Buffer[], length: number): Buffer {
+    const old = this.small;
+    let end = this.arrived;
+    if (end + length > old.length) {
+      this.small = allocate(Math.min(this.memoryLimit, Math.max(end + length, 2 * old.length)));
+      this.small.set(old);
     }
-    let offset = this.#length;
-    for (const chunk of chunks) offset += chunk.copy(this.#memory, offset);
-    return this.#memory.subarray(0, length);
+    for (const chunk of chunks) {
+      this.small.set(chunk, end);
+      end += chunk.length;
+    }
+    return this.small.subarray(0, end);
   }
 
-  #copyFromTail(start: number, end: number): Buffer {
-    const bytes = allocate(end - start);
-    let skip = start - this.#tailStart;
-    let filled = 0;
-    for (const chunk of this.#tail) {
-      if (filled === bytes.length) break;
-      if (skip < chunk.length) filled += chunk.copy(bytes, filled, skip);
-      skip = Math.max(0, skip - chunk.length);
-    }
-    return bytes;
+  private async spill(length: number): Promise<number> {
+    this.small = EMPTY;
+    if (this.fd < 0) this.fd = await openNameless(this.folder());
+    await toPromise<number>((done) => this.file.write(this.tail, this.tailStart, done));
+    // The chunks are about to be the producer's again.
+    this.tail = [];
+    this.tailStart = this.arrived;
+    return length;
   }
+}
+
+/** The OS frees a file with no name when its fd closes, even on SIGKILL. */
+function openNameless(folder: string): Promise<number> {
+  const path = join(folder, `capacitor-${randomUUID()}.tmp`);
+  const unlink = (): Promise<void> => toPromise((done) => fs.unlink(path, done));
+  let made = false;
+  const opening = openFile(path, { flags: 'wx+', mode: 0o600 }, async (fd) => {
+    made = true;
+    await unlink();
+    return fd;
+  });
+  return opening.catch(async (error) => {
+    // Some file systems only let go of a file that is closed, as this one now is.
+    if (made) await unlink().catch(ignore);
+    throw error;
+  });
 }

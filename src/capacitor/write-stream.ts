@@ -1,15 +1,18 @@
 import os from 'node:os';
-import { type Done, settle } from '../async.js';
-import { wrongType } from '../errors.js';
-import { toCount } from '../range.js';
-import { WriteStream as SliceWriteStream } from '../write-stream.js';
+import { Lifetime, type Source } from '../storage/lifetime.js';
+import { kState } from '../streams/options.js';
+import { readOn } from '../streams/read-stream.js';
+import { WriteStream as SliceWriteStream } from '../streams/write-stream.js';
+import { type Done, toCallback } from '../support/async.js';
+import { wrongType } from '../support/errors.js';
+import { toCount } from '../support/range.js';
 import { ReadAfterDestroyedError, ReadAfterReleasedError } from './errors.js';
 import { ReadStream, type ReadStreamOptions } from './read-stream.js';
 import { Spool } from './spool.js';
 
 /** The options of a capacitor. */
 export interface WriteStreamOptions {
-  /** How many bytes may wait before `write()` returns `false`. Default: 1 MiB. */
+  /** How many bytes may wait before `write()` returns `false`. Default: Node's own. */
   highWaterMark?: number | undefined;
   /** The encoding of strings that come without one. Default: `'utf8'`. */
   defaultEncoding?: BufferEncoding | undefined;
@@ -21,19 +24,40 @@ export interface WriteStreamOptions {
 
 /** Spools a finite stream for any number of readers, during and after the writing. */
 export class WriteStream extends SliceWriteStream {
-  readonly #spool: Spool;
-  readonly #readers = new Set<ReadStream>();
-  /** The call by which the owner let go. */
-  #givenUp: 'release' | 'destroy' | undefined;
+  /** @internal */
+  readonly _readers: Set<ReadStream>;
+  /**
+   * The call by which the owner let go.
+   * @internal
+   */
+  private _givenUp: 'release' | 'destroy' | undefined;
 
   constructor(options?: WriteStreamOptions) {
     const { highWaterMark, defaultEncoding, tmpdir, memoryLimit } = options ?? {};
     const folder = tmpdir ?? os.tmpdir;
     if (typeof folder !== 'function') throw wrongType('tmpdir', 'a function', tmpdir);
     const inMemory = memoryLimit === Infinity ? Number.MAX_SAFE_INTEGER : memoryLimit;
-    const spool = new Spool(toCount('memoryLimit', inMemory ?? 64 * 1024), folder);
-    super(spool, { highWaterMark, defaultEncoding, autoDestroy: false });
-    this.#spool = spool;
+    const readers = new Set<ReadStream>();
+    const wake = (): void => readers.forEach(readOn);
+    const storage = new Spool(toCount('memoryLimit', inMemory ?? 64 * 1024), folder, wake);
+    const lifetime = new Lifetime({
+      // No queue: there is one writer, and the readers touch only what it has finished with.
+      schedule(task, done) {
+        try {
+          task(done);
+        } catch (error) {
+          done(error as Error);
+        }
+      },
+      free: (done) => storage.free(done),
+    });
+    super({ storage, lifetime }, { highWaterMark, defaultEncoding, autoDestroy: false });
+    this[kState].loud = true;
+    this._readers = readers;
+    this.on('finish', () => {
+      storage.limit = storage.arrived;
+      wake();
+    });
   }
 
   /** A reader of its own, from byte 0 or `start`. Throws after `release()` or `destroy()`. */
@@ -43,7 +67,8 @@ export class WriteStream extends SliceWriteStream {
 
   /** Frees the storage once the attached readers are done. */
   release(): void {
-    this.#giveUp('release');
+    if (!this.destroyed) this._givenUp ??= 'release';
+    this._freeIfUnused();
   }
 
   /**
@@ -52,58 +77,37 @@ export class WriteStream extends SliceWriteStream {
    */
   override destroy(error?: Error | null): this {
     if (error || !this.writableEnded) return super.destroy(error ?? undefined);
-    this.#giveUp('destroy');
+    this._givenUp ??= 'destroy';
+    this._freeIfUnused();
     return this;
   }
 
   /** @internal */
-  override _final(callback: Done): void {
-    callback();
-    this.#spool.finish();
-  }
-
-  /** @internal */
   override _destroy(error: Error | null, callback: Done): void {
-    for (const reader of this.#readers) reader.destroy(error ?? undefined);
-    super._destroy(error, () => {
-      settle(this.#spool.free(), (closeError) => callback(error ?? closeError));
-    });
+    for (const reader of this._readers) reader.destroy(error ?? undefined);
+    const { lifetime } = this[kState].source;
+    super._destroy(error, () =>
+      toCallback(lifetime.close(true), (closeError) => callback(error ?? closeError)),
+    );
   }
 
   /** @internal */
-  spoolForReader(): Spool {
-    if (this.#givenUp === 'release') {
+  _sourceForReader(): Source {
+    if (this._givenUp === 'release') {
       throw new ReadAfterReleasedError('This capacitor was released, so it takes no new readers');
     }
-    if (this.#givenUp || this.destroyed) {
+    if (this._givenUp || this.destroyed) {
       throw new ReadAfterDestroyedError(
         'This capacitor was destroyed, so it takes no new readers',
         this.errored ? { cause: this.errored } : undefined,
       );
     }
-    return this.#spool;
+    return this[kState].source;
   }
 
   /** @internal */
-  attachReader(reader: ReadStream): void {
-    this.#readers.add(reader);
-  }
-
-  /** @internal */
-  detachReader(reader: ReadStream): void {
-    this.#readers.delete(reader);
-    this.#spool.wake(reader);
-    this.#freeIfUnused();
-  }
-
-  #giveUp(how: 'release' | 'destroy'): void {
-    if (this.#givenUp || this.destroyed) return;
-    this.#givenUp = how;
-    this.#freeIfUnused();
-  }
-
-  #freeIfUnused(): void {
-    if (!this.#givenUp || this.#readers.size > 0) return;
+  _freeIfUnused(): void {
+    if (!this._givenUp || this._readers.size > 0 || this.destroyed) return;
     // Whoever ended the stream is still owed its 'finish'.
     if (this.writableEnded && !this.writableFinished) this.once('finish', () => super.destroy());
     else super.destroy();

@@ -1,110 +1,114 @@
-import { usedAfterClose } from '../errors.js';
-import { FileStore, type Task } from '../file-store.js';
-import { closeFd } from '../io.js';
-import { toCount } from '../range.js';
-import { openFile } from './disk.js';
+import { byNumber } from '../storage/descriptor.js';
+import { File } from '../storage/file.js';
+import { Lifetime, type Source } from '../storage/lifetime.js';
+import { type Done, guard, type Task, toCallback, toPromise } from '../support/async.js';
+import { usedAfterClose } from '../support/errors.js';
+import { toCount } from '../support/range.js';
+import { prepareFile } from './disk.js';
 import type { RandomAccessFileOptions } from './options.js';
 import type { Member } from './pool.js';
+import type { RandomAccessFile } from './random-access-file.js';
+import { Scheduler, type Span } from './scheduler.js';
 
-export type FileEvent = 'open' | 'suspend' | 'unsuspend';
+/** The message is the original's. */
+export const closedError = (syscall: string): Error =>
+  Object.assign(usedAfterClose(syscall), { message: 'Closed' });
 
-/** A file that is opened when an operation needs it, and may be closed in between. */
-export class LazyFile extends FileStore implements Member {
-  fd: number | undefined;
-  opened = false;
-  suspended = false;
-  writing = false;
-  /** How many operations have been queued, which numbers them. */
-  queued = 0;
-  readonly #path: string;
-  readonly #options: RandomAccessFileOptions;
-  readonly #announce: (event: FileEvent) => void;
-  readonly #initialSize: number | undefined;
-  /** The last failed open, and the last operation that was waiting for it. */
-  #failed: { error: unknown; created: boolean; upTo: number } | undefined;
+/** Opens `file` when a call needs it, may close it in between, and keeps its flags and events. */
+export class LazyFile implements Source, Member {
+  readonly descriptor;
+  readonly storage: File;
+  readonly lifetime = new Lifetime({
+    schedule: (task, done, syscall) => this.run(undefined, syscall !== 'read', task, done),
+    free: (done) => this.alone(() => this.shut(), done),
+  });
+  private readonly scheduler = new Scheduler(() => this.isOpen);
+  private readonly initialSize: number | undefined;
+  private isOpen = false;
+  /** How many calls have been made, which numbers them. */
+  private calls = 0;
+  /** The last failed open, and the last call that was waiting for it. */
+  private failed: { error: unknown; created: boolean; upTo: number } | undefined;
 
   constructor(
-    path: string,
-    options: RandomAccessFileOptions,
-    announce: (event: FileEvent) => void,
+    readonly file: RandomAccessFile,
+    readonly options: RandomAccessFileOptions,
   ) {
-    super();
-    this.#path = path;
-    this.#options = options;
-    this.#announce = announce;
-    if (options.size || options.truncate) this.#initialSize = toCount('size', options.size ?? 0);
+    this.descriptor = byNumber(file);
+    this.storage = new File(this.descriptor);
+    const size = options.size || (options.truncate ? 0 : -1);
+    if (!(size < 0)) this.initialSize = toCount('size', size);
   }
 
-  suspend(): Promise<void> {
-    this.queued++;
-    return this.queue.run(() => (this.suspended ? undefined : this.#suspend()));
+  /** Runs `task` with the file open. With no `span`, nothing runs beside it. */
+  run<T>(span: Span | undefined, writes: boolean, task: Task<T>, done: Done<T>): void {
+    const number = ++this.calls;
+    this.file.writing ||= writes;
+    const whenOpen: Task<T> = (next) => {
+      if (this.isOpen) {
+        this.options.pool?.touch(this);
+        return task(next);
+      }
+      toCallback(
+        this.open(number, writes).then(() => toPromise(task)),
+        next,
+      );
+    };
+    this.scheduler.run(span, whenOpen, done);
+  }
+
+  suspend(done: Done): void {
+    // Also if the close fails: the fd is gone either way.
+    this.alone(() => this.shut().finally(() => this.mark('suspended', true, 'suspend')), done);
   }
 
   evict(): void {
-    this.queue
-      .run(() => (this.fd === undefined ? undefined : this.#suspend()))
-      // A failed close can mean lost writes, and here no caller is waiting to hear of it.
-      .catch((error) => this.noteFailure(error));
+    // A failed close can mean lost writes, and here no caller is waiting to hear of it.
+    this.suspend((error) => error && this.lifetime.fail(error));
   }
 
-  protected enqueue<T>(task: Task<T>, writes: boolean): Promise<T> {
-    const number = ++this.queued;
-    return this.queue.run(() => {
-      this.writing ||= writes;
-      if (this.fd === undefined) return this.#open(number, writes).then(task);
-      this.#options.pool?.touch(this);
-      return task(this.fd);
-    });
+  /** Sets a flag, and emits the event if that is news. */
+  mark(flag: 'opened' | 'suspended' | 'closed' | 'unlinked', value: boolean, event: string): void {
+    if (this.file[flag] === value) return;
+    this.file[flag] = value;
+    guard(() => this.file.emit(event));
   }
 
-  protected dispose(): Promise<void> {
-    return this.queue.run(() => this.#shut());
+  private alone(steps: () => Promise<void>, done: Done): void {
+    this.scheduler.run(undefined, (next) => toCallback(steps(), next), done);
   }
 
-  protected override closedError(): Error {
-    return usedAfterClose('Closed');
-  }
-
-  async #open(number: number, writes: boolean): Promise<number> {
+  private async open(number: number, writes: boolean): Promise<void> {
+    const { file, failed, options } = this;
+    if (file.closed) throw closedError('open');
     // Sizing it again after a suspend would destroy what was written since.
-    const size = this.opened ? undefined : this.#initialSize;
+    const size = file.opened ? undefined : this.initialSize;
     // And a file that has vanished since must not come back empty.
-    const create = !this.opened && (writes || size !== undefined);
-    const failed = this.#failed;
+    const create = !file.opened && (writes || size !== undefined);
     if (failed && number <= failed.upTo && (failed.created || !create)) throw failed.error;
 
-    const { pool } = this.#options;
-    await pool?.enter(this);
+    await options.pool?.enter(this);
     try {
-      this.fd = await openFile(this.#path, this.#options, create, size);
+      file.fd = await prepareFile(file, options, create, size);
     } catch (error) {
-      this.#failed = { error, created: create, upTo: this.queued };
-      pool?.leave(this);
+      this.failed = { error, created: create, upTo: this.calls };
+      options.pool?.leave(this);
       throw error;
     }
-    this.#failed = undefined;
-    if (this.suspended) this.#announce('unsuspend');
-    if (!this.opened) this.#announce('open');
-    this.suspended = false;
-    this.opened = true;
-    return this.fd;
+    this.failed = undefined;
+    this.isOpen = true;
+    this.mark('suspended', false, 'unsuspend');
+    this.mark('opened', true, 'open');
   }
 
-  #suspend(): Promise<void> {
-    // Also if the close fails: the fd is gone either way.
-    return this.#shut().finally(() => {
-      this.suspended = true;
-      this.#announce('suspend');
-    });
-  }
-
-  async #shut(): Promise<void> {
-    if (this.fd === undefined) return;
+  private async shut(): Promise<void> {
+    if (!this.isOpen) return;
+    this.isOpen = false;
     try {
-      await closeFd(this.fd);
+      await toPromise(this.descriptor.close);
     } finally {
-      this.fd = undefined;
-      this.#options.pool?.leave(this);
+      this.file.fd = 0;
+      this.options.pool?.leave(this);
     }
   }
 }

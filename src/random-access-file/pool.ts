@@ -1,7 +1,9 @@
-import { toSize } from '../range.js';
+import { toSize } from '../support/range.js';
+import type { RandomAccessFile } from './random-access-file.js';
 
 /** @internal */
 export interface Member {
+  readonly file: RandomAccessFile;
   /** Closes the file after the work that it has queued, and then calls `leave`. */
   evict(): void;
 }
@@ -11,14 +13,19 @@ export class Pool {
   /** The most files that are ever open. */
   readonly maxSize: number;
   /** Those that hold a place, the least recently used first. */
-  readonly #staying = new Set<Member>();
+  private readonly staying = new Set<Member>();
   /** Those that hold a place and have been told to give it up. */
-  readonly #leaving = new Set<Member>();
-  readonly #waiting = new Map<Member, () => void>();
+  private readonly leaving = new Set<Member>();
+  private readonly waiting = new Map<Member, () => void>();
 
   /** @internal */
   constructor(maxSize: number) {
     this.maxSize = toSize('maxSize', maxSize);
+  }
+
+  /** The files that are open now. */
+  get active(): RandomAccessFile[] {
+    return [...this.leaving, ...this.staying].map(({ file }) => file).filter(({ fd }) => fd > 0);
   }
 
   /**
@@ -27,34 +34,34 @@ export class Pool {
    */
   enter(member: Member): Promise<void> {
     return new Promise((resolve) => {
-      this.#waiting.set(member, resolve);
-      this.#balance();
+      this.waiting.set(member, resolve);
+      this.balance();
     });
   }
 
   /** @internal */
   touch(member: Member): void {
-    if (this.#staying.delete(member)) this.#staying.add(member);
+    if (this.staying.delete(member)) this.staying.add(member);
   }
 
   /** @internal */
   leave(member: Member): void {
-    this.#staying.delete(member);
-    this.#leaving.delete(member);
-    this.#balance();
+    this.staying.delete(member);
+    this.leaving.delete(member);
+    this.balance();
   }
 
-  #balance(): void {
-    for (const [member, admit] of this.#waiting) {
-      if (this.#staying.size + this.#leaving.size >= this.maxSize) break;
-      this.#waiting.delete(member);
-      this.#staying.add(member);
+  private balance(): void {
+    for (const [member, admit] of this.waiting) {
+      if (this.staying.size + this.leaving.size >= this.maxSize) break;
+      this.waiting.delete(member);
+      this.staying.add(member);
       admit();
     }
-    for (const member of this.#staying) {
-      if (this.#leaving.size >= this.#waiting.size) break;
-      this.#staying.delete(member);
-      this.#leaving.add(member);
+    for (const member of this.staying) {
+      if (this.leaving.size >= this.waiting.size) break;
+      this.staying.delete(member);
+      this.leaving.add(member);
       member.evict();
     }
   }

@@ -1,16 +1,15 @@
 import { EventEmitter } from 'node:events';
-import type { Stats } from 'node:fs';
-import { ignore, settle } from '../async.js';
-import { toBuffer } from '../buffers.js';
-import { closedUnderStream, wrongType } from '../errors.js';
-import { statFd } from '../io.js';
-import { toCount } from '../range.js';
-import { ReadStream, type ReadStreamOptions } from '../read-stream.js';
-import { Region } from '../region.js';
-import { WriteStream, type WriteStreamOptions } from '../write-stream.js';
-import { accessMode, confine, erase, remove, truncate } from './disk.js';
-import { LazyFile } from './lazy-file.js';
-import { Merger } from './merger.js';
+import fs from 'node:fs';
+import { fill } from '../storage/storage.js';
+import { ReadStream, type ReadStreamOptions } from '../streams/read-stream.js';
+import { WriteStream, type WriteStreamOptions } from '../streams/write-stream.js';
+import { type Done, ignore, soon, toCallback } from '../support/async.js';
+import { toBuffer } from '../support/buffers.js';
+import { partialRead, wrongType } from '../support/errors.js';
+import { toCount } from '../support/range.js';
+import { accessMode, confine, remove } from './disk.js';
+import { erase } from './erase.js';
+import { closedError, LazyFile } from './lazy-file.js';
 import type { RandomAccessFileOptions } from './options.js';
 import { Pool } from './pool.js';
 
@@ -18,8 +17,8 @@ import { Pool } from './pool.js';
 export type Callback<T = void> = (error: NodeJS.ErrnoException | null, value?: T) => void;
 
 /**
- * Reads and writes pieces of a file, which is opened when first needed. Calls run in order. One
- * that fails and has no callback emits `'error'`.
+ * Reads and writes pieces of a file, which is opened when first needed. Calls that don't overlap run
+ * side by side, and all are answered in order. One that fails with no callback emits `'error'`.
  */
 export class RandomAccessFile extends EventEmitter {
   /** The file's path. */
@@ -34,16 +33,25 @@ export class RandomAccessFile extends EventEmitter {
   readonly deletable: boolean = true;
   readonly truncatable: boolean = true;
   readonly statable: boolean = true;
+  /** The descriptor while the file is open, and 0 otherwise. */
+  fd = 0;
+  /** Whether the file has ever been opened. */
+  opened = false;
+  /** Whether the file is closed until the next call. */
+  suspended = false;
+  /** Whether anything has set out to change the file. */
+  writing = false;
   /** Whether `close()` or `unlink()` has closed the file. */
   closed = false;
   /** Whether `unlink()` has removed the file. */
   unlinked = false;
 
-  readonly #options: RandomAccessFileOptions;
-  readonly #file: LazyFile;
-  readonly #merger: Merger;
-  #closing: Promise<void> | undefined;
-  #unlinking: Promise<void> | undefined;
+  /** @internal */
+  private readonly _lazy: LazyFile;
+  /** @internal */
+  private _closing: Promise<void> | undefined;
+  /** @internal */
+  private _unlinking: Promise<void> | undefined;
 
   /** A bound on open files, for the option `pool`. */
   static createPool(maxSize: number): Pool {
@@ -53,157 +61,155 @@ export class RandomAccessFile extends EventEmitter {
   constructor(name: string, options?: RandomAccessFileOptions) {
     super();
     if (typeof name !== 'string') throw wrongType('name', 'a string', name);
-    this.#options = { ...options };
     this.directory = options?.directory || null;
     this.filename = this.directory ? confine(this.directory, name) : name;
-    this.mode = accessMode(this.#options);
-    this.#file = new LazyFile(this.filename, this.#options, (event) => this.#announce(event));
-    this.#merger = new Merger(this.#file);
-  }
-
-  /** The descriptor while the file is open, and 0 otherwise. */
-  get fd(): number {
-    return this.#file.fd ?? 0;
-  }
-
-  /** Whether the file has ever been opened. */
-  get opened(): boolean {
-    return this.#file.opened;
-  }
-
-  /** Whether the file is closed until the next call. */
-  get suspended(): boolean {
-    return this.#file.suspended;
-  }
-
-  /** Whether anything has set out to change the file. */
-  get writing(): boolean {
-    return this.#file.writing;
+    this.mode = accessMode(options ?? {});
+    this._lazy = new LazyFile(this, { ...options });
   }
 
   /** Opens the file now. Only a write, or the option `size` or `truncate`, creates it. */
   open(callback?: Callback): void {
     // No bytes are at stake, and the next call meets the same error.
-    this.#begin(callback ?? ignore, (done) => settle(this.#file.run(ignore), done));
+    this._begin('open', callback ?? ignore, (done) =>
+      this._lazy.run(undefined, false, (next) => next(null), done),
+    );
   }
 
   /** Reads exactly `length` bytes, or fails with `EPARTIALREAD`. */
   read(offset: number, length: number, callback: Callback<Buffer>): void {
-    this.#begin(callback, (done) => {
-      const position = toCount('offset', offset);
-      const count = toCount('length', length);
-      const buffer = (this.#options.alloc ?? Buffer.allocUnsafe)(count);
-      const target = toBuffer('alloc()', buffer).subarray(0, count);
-      this.#merger.add(false, position, target, (error) =>
-        error ? done(error) : done(null, buffer),
+    this._begin('read', callback, (done) => {
+      const start = toCount('offset', offset);
+      const end = start + toCount('length', length);
+      this._lazy.run(
+        { kind: 'read', start, end },
+        false,
+        (next) => readAll(this._lazy, start, end, next),
+        done,
       );
     });
   }
 
   /** Writes all of `data`. */
   write(offset: number, data: NodeJS.ArrayBufferView, callback?: Callback): void {
-    this.#begin(callback, (done) => {
+    this._begin('write', callback, (done) => {
       const bytes = toBuffer('data', data);
-      const position = toCount('offset', offset);
-      toCount('offset + length', position + bytes.length);
-      this.#merger.add(true, position, bytes, done);
+      const start = toCount('offset', offset);
+      const end = toCount('offset + length', start + bytes.length);
+      const write = (next: Done) =>
+        this._lazy.storage.write([bytes], start, (error) => next(error));
+      this._lazy.run({ kind: 'write', start, end }, true, write, done);
     });
   }
 
   /** Zeroes a range without growing the file. A `length` of `Infinity` cuts the file there. */
   del(offset: number, length: number, callback?: Callback): void {
-    this.#begin(callback, (done) => {
+    this._begin('write', callback, (done) => {
       const start = toCount('offset', offset);
       const count = length === Infinity ? length : toCount('length', length);
-      const erasing = this.#file.run(
-        (fd) => erase(fd, start, count, this.#options.extensions),
-        true,
-      );
-      settle(erasing, done);
+      const span =
+        count < Infinity ? { kind: 'del' as const, start, end: start + count } : undefined;
+      this._lazy.run(span, true, (next) => toCallback(erase(this._lazy, start, count), next), done);
     });
   }
 
   /** Sets the file's length. */
   truncate(offset: number, callback?: Callback): void {
-    this.#begin(callback, (done) => {
+    this._begin('ftruncate', callback, (done) => {
       const size = toCount('offset', offset);
-      const truncating = this.#file.run((fd) => truncate(fd, size), true);
-      settle(truncating, done);
+      this._lazy.run(undefined, true, (next) => fs.ftruncate(this.fd, size, next), done);
     });
   }
 
   /** Gets the file's `fs.Stats`. */
-  stat(callback: Callback<Stats>): void {
-    this.#begin(callback, (done) => settle(this.#file.run(statFd), done));
+  stat(callback: Callback<fs.Stats>): void {
+    this._begin('fstat', callback, (done) =>
+      this._lazy.run(undefined, false, (next) => fs.fstat(this.fd, next), done),
+    );
   }
 
   /** Closes the fd until the next call needs it. */
   suspend(callback?: Callback): void {
-    settle(this.#closing?.catch(ignore) ?? this.#file.suspend(), this.#orEmit(callback));
+    if (this._closing) toCallback(this._closing.catch(ignore), this._orEmit(callback));
+    else this._lazy.suspend(this._orEmit(callback));
   }
 
   /** Closes for good, after the queued calls and the write streams that were ended. */
   close(callback?: Callback): void {
-    settle(this.#close(), this.#orEmit(callback));
+    toCallback(this._close(), this._orEmit(callback));
   }
 
   /** Closes the file and removes it. */
   unlink(callback?: Callback): void {
-    const top = (this.#options.rmdir && this.directory) || undefined;
-    this.#unlinking ??= this.#close()
+    const top = (this._lazy.options.rmdir && this.directory) || undefined;
+    this._unlinking ??= this._close()
       .finally(async () => {
         await remove(this.filename, top);
-        this.unlinked = true;
-        this.#announce('unlink');
+        this._lazy.mark('unlinked', true, 'unlink');
       })
       .catch((error) => {
         // So that it can be tried again.
-        if (!this.unlinked) this.#unlinking = undefined;
+        if (!this.unlinked) this._unlinking = undefined;
         throw error;
       });
-    settle(this.#unlinking, this.#orEmit(callback));
+    toCallback(this._unlinking, this._orEmit(callback));
   }
 
   /** A Readable over a range of the file, as on a slicer: `end` is exclusive. */
   createReadStream(options?: ReadStreamOptions): ReadStream {
-    return new ReadStream(new Region(this.#file), options ?? {});
+    return new ReadStream(this._lazy, options ?? {});
   }
 
   /** A Writable over a range of the file, as on a slicer. */
   createWriteStream(options?: WriteStreamOptions): WriteStream {
-    return new WriteStream(new Region(this.#file), options ?? {});
+    return new WriteStream(this._lazy, options ?? {});
   }
 
-  #close(): Promise<void> {
-    this.#closing ??= this.#file.close(closedUnderStream).finally(() => {
-      this.closed = true;
-      this.#announce('close');
-    });
-    return this.#closing;
+  /** @internal */
+  private _close(): Promise<void> {
+    const lazy = this._lazy;
+    this._closing ??= lazy.lifetime.close().finally(() => lazy.mark('closed', true, 'close'));
+    return this._closing;
   }
 
-  /** Every failure goes to the callback, later: bad arguments and calls after a close too. */
-  #begin<T>(callback: Callback<T> | undefined, start: (done: Callback<T>) => void): void {
-    const done = this.#orEmit(callback);
-    const refusal = this.#file.refusal();
-    if (refusal && this.#closing) {
-      settle(this.#closing, () => done(refusal));
-      return;
-    }
+  /**
+   * Every failure goes to the callback, later: bad arguments and calls after a close too.
+   * @internal
+   */
+  private _begin<T>(
+    syscall: string,
+    callback: Callback<T> | undefined,
+    start: (done: Done<T>) => void,
+  ): void {
+    const done = this._orEmit(callback);
     try {
-      start(done);
+      if (this._closing) toCallback(this._closing, () => done(closedError(syscall)));
+      else start(done);
     } catch (error) {
-      process.nextTick(done, error);
+      soon(done, error as Error);
     }
   }
 
-  #orEmit<T>(callback: Callback<T> | undefined): Callback<T> {
+  /** @internal */
+  private _orEmit<T>(callback: Callback<T> | undefined): Callback<T> {
     if (typeof callback === 'function') return callback;
     if (callback) throw wrongType('callback', 'a function', callback);
     return (error) => error && this.emit('error', error);
   }
+}
 
-  #announce(event: string): void {
-    process.nextTick(() => this.emit(event));
-  }
+function readAll(lazy: LazyFile, start: number, end: number, done: Done<Buffer>): void {
+  const buffer = (lazy.options.alloc ?? Buffer.allocUnsafe)(end - start);
+  const whole = toBuffer('alloc()', buffer);
+  const target = whole.length === end - start ? whole : whole.subarray(0, end - start);
+  const finish = (error: Error | null, reached: number): void => {
+    if (error) return void done(error);
+    if (reached === end) return void done(null, buffer);
+    const missing = { path: lazy.file.filename, offset: reached, size: end - reached };
+    done(Object.assign(partialRead(reached, end), missing));
+  };
+  lazy.storage.read(target, start, (error, count = 0) => {
+    if (error || count === 0 || count === target.length) return finish(error, start + count);
+    const filling = fill(lazy.storage, target.subarray(count), start + count, false);
+    toCallback(filling, (failure, more = 0) => finish(failure, start + count + more));
+  });
 }

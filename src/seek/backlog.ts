@@ -1,6 +1,6 @@
 import { StringDecoder } from 'node:string_decoder';
+import { EMPTY } from '../support/buffers.js';
 
-const EMPTY = Buffer.alloc(0);
 const REPLACEMENT = '\uFFFD';
 /** Bytes for each unit of a string, where that is neither 1 nor UTF-8's varying count. */
 const BYTES_PER_UNIT: Partial<Record<BufferEncoding, number>> = {
@@ -18,89 +18,83 @@ export class Backlog {
   /** Where the next read from the file starts. */
   filePos: number;
   /** Whether there is nothing more to read at `filePos`. */
-  atEnd: boolean;
-  readonly #origin: number;
-  readonly #encoding: BufferEncoding | null;
-  readonly #decoder: StringDecoder | undefined;
+  atEnd = false;
+  private readonly origin: number;
+  private readonly encoding: BufferEncoding | null;
+  private readonly decoder: StringDecoder | undefined;
   /** The bytes just before `filePos` that the consumer may not have had yet. */
-  #bytes: Buffer;
+  private bytes: Buffer;
   /** The tail of those that the stream has not been given. */
-  #unsent: Buffer;
-  #unitsSent = 0;
-  #flushed = false;
+  private unsent: Buffer;
+  private unitsSent = 0;
+  private flushed = false;
   /** For UTF-8: the text sent for `#bytes`, and the piece consumed before it, for `unshift()`. */
-  #text = '';
-  #consumedText = '';
+  private text = '';
+  private consumedText = '';
 
-  constructor(
-    origin: number,
-    encoding: BufferEncoding | null,
-    bytes: Buffer = EMPTY,
-    atEnd = false,
-  ) {
-    this.#origin = origin;
-    this.#encoding = encoding;
-    this.#decoder = encoding ? new StringDecoder(encoding) : undefined;
-    this.#bytes = this.#unsent = bytes;
+  constructor(origin: number, encoding: BufferEncoding | null, bytes: Buffer = EMPTY) {
+    this.origin = origin;
+    this.encoding = encoding;
+    this.decoder = encoding ? new StringDecoder(encoding) : undefined;
+    this.bytes = this.unsent = bytes;
     this.filePos = origin + bytes.length;
-    this.atEnd = atEnd;
   }
 
   /** The backlog after a seek, which keeps the bytes that lie ahead of `position`. */
   from(position: number, encoding: BufferEncoding | null): Backlog {
-    const skip = position - this.#bytesStart;
-    // With none ahead the file is asked again, even at its end: it may have grown.
+    const skip = position - this.bytesStart;
+    // The end is not kept, since the file may have grown.
     return skip >= 0 && position < this.filePos
-      ? new Backlog(position, encoding, this.#bytes.subarray(skip), this.atEnd)
+      ? new Backlog(position, encoding, this.bytes.subarray(skip))
       : new Backlog(position, encoding);
   }
 
-  add(bytes: Buffer, last: boolean): void {
-    this.#bytes = join(this.#bytes, bytes);
-    this.#unsent = join(this.#unsent, bytes);
+  /** No bytes mean the end. */
+  add(bytes: Buffer): void {
+    this.bytes = join(this.bytes, bytes);
+    this.unsent = join(this.unsent, bytes);
     this.filePos += bytes.length;
-    this.atEnd = last;
+    this.atEnd = bytes.length === 0;
   }
 
   /** What the stream has not been given yet, if anything. */
   send(): Buffer | string | undefined {
-    const bytes = this.#unsent;
-    const flush = this.atEnd && !this.#flushed;
+    const bytes = this.unsent;
+    const flush = this.atEnd && !this.flushed;
     if (bytes.length === 0 && !flush) return undefined;
-    this.#unsent = EMPTY;
-    this.#flushed = this.atEnd;
-    const decoder = this.#decoder;
+    this.unsent = EMPTY;
+    this.flushed = this.atEnd;
+    const decoder = this.decoder;
     const chunk = decoder ? decoder.write(bytes) + (flush ? decoder.end() : '') : bytes;
-    this.#unitsSent += chunk.length;
-    if (this.#encoding === 'utf8') this.#text += chunk;
+    this.unitsSent += chunk.length;
+    if (this.encoding === 'utf8') this.text += chunk;
     return chunk;
   }
 
   /** The consumer's position, given how many units the stream holds. Forgets what lies before it. */
   advance(buffered: number): number {
-    const position = this.#locate(buffered);
-    if (position > this.#bytesStart)
-      this.#bytes = this.#bytes.subarray(position - this.#bytesStart);
+    const position = this.locate(buffered);
+    if (position > this.bytesStart) this.bytes = this.bytes.subarray(position - this.bytesStart);
     return position;
   }
 
-  get #bytesStart(): number {
-    return this.filePos - this.#bytes.length;
+  private get bytesStart(): number {
+    return this.filePos - this.bytes.length;
   }
 
-  #locate(buffered: number): number {
-    if (this.#flushed && buffered === 0) return this.filePos;
-    if (this.#encoding !== 'utf8') {
-      const ratio = (this.#encoding && BYTES_PER_UNIT[this.#encoding]) ?? 1;
-      const consumed = Math.floor((this.#unitsSent - buffered) * ratio);
-      return Math.min(this.#origin + consumed, this.filePos);
+  private locate(buffered: number): number {
+    if (this.flushed && buffered === 0) return this.filePos;
+    if (this.encoding !== 'utf8') {
+      const ratio = (this.encoding && BYTES_PER_UNIT[this.encoding]) ?? 1;
+      const consumed = Math.floor((this.unitsSent - buffered) * ratio);
+      return Math.min(this.origin + consumed, this.filePos);
     }
-    const units = this.#text.length - buffered;
-    if (units === 0) return this.#bytesStart;
-    if (units < 0) return this.#bytesStart - Buffer.byteLength(this.#consumedText.slice(units));
-    this.#consumedText = this.#text.slice(0, units);
-    this.#text = this.#text.slice(units);
-    return this.#bytesStart + utf8Span(this.#bytes, this.#consumedText);
+    const units = this.text.length - buffered;
+    if (units === 0) return this.bytesStart;
+    if (units < 0) return this.bytesStart - Buffer.byteLength(this.consumedText.slice(units));
+    this.consumedText = this.text.slice(0, units);
+    this.text = this.text.slice(units);
+    return this.bytesStart + utf8Span(this.bytes, this.consumedText);
   }
 }
 

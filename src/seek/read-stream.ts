@@ -1,10 +1,11 @@
 import type fs from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { addAbortSignal } from 'node:stream';
-import { settle } from '../async.js';
-import { outOfRange, streamDestroyed, wrongType } from '../errors.js';
-import { toCount, toEnd, toSize, toStart } from '../range.js';
 import type { Slicer } from '../slicer.js';
+import { type Done, ignore, soon } from '../support/async.js';
+import { EMPTY } from '../support/buffers.js';
+import { outOfRange, streamDestroyed, wrongType } from '../support/errors.js';
+import { toCount, toEnd, toSize } from '../support/range.js';
 import { Backlog } from './backlog.js';
 import { Rewindable } from './rewindable.js';
 import { SeekSource } from './source.js';
@@ -44,14 +45,24 @@ export class ReadStream extends Rewindable {
   readonly end: number;
   /** How many bytes have been read from the file, over all seeks. */
   bytesRead = 0;
-  /** @internal */
-  slot = 0;
+  /** The descriptor while the file is open. Otherwise, and over a slicer, `null`. */
+  readonly fd: number | null = null;
 
-  readonly #source: SeekSource;
-  #backlog: Backlog;
-  #reading = false;
-  /** Closed by reaching the end, so that a seek may start it again. */
-  #resting = false;
+  /** @internal */
+  private readonly _source: SeekSource;
+  /** @internal */
+  private readonly _signal: AbortSignal | undefined;
+  /** @internal */
+  private _backlog: Backlog;
+  /** @internal */
+  private _reading = false;
+  /** @internal */
+  private _failed = false;
+  /**
+   * Node's callback for a `destroy()` that is still closing the file. A seek calls it off.
+   * @internal
+   */
+  private _onClosed: Done | undefined;
 
   /** @param source A path, or a slicer or view whose fd this stream then shares. */
   constructor(
@@ -64,22 +75,20 @@ export class ReadStream extends Rewindable {
     this.autoClose = autoClose;
     this.flags = given.flags ?? 'r';
     this.mode = given.mode ?? 0o666;
-    this.start = toStart(given);
-    this.end = toEnd(given) ?? Infinity;
+    this.start = toCount('start', given.start ?? 0);
+    this.end = toEnd(given.end) ?? Infinity;
     if (this.end < this.start)
       throw outOfRange('end', `at least "start" (${this.start})`, this.end);
 
-    this.#source = new SeekSource(this, source, given.fd);
-    this.path = this.#source.path;
+    this._source = new SeekSource(this, source, given.fd, (reason) => this._interrupt(reason));
+    this.path = this._source.path;
     if (given.encoding) super.setEncoding(given.encoding);
-    this.#backlog = new Backlog(this.start, this.readableEncoding);
+    this._backlog = new Backlog(this.start, this.readableEncoding);
+    this._signal = given.signal;
     if (given.signal) addAbortSignal(given.signal, this);
+    if (this.destroyed) return;
     this.open();
-  }
-
-  /** The descriptor while the file is open. Otherwise, and over a slicer, `null`. */
-  get fd(): number | null {
-    return this.#source.fd;
+    this.read(0);
   }
 
   /** Whether the file has yet to be opened, or opened again. */
@@ -89,35 +98,39 @@ export class ReadStream extends Rewindable {
 
   /** The position of the next byte that the consumer gets. */
   get readPos(): number {
-    return this.#backlog.advance(this.readableLength);
+    return this._backlog.advance(this.readableLength);
   }
 
   /** The position that the buffer is filled up to. */
   get filePos(): number {
-    return this.#backlog.filePos;
+    return this._backlog.filePos;
   }
 
-  /** Moves to `position`, which must lie from `start` to `end`. After `'end'`, reads again. */
+  /** Moves to `position`, from `start` to `end`. After `'end'` or `close()`, reads again. */
   seek(position: number): void {
     if (typeof position !== 'number') throw wrongType('position', 'a number', position);
     const target = toCount('position', position, this.start);
     if (target > this.end) throw outOfRange('position', `at most "end" (${this.end})`, position);
-    if (this.errored || (this.destroyed && !this.#resting)) throw streamDestroyed();
-    this.#resting = false;
-    this.#restart(target);
+    if (this._failed || this._signal?.aborted) throw streamDestroyed();
+    // Or a listener that rewinds at each 'end' would never be done with an empty file.
+    if (!(this._emittingEnd && target === this.readPos)) this._restart(target);
   }
 
   /** Opens the file unless it is open. The constructor and `seek()` do so on their own. */
-  open(): void {
-    if (this.destroyed) return;
-    settle(this.#source.open(), (error) => error && this.destroy(error));
+  open(callback?: (error: Error | null, fd?: number) => void): void {
+    if (this.destroyed && !this._failed && !this._signal?.aborted) this._restart(this.readPos);
+    if (this.destroyed) return void soon(callback ?? ignore, streamDestroyed());
+    this._source.open((error) => {
+      if (error) this._fail(error);
+      callback?.(error, this.fd ?? undefined);
+    });
   }
 
-  /** Stops for good and closes the file, whatever `autoClose` says. A slicer is only let go. */
+  /** Stops, and closes the file whatever `autoClose` says. A slicer is only let go. */
   close(callback?: (error: Error | null) => void): void {
-    const closing = this.#source.letGo(true);
-    settle(closing, (error) => (callback ? callback(error) : error && this.emit('error', error)));
-    this.#resting = false;
+    this._source.letGo(true, (error) =>
+      callback ? callback(error) : error && this.emit('error', error),
+    );
     this.destroy();
   }
 
@@ -125,72 +138,82 @@ export class ReadStream extends Rewindable {
   override setEncoding(encoding: BufferEncoding): this {
     const position = this.readPos;
     super.setEncoding(encoding);
-    if (!this.destroyed && !this.readableEnded) this.#restart(position);
+    if (!this.destroyed && !this.readableEnded) this._restart(position);
     return this;
   }
 
   /** @internal */
-  override _destroy(error: Error | null, callback: (error: Error | null) => void): void {
-    if (this.#resting) {
-      callback(error);
-      return;
-    }
+  override _destroy(error: Error | null, callback: Done): void {
     // Without `autoClose` a given fd stays the caller's, and so does ours after a failure.
-    const closeFile = this.autoClose || (!error && this.#source.openedHere);
-    settle(this.#source.letGo(closeFile), (closeError) => callback(error ?? closeError));
-  }
-
-  /** @internal */
-  interrupt(reason: Error): void {
-    this.destroy(this.readableEnded ? undefined : reason);
+    const closeFile = this.autoClose || (!error && this._source.openedHere);
+    this._onClosed = callback;
+    this._source.letGo(closeFile, (closeError) => {
+      if (this._onClosed === callback) callback(error ?? closeError);
+      else if (closeError) this._fail(closeError);
+    });
   }
 
   /** @internal */
   protected readMore(size: number): void {
-    if (this.#send() || this.#reading) return;
-    this.#reading = true;
+    if (this._send() || this._reading) return;
     const position = this.filePos;
-    settle(this.#source.take(position, size, this.end + 1), (error, piece) => {
-      this.#reading = false;
+    const length = Math.min(size, this.end + 1 - position);
+    const arrive = (bytes: Buffer): void => {
+      this._backlog.advance(this.readableLength);
+      this._backlog.add(bytes);
+      this._send();
+    };
+    if (length <= 0) return void arrive(EMPTY);
+    this._reading = true;
+    this._source.read(position, length, position + length > this.end, (error, bytes) => {
+      this._reading = false;
       if (this.destroyed) return;
-      if (!piece) return void this.destroy(error ?? undefined);
-      this.bytesRead += piece.bytes.length;
-      // A seek has made these bytes useless.
-      if (position !== this.filePos) return this.readMore(size);
-      this.#backlog.advance(this.readableLength);
-      this.#backlog.add(piece.bytes, piece.last);
-      this.#send();
+      if (!bytes) return this._fail(error as Error);
+      this.bytesRead += bytes.length;
+      // A seek may have made these bytes useless.
+      if (position === this.filePos) arrive(bytes);
+      else this.readMore(size);
     });
   }
 
   /** @internal */
   protected onEnded(): void {
-    const ended = this.#backlog;
-    const stillEnded = (): boolean => this.#backlog === ended && !this.destroyed;
     // A turn later, so that a seek which follows at once finds the file still open.
-    setImmediate(() => {
-      if (!stillEnded()) return;
-      settle(this.#source.letGo(true), (error) => {
-        this.#resting = !error && stillEnded();
-        if (error || this.#resting) this.destroy(error ?? undefined);
-      });
-    });
+    setImmediate(() => this.readableEnded && this.destroy());
   }
 
-  #restart(position: number): void {
-    this.#backlog.advance(this.readableLength);
-    this.#backlog = this.#backlog.from(position, this.readableEncoding);
+  /** @internal */
+  private _fail(error: Error): void {
+    this._failed = true;
+    this.destroy(error);
+  }
+
+  /** @internal */
+  private _interrupt(reason: Error): void {
+    this._failed = true;
+    if (this.destroyed) return;
+    this.once('error', ignore).destroy(this.readableEnded ? undefined : reason);
+  }
+
+  /** @internal */
+  private _restart(position: number): void {
+    this._onClosed = undefined;
+    this._backlog.advance(this.readableLength);
+    this._backlog = this._backlog.from(position, this.readableEncoding);
     this.rewind();
   }
 
-  /** Gives the stream what the backlog has for it. Returns whether there was anything. */
-  #send(): boolean {
-    const backlog = this.#backlog;
+  /**
+   * Gives the stream what the backlog has for it. Returns whether there was anything.
+   * @internal
+   */
+  private _send(): boolean {
+    const backlog = this._backlog;
     const chunk = backlog.send();
     if (chunk === undefined) return false;
     this.push(chunk, this.readableEncoding ?? undefined);
     // Unless a 'data' listener has just moved on.
-    if (backlog.atEnd && backlog === this.#backlog) this.pushEnd();
+    if (backlog.atEnd && backlog === this._backlog) this.pushEnd();
     return true;
   }
 }

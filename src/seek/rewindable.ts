@@ -4,29 +4,41 @@
 // make it readable again. `_undestroy()` does that: `net.Socket` uses it to reconnect. All else here
 // works through `read`, `emit` and `destroy`, and the seek tests run on every supported runtime.
 import { Readable } from 'node:stream';
+import { nextTick } from '../support/async.js';
 
 /** A Readable that can drop what it has buffered and start over, even after 'end' and 'close'. */
 export abstract class Rewindable extends Readable {
-  #discarding = false;
-  #pushedEnd = false;
-  #nodeWillDestroy = false;
-  readonly #autoDestroy: boolean;
+  /** @internal */
+  protected _emittingEnd = false;
+  /** @internal */
+  private _discarding = false;
+  /** @internal */
+  private _pushedEnd = false;
+  /** @internal */
+  private _nodeWillDestroy = false;
+  /** @internal */
+  private readonly _autoDestroy: boolean;
 
   /** @internal */
   constructor(highWaterMark: number, autoDestroy: boolean) {
     super({ highWaterMark, autoDestroy });
-    this.#autoDestroy = autoDestroy;
+    this._autoDestroy = autoDestroy;
   }
 
   /** @internal */
   override emit(event: string | symbol, ...args: unknown[]): boolean {
-    if (event === 'data' && this.#discarding) return false;
+    if (event === 'data' && this._discarding) return false;
     // Node announces these a tick ahead, and a rewind in between makes them untrue.
-    const stale = event === 'end' ? !this.#pushedEnd : event === 'close' && !this.destroyed;
-    if (stale && !this.destroyed) this.#revive();
-    const heard = !stale && super.emit(event, ...args);
-    if (event === 'end') this.#nodeWillDestroy = this.#autoDestroy;
-    return heard;
+    const stale = event === 'end' ? !this._pushedEnd : event === 'close' && !this.destroyed;
+    if (stale && !this.destroyed) this._revive();
+    if (event !== 'end') return !stale && super.emit(event, ...args);
+    this._emittingEnd = true;
+    try {
+      return !stale && super.emit(event, ...args);
+    } finally {
+      this._emittingEnd = false;
+      this._nodeWillDestroy = this._autoDestroy;
+    }
   }
 
   /**
@@ -34,9 +46,9 @@ export abstract class Rewindable extends Readable {
    * @internal
    */
   override destroy(error?: Error): this {
-    if (!this.#nodeWillDestroy) return super.destroy(error);
-    this.#nodeWillDestroy = false;
-    if (this.#pushedEnd && !this.destroyed) this.onEnded();
+    if (!this._nodeWillDestroy) return super.destroy(error);
+    this._nodeWillDestroy = false;
+    if (this._pushedEnd && !this.destroyed) this.onEnded();
     return this;
   }
 
@@ -47,14 +59,14 @@ export abstract class Rewindable extends Readable {
    */
   override read(size?: number): unknown {
     // As in the core's ReadStream: nothing may flow into a cancelled `toWeb` stream.
-    if (this.destroyed && this.readableFlowing && !this.#discarding) return null;
+    if (this.destroyed && this.readableFlowing && !this._discarding) return null;
     if (size && this.readableEncoding) super.setEncoding(this.readableEncoding);
     return super.read(size);
   }
 
   /** @internal */
   override _read(size: number): void {
-    if (!this.#discarding) this.readMore(size);
+    if (!this._discarding) this.readMore(size);
   }
 
   /** @internal */
@@ -65,24 +77,26 @@ export abstract class Rewindable extends Readable {
 
   /** @internal */
   protected pushEnd(): void {
-    this.#pushedEnd = true;
+    this._pushedEnd = true;
     this.push(null);
   }
 
   /** @internal */
   protected rewind(): void {
-    this.#discarding = true;
+    this._revive();
+    this._discarding = true;
     // At least once, since a read also re-arms the 'readable' event.
     do this.read();
     while (this.readableLength > 0);
-    this.#discarding = false;
-    this.#pushedEnd = false;
-    this.#revive();
+    this._discarding = false;
+    this._pushedEnd = false;
+    this._revive();
     // A consumer that is waiting will not ask again.
-    if (this.readableFlowing !== null) process.nextTick(() => this.read(0));
+    if (this.readableFlowing !== null) nextTick(() => this.read(0));
   }
 
-  #revive(): void {
+  /** @internal */
+  private _revive(): void {
     (this as unknown as { _undestroy(): void })._undestroy();
   }
 }

@@ -1,16 +1,16 @@
 import type fs from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import type { Answer } from '../async.js';
-import { streamDestroyed, usedAfterClose, wrongType } from '../errors.js';
 import { FdSlicer } from '../fd-slicer.js';
-import type { Holder } from '../holders.js';
-import { openSliceable } from '../io.js';
-import { Queue } from '../queue.js';
-import type { Region } from '../region.js';
-import { kRegion, type Slicer } from '../slicer.js';
-import type { Piece } from '../store.js';
+import { kSource, type Slicer } from '../slicer.js';
+import { openFile } from '../storage/descriptor.js';
+import { Hold } from '../storage/lifetime.js';
+import { Queue } from '../storage/queue.js';
+import { take } from '../storage/storage.js';
+import { type Done, guard, toCallback } from '../support/async.js';
+import { usedAfterClose, wrongType } from '../support/errors.js';
 
-interface Reader extends Holder {
+interface Reader {
+  fd: number | null;
   readonly flags: fs.OpenMode;
   readonly mode: number;
   emit(event: 'open' | 'ready', fd?: number): boolean;
@@ -22,77 +22,83 @@ export class SeekSource {
   /** Whether the file was opened here and not by the caller. */
   openedHere = false;
   /** Opening, reading and closing take turns. */
-  readonly #queue = new Queue();
-  readonly #reader: Reader;
-  readonly #shared: Slicer | undefined;
-  #file: FdSlicer | undefined;
-  #held: Region | undefined;
-  #wasClosed = false;
+  private readonly queue = new Queue();
+  private readonly shared: Slicer | undefined;
+  private file: FdSlicer | undefined;
+  private hold: Hold | undefined;
+  private wasClosed = false;
 
   constructor(
-    reader: Reader,
+    private readonly reader: Reader,
     source: fs.PathLike | Slicer | null | undefined,
     fd: number | FileHandle | null | undefined,
+    private readonly interrupt: (reason: Error) => void,
   ) {
-    this.#reader = reader;
-    if (typeof source === 'object' && source !== null && kRegion in source) {
-      this.#shared = source;
+    if (typeof source === 'object' && source !== null && kSource in source) {
+      this.shared = source;
       return;
     }
     if (isPath(source)) this.path = source;
-    if (fd !== undefined && fd !== null) this.#file = new FdSlicer(fd);
+    if (fd !== undefined && fd !== null) this.adopt(fd);
     else if (this.path === undefined) throw wrongType('path', 'a path or a slicer', source);
   }
 
-  get fd(): number | null {
-    return this.#file?.fd ?? null;
+  open(done: Done): void {
+    this.queue.run((next) => toCallback(this.attach(), next), done);
   }
 
-  open(): Promise<unknown> {
-    return this.#queue.run(() => this.#held ?? this.#hold());
+  read(position: number, length: number, last: boolean, done: Done<Buffer>): void {
+    const read = (next: Done<Buffer>): void => {
+      const { storage } = ((this.shared ?? this.file) as Slicer)[kSource];
+      this.hold?.run('read', take(storage, position, length, last), next);
+    };
+    this.queue.run<Buffer>((next) => {
+      if (this.hold) read(next);
+      else toCallback(this.attach(), (error) => (error ? next(error) : read(next)));
+    }, done);
   }
 
-  take(position: number, size: number, end: number): Promise<Piece> {
-    const take = (region: Region): Answer<Piece> => region.take(position, size, end, this.#reader);
-    return this.#queue.run(() => (this.#held ? take(this.#held) : this.#hold().then(take)));
+  letGo(closeFile: boolean, done: Done): void {
+    this.queue.run((next) => {
+      const { hold, file } = this;
+      this.hold = undefined;
+      hold?.release();
+      if (!file || !closeFile) return next(null);
+      this.file = undefined;
+      this.reader.fd = null;
+      this.wasClosed = true;
+      toCallback(file.close(), next);
+    }, done);
   }
 
-  letGo(closeFile: boolean): Promise<void> {
-    return this.#queue.run(async () => {
-      this.#held?.release(this.#reader);
-      this.#held = undefined;
-      const file = this.#file;
-      if (!file || !closeFile) return;
-      this.#file = undefined;
-      this.#wasClosed = true;
-      await file.close();
-    });
+  private adopt(fd: number | FileHandle): FdSlicer {
+    // The environment's switch is for archives. This stream must see a file that changes.
+    this.file = new FdSlicer(fd, { readAhead: false });
+    this.reader.fd = this.file.fd;
+    return this.file;
   }
 
-  async #hold(): Promise<Region> {
-    if (this.#reader.destroyed) throw streamDestroyed();
-    const region = (this.#shared ?? this.#file ?? (await this.#openFile()))[kRegion];
-    const refusal = region.hold(this.#reader);
-    if (refusal) throw refusal;
-    this.#held = region;
-    return region;
+  private async attach(): Promise<void> {
+    if (this.hold) return;
+    const slicer = this.shared ?? this.file ?? (await this.openPath());
+    const hold = new Hold(slicer[kSource].lifetime, this.interrupt);
+    if (!hold.held) throw usedAfterClose('read');
+    this.hold = hold;
   }
 
-  async #openFile(): Promise<FdSlicer> {
-    if (this.path === undefined) throw usedAfterClose();
-    const reader = this.#reader;
+  private async openPath(): Promise<FdSlicer> {
+    const { reader, path } = this;
+    if (path === undefined) throw usedAfterClose('read');
     // Flags such as 'w+' would empty the file a second time.
-    const fd = await openSliceable(this.path, this.#wasClosed ? 'r' : reader.flags, reader.mode);
-    this.#file = new FdSlicer(fd);
+    const flags = this.wasClosed ? 'r' : reader.flags;
+    const file = await openFile(path, { flags, mode: reader.mode }, (fd) => this.adopt(fd));
     this.openedHere = true;
-    process.nextTick(() => {
-      reader.emit('open', fd);
-      reader.emit('ready');
-    });
-    return this.#file;
+    guard(() => reader.emit('open', file.fd));
+    guard(() => reader.emit('ready'));
+    return file;
   }
 }
 
 function isPath(value: unknown): value is fs.PathLike {
-  return typeof value === 'string' || value instanceof Uint8Array || value instanceof URL;
+  return typeof value === 'string' || ArrayBuffer.isView(value) || value instanceof URL;
 }

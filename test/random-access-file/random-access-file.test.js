@@ -102,12 +102,11 @@ test('a failed open reaches every waiting callback, and a later call tries again
   await ok(file, 'close');
 });
 
-test('adjacent calls share a trip, and each gets its own outcome', async () => {
+test('each of many adjacent calls gets its own outcome', async () => {
   const file = new RandomAccessFile(tempFile());
   const data = noise(640);
   const each = (call) => Promise.all(Array.from({ length: 66 }, (_, i) => call(i * 10)));
   limitWrites((position) => 635 - position, 'ENOSPC');
-  const { calls } = spy('read', 'readv', 'write', 'writev');
   const written = await each((at) =>
     codeOf(file, 'write', at, Buffer.alloc(10, data.subarray(at % 640))),
   );
@@ -118,11 +117,10 @@ test('adjacent calls share a trip, and each gets its own outcome', async () => {
     read.slice(63).map(([error]) => error.code),
     Array(3).fill('EPARTIALREAD'),
   );
-  assert.ok(calls.length <= 6, `${calls.length} calls`);
   await ok(file, 'close');
 });
 
-test('adjacent calls are not merged across another call', async () => {
+test('no call passes a truncate', async () => {
   const file = new RandomAccessFile(tempFile('......'));
   file.write(0, bytes('ab'));
   file.truncate(1);

@@ -44,7 +44,7 @@ test('reads from start to an inclusive end, with the events of fs.ReadStream', a
   );
 });
 
-test('a seek outside the range, or on a closed stream, throws', async () => {
+test('a seek outside the range, or on a stream that failed, throws', async () => {
   const stream = new ReadStream(tempFile(TEN), { start: 2, end: 6 });
   for (const at of [1, 7, Number.NaN])
     assert.throws(() => stream.seek(at), { code: 'ERR_OUT_OF_RANGE' });
@@ -52,7 +52,9 @@ test('a seek outside the range, or on a closed stream, throws', async () => {
   stream.seek(6);
   assert.equal(String(await take(stream, 1)), '6');
   assert.deepEqual(await called(stream, 'close'), [null]);
-  assert.throws(() => stream.seek(3), { code: 'ERR_STREAM_DESTROYED' });
+  const failed = new ReadStream(join(tempDir(), 'missing'));
+  await event(failed, 'error');
+  assert.throws(() => failed.seek(3), { code: 'ERR_STREAM_DESTROYED' });
   assert.throws(() => new ReadStream(5), { code: 'ERR_INVALID_ARG_TYPE' });
   assert.throws(() => new ReadStream('x', { start: 3, end: 1 }), { code: 'ERR_OUT_OF_RANGE' });
 });

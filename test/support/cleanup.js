@@ -6,7 +6,12 @@ export function defer(task) {
 }
 
 export async function cleanUp() {
-  while (tasks.length > 0) await tasks.pop()();
+  try {
+    while (tasks.length > 0) await tasks.pop()();
+  } finally {
+    // One task's failure must not leave the others to the next test.
+    if (tasks.length > 0) await cleanUp();
+  }
 }
 
 globalThis.afterEach?.(cleanUp);

@@ -134,15 +134,15 @@ const JOBS = {
   },
 };
 
-const CALLS =
-  'open close read readv write writev fstat stat fsync ftruncate mkdir unlink rmdir'.split(' ');
+const CALLS = 'open close read write writev fstat stat fsync ftruncate mkdir unlink rmdir'.split(
+  ' ',
+);
 
 function transfer(name, real, args, portion) {
   if (name === 'writev') {
     const whole = Buffer.concat(args[1]);
     return real(args[0], [whole.subarray(0, portion(whole.length))], args[2], args[3]);
   }
-  if (name === 'readv') args[1] = [args[1][0].subarray(0, portion(args[1][0].length))];
   if (name === 'read' || name === 'write') args[3] = portion(args[3]);
   return real(...args);
 }
@@ -208,8 +208,10 @@ for (const [name, job] of Object.entries(JOBS)) {
           const endedEarly =
             job.plain && fault === 'a zero count' && result.length === hit?.position;
           sameBytes(result, endedEarly ? DATA.subarray(0, hit.position) : DATA, note);
-          // Only the look before an open may fail unheard: the open itself then speaks.
-          if (hit && !fault.endsWith('count')) assert.equal(hit.name, 'stat', `${note} swallowed`);
+          // Only two calls may fail unheard. After the look before an open, the open itself speaks.
+          // And a folder that can't be removed is no failure of unlink(), as in the original.
+          if (hit && !fault.endsWith('count'))
+            assert.match(hit.name, /^(stat|rmdir)$/, `${note} swallowed`);
         }
         if (!hit) return assert.ok(failAt >= 3);
       }

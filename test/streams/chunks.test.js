@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
-import { MiB, noise, sameBytes } from './support/data.js';
-import { collect, turn } from './support/events.js';
-import { gate, osError, replace } from './support/fs-double.js';
-import { forEachKind, onFd } from './support/kinds.js';
+import { MiB, noise, sameBytes } from '../support/data.js';
+import { collect, turn } from '../support/events.js';
+import { gate, osError, replace } from '../support/fs-double.js';
+import { forEachKind, onFd } from '../support/kinds.js';
 
 forEachKind(({ make, isFile }) => {
   for (const [length, size] of [

@@ -1,5 +1,5 @@
 // The arguments of `read()` and `write()`, in each form that `fs` and `FileHandle` take.
-import { toBuffer } from './buffers.js';
+import { EMPTY, toBuffer } from './buffers.js';
 import { outOfRange, wrongType } from './errors.js';
 import { toCount } from './range.js';
 
@@ -23,30 +23,30 @@ export type CallCallback<T> = (
   buffer: T,
 ) => void;
 
-export interface Call {
-  /** The part of the caller's buffer to fill or to write. */
-  bytes: Buffer;
-  position: number | null;
-}
-
-/** Removes the callback from the end of `args`. */
+/** Removes the callback from `args`, with whatever follows it. */
 export function takeCallback<T>(args: unknown[]): CallCallback<T> | undefined {
+  while (args.length > 4) args.pop();
   if (typeof args[args.length - 1] === 'function') return args.pop() as CallCallback<T>;
   if (args[3] !== undefined) throw wrongType('callback', 'a function', args[3]);
   return undefined;
 }
 
-export function parseCall(buffer: unknown, args: unknown[]): Call {
+/** `bytes` is the part of the caller's buffer to fill or to write. */
+export function parseCall(
+  buffer: unknown,
+  args: unknown[],
+): { bytes: Buffer; position: number | null } {
   const whole = toBuffer('buffer', buffer);
   const given: { [Name in keyof CallOptions]?: unknown } =
     typeof args[0] === 'object' && args[0] !== null
       ? args[0]
       : { offset: args[0], length: args[1], position: args[2] };
-
   const offset = toCount('offset', given.offset ?? 0);
   const room = Math.max(0, whole.length - offset);
   const length = toCount('length', given.length ?? room);
   if (length > room) throw outOfRange('length', `at most ${room}`, given.length);
+  // As in `fs.read`, the position of no bytes is not looked at.
+  if (length === 0) return { bytes: EMPTY, position: 0 };
   const position = given.position ?? -1;
   return {
     bytes: length === whole.length ? whole : whole.subarray(offset, offset + length),

@@ -1,12 +1,19 @@
 // The package's errors, but for the capacitor's two classes. docs/api.md lists the codes.
-import { inspect } from 'node:util';
+import util from 'node:util';
 
 function coded(code: string, message: string, Type = Error): NodeJS.ErrnoException {
   return Object.assign(new Type(message), { code });
 }
 
+/** An error that stands in for the OS's, with the fields that `fs` would give it. */
+function system(code: string, message: string, syscall: string, path?: unknown): Error {
+  const errno = [...(util.getSystemErrorMap?.() ?? [])].find(([, [name]]) => name === code)?.[0];
+  const where = path === undefined ? {} : { path: String(path) };
+  return Object.assign(coded(code, `${code}: ${message}, ${syscall}`), { errno, syscall }, where);
+}
+
 function mustBe(name: string, expected: string, value: unknown): string {
-  const received = inspect(value, { depth: 0, maxArrayLength: 8, maxStringLength: 40 });
+  const received = util.inspect(value, { depth: 0, maxArrayLength: 8, maxStringLength: 40 });
   return `"${name}" must be ${expected}. Received ${received}`;
 }
 
@@ -21,9 +28,6 @@ export const tooBig = (): Error => coded('ETOOBIG', 'maximum file length exceede
 export const invalidUnref = (): Error => coded('ERR_INVALID_STATE', 'invalid unref');
 export const streamDestroyed = (): Error => coded('ERR_STREAM_DESTROYED', 'stream destroyed');
 
-export const usedAfterClose = (message = 'EBADF: the slicer or its file is closed'): Error =>
-  coded('EBADF', message);
-
 export const closedUnderStream = (): Error =>
   coded('ECLOSED', 'ECLOSED: closed before this stream was done');
 
@@ -33,18 +37,22 @@ export const partialRead = (reached: number, wanted: number): Error =>
 export const fileChanged = (): Error =>
   coded('ECHANGED', "ECHANGED: the file's size or modification time has changed");
 
-export const noProgress = (): Error => coded('EIO', 'EIO: the write made no progress');
-
-export const isDirectory = (): Error =>
-  coded('EISDIR', 'EISDIR: a directory has no bytes to slice');
-
-export const cannotSeek = (): Error =>
-  coded('ESPIPE', 'ESPIPE: a pipe or socket has no positions to slice');
-
-export const unsupported = (why: string): Error => coded('ENOTSUP', `ENOTSUP: ${why}`);
-
 export const locked = (path: string): Error =>
   Object.assign(coded('ELOCKED', 'ELOCKED: File is locked'), { path });
 
-export const hasCode = (error: unknown, code: string): boolean =>
-  (error as NodeJS.ErrnoException | undefined)?.code === code;
+export const usedAfterClose = (syscall: string): Error =>
+  system('EBADF', 'the slicer or its file is closed', syscall);
+
+export const noProgress = (): Error => system('EIO', 'no byte was taken', 'write');
+
+export const isDirectory = (syscall: string, path?: unknown): Error =>
+  system('EISDIR', 'a directory has no bytes to slice', syscall, path);
+
+export const cannotSeek = (syscall: string, path?: unknown): Error =>
+  system('ESPIPE', 'a pipe or socket has no positions to slice', syscall, path);
+
+export const unsupported = (why: string, syscall: string, path?: unknown): Error =>
+  system('ENOTSUP', why, syscall, path);
+
+export const codeOf = (error: unknown): string | undefined =>
+  (error as NodeJS.ErrnoException | undefined)?.code;

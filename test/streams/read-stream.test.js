@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { Readable, Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { KiB, MiB, noise, sameBytes } from './support/data.js';
-import { collect, event, flow, lifeOf, slowSink, turn, until } from './support/events.js';
-import { gate, limitReads, osError, replace, spy } from './support/fs-double.js';
-import { forEachKind, onFd } from './support/kinds.js';
+import { KiB, MiB, noise, sameBytes } from '../support/data.js';
+import { collect, event, flow, lifeOf, slowSink, turn, until } from '../support/events.js';
+import { gate, limitReads, osError, replace, spy } from '../support/fs-double.js';
+import { forEachKind, onFd } from '../support/kinds.js';
 
 const TEN = '0123456789';
 
@@ -91,11 +91,22 @@ forEachKind(({ make, isFile }) => {
   });
 
   test('gives the reference back at the last byte, drained or not', async () => {
-    for (const range of [{ end: 10 }, {}]) {
+    for (const highWaterMark of [undefined, 10]) {
       const { slicer } = make(TEN);
-      const stream = slicer.createReadStream(range);
+      const stream = slicer.createReadStream({ end: 10, highWaterMark });
       await event(stream, 'readable');
       assert.deepEqual([slicer.refCount, stream.readableLength], [0, 10]);
+    }
+  });
+
+  test('gives the reference back at the end of the file, even with a full buffer', async () => {
+    for (const highWaterMark of [undefined, 6]) {
+      const { slicer } = make(TEN);
+      const stream = slicer.createReadStream({ highWaterMark });
+      await event(stream, 'readable');
+      stream.read(1);
+      await until(() => slicer.refCount === 0);
+      assert.equal(stream.readableLength, 9);
     }
   });
 
@@ -116,7 +127,7 @@ forEachKind(({ make, isFile }) => {
     assert.equal(unheard.errored, null);
     const forgotten = slicer.createReadStream().on('error', assert.fail);
     await event(forgotten.destroy().off('error', assert.fail), 'close');
-    const whole = slicer.createReadStream();
+    const whole = slicer.createReadStream({ end: 10 });
     const life = lifeOf(whole);
     await event(whole, 'readable');
     whole.destroy();

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { open } from 'fd-slicer-next';
-import { fdsOn, MiB, noise, sameBytes, tempFile } from './support/data.js';
-import { collect } from './support/events.js';
-import { osError, replace } from './support/fs-double.js';
-import { onFd } from './support/kinds.js';
+import { fdsOn, MiB, noise, sameBytes, tempFile } from '../support/data.js';
+import { collect } from '../support/events.js';
+import { osError, replace } from '../support/fs-double.js';
+import { onFd } from '../support/kinds.js';
 
 // A power of two, so that the data ends exactly where a read does.
 const data = noise(8 * MiB);

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
-import { dice, KiB, MiB, noise, sameBytes } from './support/data.js';
-import { collect, event, flow } from './support/events.js';
-import { osError, replace, spy } from './support/fs-double.js';
-import { onFd } from './support/kinds.js';
+import { dice, KiB, MiB, noise, sameBytes } from '../support/data.js';
+import { collect, event, flow } from '../support/events.js';
+import { osError, replace, spy } from '../support/fs-double.js';
+import { onFd } from '../support/kinds.js';
 
 async function read(slicer, position, length) {
   const { bytesRead, buffer } = await slicer.read(Buffer.alloc(length), 0, length, position);

@@ -2,10 +2,10 @@ import assert from 'node:assert/strict';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { createFromFd } from 'fd-slicer-next';
-import { KiB, MiB, noise, openFd, sameBytes } from './support/data.js';
-import { event, lifeOf, turn } from './support/events.js';
-import { gate, limitWrites, osError, replace, spy } from './support/fs-double.js';
-import { forEachKind, onFd } from './support/kinds.js';
+import { KiB, MiB, noise, openFd, sameBytes } from '../support/data.js';
+import { event, lifeOf, turn } from '../support/events.js';
+import { gate, limitWrites, osError, replace, spy } from '../support/fs-double.js';
+import { forEachKind, onFd } from '../support/kinds.js';
 
 const DOTS = '..........';
 

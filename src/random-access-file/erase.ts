@@ -1,0 +1,48 @@
+import fs from 'node:fs';
+import { byNumber, openFile } from '../storage/descriptor.js';
+import { File } from '../storage/file.js';
+import { fill, type Storage } from '../storage/storage.js';
+import { toPromise } from '../support/async.js';
+import { partialRead } from '../support/errors.js';
+import type { LazyFile } from './lazy-file.js';
+
+const AT_ONCE = 256 * 1024;
+/** No file system has a smaller block, so a sector is never part hole and part data. */
+const SECTOR = 512;
+const ZEROS = Buffer.alloc(SECTOR);
+
+/** Zeroes a range, or cuts the file if the range has no end. The file never grows. */
+export async function erase(lazy: LazyFile, start: number, length: number): Promise<void> {
+  const { file, storage, descriptor, options } = lazy;
+  const end = Math.min(start + length, (await descriptor.stat()).size);
+  if (end <= start) return;
+  if (length === Infinity) return toPromise((done) => fs.ftruncate(file.fd, start, done));
+  // The length that was asked for, so that the file's last block is freed too.
+  if (options.extensions) return void (await options.extensions.trim(file.fd, start, length));
+  if (file.mode !== fs.constants.O_WRONLY) return zeroData(storage, storage, start, end);
+  const reader = byNumber({ fd: await openFile(file.filename, { flags: 'r' }, (fd) => fd) });
+  await zeroData(new File(reader), storage, start, end).finally(() => toPromise(reader.close));
+}
+
+/** Writes only over sectors that hold something, since zeros written into a hole would take room. */
+async function zeroData(from: Storage, to: Storage, start: number, end: number): Promise<void> {
+  const memory = Buffer.alloc(Math.min(AT_ONCE, end - start));
+  for (let base = start; base < end; base += memory.length) {
+    const block = memory.subarray(0, end - base);
+    const count = await fill(from, block, base, false);
+    if (count < block.length) throw partialRead(base + count, end);
+    const runs: [start: number, end: number][] = [];
+    for (let at = 0, next = 0; at < block.length; at = next) {
+      next = Math.min(block.length, at + SECTOR - ((base + at) % SECTOR));
+      if (ZEROS.compare(block, at, next, 0, next - at) === 0) continue;
+      const last = runs[runs.length - 1];
+      if (last?.[1] === at) last[1] = next;
+      else runs.push([at, next]);
+    }
+    for (const [at, next] of runs) {
+      await toPromise<number>((done) =>
+        to.write([block.subarray(at, next).fill(0)], base + at, done),
+      );
+    }
+  }
+}

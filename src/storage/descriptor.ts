@@ -1,0 +1,117 @@
+// The system calls on one open file, by its number or through its `FileHandle`, and opening one.
+// Each `fs` function is looked up when it is called, so graceful-fs, Electron and doubles apply.
+import fs from 'node:fs';
+import type { FileHandle } from 'node:fs/promises';
+import { type Done, ignore, toCallback, toPromise } from '../support/async.js';
+import {
+  cannotSeek,
+  isDirectory,
+  outOfRange,
+  usedAfterClose,
+  wrongType,
+} from '../support/errors.js';
+
+const MAX_FD = 2 ** 31 - 1;
+
+export interface Descriptor {
+  read(target: Buffer, length: number, position: number | null, done: Done<number>): void;
+  /** May take fewer bytes than it is given. */
+  write(chunks: Buffer[], position: number | null, done: Done<number>): void;
+  stat(): Promise<fs.Stats>;
+  /** With times in nanoseconds. */
+  statExactly(): Promise<fs.BigIntStats>;
+  sync(): Promise<void>;
+  close(done: Done): void;
+}
+
+export function toFd(file: number | FileHandle): number {
+  if (typeof file === 'number') {
+    if (Number.isInteger(file) && file >= 0 && file <= MAX_FD) return file;
+    throw outOfRange('fd', `an integer from 0 to ${MAX_FD}`, file);
+  }
+  // `fs.promises` does not export the class. A stream has an `fd` and a `close` too, but no `stat`.
+  if (typeof file?.fd !== 'number' || typeof file.stat !== 'function') {
+    throw wrongType('fd', 'a number or a FileHandle', file);
+  }
+  if (file.fd === -1) throw usedAfterClose('open');
+  return file.fd;
+}
+
+/** Node marks its own `fs.write` and `fs.writev` with a symbol, for `util.promisify`. */
+const isReplaced = (method: object): boolean => Object.getOwnPropertySymbols(method).length === 0;
+
+/** @param owner Read at each use, because `fd` is a writable property. */
+export const byNumber = (owner: { fd: number }): Descriptor => ({
+  read: (target, length, position, done) => fs.read(owner.fd, target, 0, length, position, done),
+  write(chunks, position, done) {
+    const first = chunks[0] as Buffer;
+    // fd-slicer never calls `writev`, so a double of `write` alone must see every chunk.
+    if (chunks.length === 1 || (isReplaced(fs.write) && !isReplaced(fs.writev))) {
+      fs.write(owner.fd, first, 0, first.length, position, done);
+    } else {
+      fs.writev(owner.fd, chunks, position, done);
+    }
+  },
+  stat: () => toPromise((done) => fs.fstat(owner.fd, done)),
+  statExactly: () => toPromise((done) => fs.fstat(owner.fd, { bigint: true }, done)),
+  sync: () => toPromise((done) => fs.fsync(owner.fd, done)),
+  close: (done) => fs.close(owner.fd, done),
+});
+
+/** A handle's `close()` waits only for the calls that were made through the handle. */
+export function byHandle(handle: FileHandle): Descriptor {
+  const use = async <T>(syscall: string, call: () => Promise<T>): Promise<T> => {
+    if (handle.fd === -1) throw usedAfterClose(syscall);
+    return call();
+  };
+  return {
+    read(target, length, position, done) {
+      const read = async () => (await handle.read(target, 0, length, position)).bytesRead;
+      toCallback(use('read', read), done);
+    },
+    write(chunks, position, done) {
+      const write = async () => (await handle.writev(chunks, position ?? undefined)).bytesWritten;
+      toCallback(use('write', write), done);
+    },
+    stat: () => use('fstat', () => handle.stat()),
+    statExactly: () => use('fstat', () => handle.stat({ bigint: true })),
+    sync: () => use('fsync', () => handle.sync()),
+    close: (done) => toCallback(handle.close(), done),
+  };
+}
+
+/** Goes by the mode, because `isFIFO()` is always false on Windows. */
+export function refusal(stats: fs.Stats, syscall: string, path?: fs.PathLike): Error | undefined {
+  const type = stats.mode & 0o170000;
+  if (type === 0o010000 || type === 0o140000) return cannotSeek(syscall, path);
+  return stats.isDirectory() ? isDirectory(syscall, path) : undefined;
+}
+
+/** Opens a file, and runs `prepare` on it. If that fails, or it is a pipe, no fd is left open. */
+export async function openFile<T>(
+  path: fs.PathLike,
+  how: { flags: fs.OpenMode; mode?: number; allowFolder?: boolean },
+  prepare: (fd: number) => T | Promise<T>,
+): Promise<T> {
+  const { flags, mode = 0o666, allowFolder } = how;
+  const check = (stats: fs.Stats): void => {
+    const error = refusal(stats, 'open', path);
+    if (error && !(allowFolder && stats.isDirectory())) throw error;
+  };
+  const exclusive = typeof flags === 'number' ? flags & fs.constants.O_EXCL : /x/.test(flags);
+  // Opening a pipe blocks until its other end is opened too, so this looks first. On Windows the
+  // open does not block, and only the descriptor shows what it is.
+  const onWindows = process.platform === 'win32';
+  if (!onWindows && !exclusive) {
+    // If the path is missing or forbidden, the open creates it or gives the real reason.
+    await toPromise<fs.Stats>((done) => fs.stat(path, done)).then(check, ignore);
+  }
+  const fd = await toPromise<number>((done) => fs.open(path, flags, mode, done));
+  try {
+    if (onWindows) check(await toPromise((done) => fs.fstat(fd, done)));
+    return await prepare(fd);
+  } catch (error) {
+    await toPromise((done) => fs.close(fd, done)).catch(ignore);
+    throw error;
+  }
+}

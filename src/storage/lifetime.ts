@@ -1,0 +1,144 @@
+import { type Done, type Task, toCallback, toPromise } from '../support/async.js';
+import { closedUnderStream, streamDestroyed, usedAfterClose } from '../support/errors.js';
+import type { Storage } from './storage.js';
+
+/** All that a stream knows of its data: where the bytes are, and when they may be used. */
+export interface Source {
+  readonly storage: Storage;
+  readonly lifetime: Lifetime;
+  /** Whether the data was seen to reach the storage's limit. */
+  readonly sized?: boolean;
+}
+
+/** What differs between the things that have a lifetime. */
+interface Owner {
+  /** Runs `task` in its turn. */
+  schedule<T>(task: Task<T>, done: Done<T>, syscall: string): void;
+  /** Frees the storage, after all that is scheduled. */
+  free(done: Done): void;
+  ref?(): void;
+  unref?(): void;
+}
+
+/** The one place that answers "may this run?" and "when is the storage freed?". */
+export class Lifetime {
+  /** Set by a write stream while it gathers a batch, which must go ahead of any other task. */
+  gathering: (() => void) | undefined = undefined;
+  /** The first of a linked list. A `Set` took a sixth of a small stream's time. */
+  next: Hold | undefined = undefined;
+  closing: Promise<void> | undefined = undefined;
+  private onVacant: (() => void) | undefined = undefined;
+  private failure: Error | undefined = undefined;
+
+  constructor(readonly owner: Owner) {}
+
+  /** Once closing has begun, only those who still hold the storage may use it. */
+  run<T>(syscall: string, task: Task<T>, done: Done<T>, held = false): void {
+    this.gathering?.();
+    const refused = this.closing && !held;
+    this.owner.schedule(refused ? (fail) => fail(usedAfterClose(syscall)) : task, done, syscall);
+  }
+
+  /** Runs several steps in one turn, so that neither a write nor the close can come between them. */
+  perform<T>(syscall: string, steps: () => Promise<T>): Promise<T> {
+    return toPromise((done) => this.run(syscall, (next) => toCallback(steps(), next), done));
+  }
+
+  /** Makes `close()` reject. */
+  fail(error: Error): void {
+    this.failure ??= error;
+  }
+
+  /**
+   * Refuses new work, waits until every hold is gone, and only then frees the storage. That order
+   * puts a stream's 'error' before the slicer's 'close', and leaves nobody to use a freed fd.
+   * @param quietly Take the holds away and tell nobody. A stream that goes on then meets `EBADF`.
+   */
+  close(quietly = false): Promise<void> {
+    if (this.closing) return this.closing;
+    this.closing = toPromise((done) => {
+      this.onVacant = () => this.owner.free((error) => done(this.failure ?? error));
+    });
+    const holds: Hold[] = [];
+    for (let hold = this.next; hold; hold = hold.next) holds.push(hold);
+    for (const hold of holds.reverse()) {
+      if (quietly) hold.release();
+      else hold.interrupt(closedUnderStream());
+    }
+    this.freeIfVacant();
+    return this.closing;
+  }
+
+  freeIfVacant(): void {
+    const free = this.next ? undefined : this.onVacant;
+    if (free) this.onVacant = undefined;
+    free?.();
+  }
+}
+
+/** A stream's claim on a storage, which is not freed while any is held. It runs one task at a time. */
+export class Hold {
+  /** `false` from the start if the storage was closing by then. */
+  held: boolean;
+  busy = false;
+  next: Hold | undefined;
+  private previous: { next: Hold | undefined };
+  private leaving = false;
+  private onCancelled: (() => void) | undefined = undefined;
+
+  /** @param interrupt Called by `close()`. It must lead to a release without waiting for a consumer. */
+  constructor(
+    private readonly lifetime: Lifetime,
+    readonly interrupt: (reason: Error) => void,
+  ) {
+    this.held = !lifetime.closing;
+    this.previous = lifetime;
+    this.next = lifetime.next;
+    if (!this.held) return;
+    if (this.next) this.next.previous = this;
+    lifetime.next = this;
+    lifetime.owner.ref?.();
+  }
+
+  run<T>(syscall: string, task: Task<T>, done: Done<T>): void {
+    this.busy = true;
+    const unlessCancelled: Task<T> = (next) =>
+      this.onCancelled ? next(streamDestroyed()) : task(next);
+    const finish: Done<T> = (error, value) => {
+      this.busy = false;
+      try {
+        done(error, value);
+      } finally {
+        if (this.leaving) this.release();
+      }
+    };
+    this.lifetime.run(syscall, unlessCancelled, finish, this.held);
+  }
+
+  /**
+   * Drops a task that has not started, and waits for one that has: after a stream's 'close' the
+   * caller may close the fd, so nothing may be left in the thread pool. Then calls back and releases.
+   */
+  cancel(callback: () => void): void {
+    this.onCancelled = callback;
+    this.release();
+  }
+
+  /** Lets go as soon as no task is running. Only the first release counts. */
+  release(): void {
+    this.leaving = this.busy;
+    if (this.busy) return;
+    const { onCancelled } = this;
+    this.onCancelled = undefined;
+    onCancelled?.();
+    if (!this.held) return;
+    this.held = false;
+    this.previous.next = this.next;
+    if (this.next) this.next.previous = this.previous;
+    // Or a finished stream that someone keeps would keep its neighbours too.
+    this.next = undefined;
+    this.previous = this.lifetime;
+    this.lifetime.owner.unref?.();
+    this.lifetime.freeIfVacant();
+  }
+}

@@ -1,0 +1,59 @@
+import { Hold, type Source } from '../storage/lifetime.js';
+import { take } from '../storage/storage.js';
+import { ignore, toPromise } from '../support/async.js';
+import type { OwnBuffer } from '../support/buffers.js';
+import { partialRead } from '../support/errors.js';
+import { type ReadRangeOptions, toReadRange } from '../support/range.js';
+import { Growth } from './growth.js';
+
+const USUAL_READ = 64 * 1024;
+
+/** A byte stream with no queue of its own: one pull is one read, and the first takes the hold. */
+export function webStream(
+  { storage, lifetime, sized }: Source,
+  options: ReadRangeOptions,
+): ReadableStream<Uint8Array> {
+  const { start, end, required = 0 } = toReadRange(options, storage.limit, sized);
+  const growth = new Growth();
+  let position = start;
+  let hold: Hold | undefined;
+  let stopped = false;
+  const stop = (): Promise<void> =>
+    new Promise((resolve) => {
+      stopped = true;
+      growth.release();
+      if (hold) hold.cancel(resolve);
+      else resolve();
+    });
+
+  const stream: ReadableStream<Uint8Array> = new ReadableStream({
+    type: 'bytes',
+    cancel: stop,
+    async pull(controller) {
+      hold ??= new Hold(lifetime, (reason) => {
+        controller.error(reason);
+        void stop();
+      });
+      try {
+        const length = growth.next(stream, USUAL_READ, end - position);
+        const reading = take(storage, position, length, position + length === end);
+        const bytes = await toPromise<OwnBuffer>((done) => hold?.run('read', reading, done));
+        if (stopped) return;
+        growth.streak++;
+        position += bytes.length;
+        const last = bytes.length === 0 || position === end;
+        if (last && position < required && required > start) throw partialRead(position, required);
+        if (bytes.length > 0) controller.enqueue(bytes);
+        if (!last) return;
+        stop().catch(ignore);
+        controller.close();
+        // A reader that brought its own buffer waits for this.
+        controller.byobRequest?.respond(0);
+      } catch (error) {
+        await stop();
+        throw error;
+      }
+    },
+  });
+  return stream;
+}

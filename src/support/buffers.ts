@@ -1,0 +1,36 @@
+import { outOfRange, wrongType } from './errors.js';
+
+/** A Buffer whose memory is not shared, which is what the DOM's types ask of a body. */
+export type OwnBuffer = ReturnType<typeof Buffer.alloc>;
+
+export const EMPTY = Buffer.alloc(0);
+
+/** The same memory as a Buffer. */
+export function toBuffer(name: string, view: unknown): Buffer {
+  if (Buffer.isBuffer(view)) return view;
+  if (ArrayBuffer.isView(view)) return Buffer.from(view.buffer, view.byteOffset, view.byteLength);
+  throw wrongType(name, 'a Buffer, TypedArray or DataView', view);
+}
+
+export const lengthOf = (chunks: Buffer[]): number =>
+  chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+
+/** Memory of its own, never a piece of Node's shared pool. It is not zeroed. */
+export function allocate(length: number): OwnBuffer {
+  try {
+    return Buffer.allocUnsafeSlow(length);
+  } catch {
+    // Node's own error for this has no code in some versions.
+    throw outOfRange('length', 'small enough for one Buffer', length);
+  }
+}
+
+export function copyOf(source: Buffer): OwnBuffer {
+  const copy = allocate(source.length);
+  copy.set(source);
+  return copy;
+}
+
+/** A short result is copied, so that it neither pins nor exposes the rest of `target`. */
+export const trim = (target: OwnBuffer, count: number): OwnBuffer =>
+  count === target.length ? target : copyOf(target.subarray(0, count));

@@ -1,0 +1,57 @@
+// Numbers are coerced and not type-checked, because fd-slicer takes numeric strings.
+import { outOfRange } from './errors.js';
+
+/** A range of bytes. Fractions round down. */
+export interface RangeOptions {
+  /** The first byte. Default: 0. */
+  start?: number | undefined;
+  /** The byte after the last: exclusive, unlike in `fs.createReadStream`. Default: no bound. */
+  end?: number | undefined;
+}
+
+/** A range of bytes to read. */
+export interface ReadRangeOptions extends RangeOptions {
+  /**
+   * Fail with `EPARTIALREAD` if the data ends before `end`. Default: `false`, except for the
+   * streams of a part that `split()` made.
+   */
+  exact?: boolean | undefined;
+}
+
+export interface ReadRange {
+  start: number;
+  /** Where reading stops: cut to the data's limit, and never before `start`. */
+  end: number;
+  /** The position that the reading must reach to be whole, if it is `exact` and has a bound. */
+  required: number | undefined;
+}
+
+export function toCount(name: string, value: unknown, least = 0): number {
+  const count = Math.floor(Number(value));
+  if (count >= least && count <= Number.MAX_SAFE_INTEGER) return count;
+  throw outOfRange(name, `a number from ${least} to ${Number.MAX_SAFE_INTEGER}`, value);
+}
+
+/** The most bytes that a piece may hold: at least 1, and `Infinity` for no bound. */
+export function toSize(name: string, value: unknown): number {
+  const size = Math.floor(Number(value));
+  if (size >= 1) return size;
+  throw outOfRange(name, 'at least 1', value);
+}
+
+/** Callers compute `end`, so any number will do, a negative one too. */
+export function toEnd(end: unknown): number | undefined {
+  if (end === undefined || end === null) return undefined;
+  const bound = Math.floor(Number(end));
+  if (Number.isNaN(bound)) throw outOfRange('end', 'a number', end);
+  return bound;
+}
+
+/** `sized` says that the data is known to reach `limit`, which makes it exact by default. */
+export function toReadRange(options: ReadRangeOptions, limit: number, sized = false): ReadRange {
+  const start = toCount('start', options.start ?? 0);
+  const asked = toEnd(options.end) ?? limit;
+  const end = Math.max(start, Math.min(asked, limit));
+  const bound = options.exact ? Math.max(start, asked) : end;
+  return { start, end, required: (options.exact ?? sized) && bound < Infinity ? bound : undefined };
+}
