@@ -13,20 +13,14 @@ export interface ReadStreamOptions extends RangeOptions {
 
 /** Reads a capacitor's bytes, and waits for those that are still to come. */
 export class ReadStream extends SliceReadStream {
-  /** @internal */
-  private readonly _writer: WriteStream;
-
   constructor(writer: WriteStream, options?: ReadStreamOptions) {
     const { start, end, highWaterMark, encoding } = options ?? {};
     super(writer._sourceForReader(), { start, end, highWaterMark, encoding });
-    this._writer = writer;
-    writer._readers.add(this);
+    writer._attach(this);
   }
 
   /** @internal */
   override _destroy(error: Error | null, callback: Done): void {
     release(this, error, callback);
-    this._writer._readers.delete(this);
-    this._writer._freeIfUnused();
   }
 }

@@ -56,7 +56,7 @@ export class Spool implements Storage {
     this.tail = fits ? [this.append(chunks, length)] : this.tail.concat(chunks);
     this.arrived += length;
     this.onArrival();
-    if (fits) done(null, length);
+    if (fits) soon(done, null, length);
     else toCallback(this.spill(length), done);
   }
 

@@ -25,7 +25,7 @@ export interface WriteStreamOptions {
 /** Spools a finite stream for any number of readers, during and after the writing. */
 export class WriteStream extends SliceWriteStream {
   /** @internal */
-  readonly _readers: Set<ReadStream>;
+  private readonly _readers: Set<ReadStream>;
   /**
    * The call by which the owner let go.
    * @internal
@@ -106,7 +106,16 @@ export class WriteStream extends SliceWriteStream {
   }
 
   /** @internal */
-  _freeIfUnused(): void {
+  _attach(reader: ReadStream): void {
+    this._readers.add(reader);
+    reader.once('close', () => {
+      this._readers.delete(reader);
+      this._freeIfUnused();
+    });
+  }
+
+  /** @internal */
+  private _freeIfUnused(): void {
     if (!this._givenUp || this._readers.size > 0 || this.destroyed) return;
     // Whoever ended the stream is still owed its 'finish'.
     if (this.writableEnded && !this.writableFinished) this.once('finish', () => super.destroy());

@@ -118,8 +118,8 @@ export class ReadStream extends Rewindable {
 
   /** Opens the file unless it is open. The constructor and `seek()` do so on their own. */
   open(callback?: (error: Error | null, fd?: number) => void): void {
-    if (this.destroyed && !this._failed && !this._signal?.aborted) this._restart(this.readPos);
-    if (this.destroyed) return void soon(callback ?? ignore, streamDestroyed());
+    if (this._failed || this._signal?.aborted)
+      return void soon(callback ?? ignore, streamDestroyed());
     this._source.open((error) => {
       if (error) this._fail(error);
       callback?.(error, this.fd ?? undefined);
@@ -143,6 +143,16 @@ export class ReadStream extends Rewindable {
   }
 
   /** @internal */
+  override destroy(error?: Error): this {
+    // `open()` may have opened the file again.
+    if (this.destroyed) this._source.letGo(this._source.openedHere && this.autoClose, ignore);
+    // A `for await` that breaks off is no failure, as in the original.
+    return super.destroy(
+      error?.name === 'AbortError' && !this._signal?.aborted ? undefined : error,
+    );
+  }
+
+  /** @internal */
   override _destroy(error: Error | null, callback: Done): void {
     // Without `autoClose` a given fd stays the caller's, and so does ours after a failure.
     const closeFile = this.autoClose || (!error && this._source.openedHere);
@@ -155,7 +165,8 @@ export class ReadStream extends Rewindable {
 
   /** @internal */
   protected readMore(size: number): void {
-    if (this._send() || this._reading) return;
+    const sent = this._send();
+    if (this._backlog.atEnd) return void (sent || this.pushEnd());
     const position = this.filePos;
     const length = Math.min(size, this.end + 1 - position);
     const arrive = (bytes: Buffer): void => {
@@ -164,6 +175,7 @@ export class ReadStream extends Rewindable {
       this._send();
     };
     if (length <= 0) return void arrive(EMPTY);
+    if (sent || this._reading) return;
     this._reading = true;
     this._source.read(position, length, position + length > this.end, (error, bytes) => {
       this._reading = false;

@@ -92,7 +92,7 @@ export abstract class Rewindable extends Readable {
     this._pushedEnd = false;
     this._revive();
     // A consumer that is waiting will not ask again.
-    if (this.readableFlowing !== null) nextTick(() => this.read(0));
+    if (this.readableFlowing || this.listenerCount('readable') > 0) nextTick(() => this.read(0));
   }
 
   /** @internal */

@@ -18,18 +18,14 @@ export class File implements Storage {
 
   read(target: Buffer, position: number | null, done: Done<number>): void {
     const length = Math.min(target.length, MAX_BYTES, MAX_POSITION - (position ?? 0));
-    if (length > 0) this.descriptor.read(target, length, position, done);
-    else done(null, 0);
+    this.descriptor.read(target, Math.max(0, length), length > 0 ? position : 0, done);
   }
 
   write(chunks: Buffer[], position: number | null, done: Done<number>): void {
     if (refuses(MAX_POSITION, chunks, position, done)) return;
     let [written, index, offset] = [0, 0, 0];
+    // Even no bytes go to `fs`, so that they are answered when and as fd-slicer answers them.
     const goOn = (): void => {
-      for (let chunk = chunks[index]; chunk && offset >= chunk.length; chunk = chunks[++index]) {
-        offset -= chunk.length;
-      }
-      if (index === chunks.length) return void done(null, written);
       const at = position === null ? null : position + written;
       try {
         this.descriptor.write(nextStep(chunks, index, offset), at, onWritten);
@@ -38,10 +34,16 @@ export class File implements Storage {
       }
     };
     const onWritten: Done<number> = (error, count = 0) => {
-      if (error || !(count > 0)) return done(error ?? noProgress(), written);
+      if (error) return done(error, written);
+      const before = index;
       written += count;
       offset += count;
-      goOn();
+      for (let chunk = chunks[index]; chunk && offset >= chunk.length; chunk = chunks[++index]) {
+        offset -= chunk.length;
+      }
+      if (index === chunks.length) done(null, written);
+      else if (count > 0 || index > before) goOn();
+      else done(noProgress(), written);
     };
     goOn();
   }

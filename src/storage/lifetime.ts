@@ -106,9 +106,12 @@ export class Hold {
       this.onCancelled ? next(streamDestroyed()) : task(next);
     const finish: Done<T> = (error, value) => {
       this.busy = false;
+      const { onCancelled } = this;
+      this.onCancelled = undefined;
       try {
         done(error, value);
       } finally {
+        onCancelled?.();
         if (this.leaving) this.release();
       }
     };
@@ -116,22 +119,26 @@ export class Hold {
   }
 
   /**
-   * Drops a task that has not started, and waits for one that has: after a stream's 'close' the
-   * caller may close the fd, so nothing may be left in the thread pool. Then calls back and releases.
+   * Drops a task that has not started, waits for one that has, and calls back. After a stream's
+   * 'close' the caller may close the fd, so nothing may be left in the thread pool.
    */
   cancel(callback: () => void): void {
-    this.onCancelled = callback;
-    this.release();
+    if (this.busy) this.onCancelled = callback;
+    else callback();
+  }
+
+  /** Cancels and releases. */
+  stop(): Promise<void> {
+    return new Promise((resolve) => {
+      this.cancel(resolve);
+      this.release();
+    });
   }
 
   /** Lets go as soon as no task is running. Only the first release counts. */
   release(): void {
     this.leaving = this.busy;
-    if (this.busy) return;
-    const { onCancelled } = this;
-    this.onCancelled = undefined;
-    onCancelled?.();
-    if (!this.held) return;
+    if (this.busy || !this.held) return;
     this.held = false;
     this.previous.next = this.next;
     if (this.next) this.next.previous = this.previous;

@@ -29,7 +29,7 @@ async function* iterate(
   let failure: Error | undefined;
   const hold: Hold = new Hold(lifetime, (reason) => {
     failure = reason;
-    hold.cancel(ignore);
+    void hold.stop();
   });
   // A whole number of chunks, so that none spans two blocks.
   const blockSize = size < BLOCK_SIZE ? BLOCK_SIZE - (BLOCK_SIZE % size) : size;
@@ -77,6 +77,6 @@ async function* iterate(
   } catch (error) {
     throw failure ?? error;
   } finally {
-    await new Promise<void>((resolve) => hold.cancel(resolve));
+    await hold.stop();
   }
 }

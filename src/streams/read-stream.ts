@@ -70,7 +70,7 @@ export class ReadStream extends Readable {
 
   /** @internal */
   constructor({ storage, lifetime, sized }: Source, options: ReadStreamOptions) {
-    const { start, required } = toReadRange(options, storage.limit, sized);
+    const { start, end, required } = toReadRange(options, storage.limit, sized);
     const { memory } = storage;
     // Node joins whatever is buffered, which would copy the chunks and exceed `maxChunkSize`.
     const chunked = memory && memory.maxChunkSize < memory.bytes.length;
@@ -96,6 +96,8 @@ export class ReadStream extends Readable {
       lingering: false,
     };
     begin(this, 'read', options);
+    // An empty range of a buffer ends even while it is paused, as in fd-slicer.
+    if (memory && start === end && !this.destroyed) this._read();
   }
 
   /** @internal */
@@ -145,7 +147,14 @@ export function release(stream: ReadStream, error: Error | null, callback: Done)
   const state = stream[kState];
   state.lingering = false;
   state.growth?.release();
-  state.hold.cancel(() => callback(error));
+  const letGo = (): void => state.hold.release();
+  state.hold.cancel(() => {
+    callback(error);
+    if (!error) return letGo();
+    // Only after the 'error', whose listener may open another stream to try again.
+    stream.prependOnceListener('close', letGo);
+    nextTick(letGo);
+  });
 }
 
 /** Tells a stream that waits at the storage's `arrived` that there is news. */

@@ -1,6 +1,6 @@
 import { Hold, type Source } from '../storage/lifetime.js';
 import { take } from '../storage/storage.js';
-import { ignore, toPromise } from '../support/async.js';
+import { toPromise } from '../support/async.js';
 import type { OwnBuffer } from '../support/buffers.js';
 import { partialRead } from '../support/errors.js';
 import { type ReadRangeOptions, toReadRange } from '../support/range.js';
@@ -18,13 +18,11 @@ export function webStream(
   let position = start;
   let hold: Hold | undefined;
   let stopped = false;
-  const stop = (): Promise<void> =>
-    new Promise((resolve) => {
-      stopped = true;
-      growth.release();
-      if (hold) hold.cancel(resolve);
-      else resolve();
-    });
+  const stop = async (): Promise<void> => {
+    stopped = true;
+    growth.release();
+    await hold?.stop();
+  };
 
   const stream: ReadableStream<Uint8Array> = new ReadableStream({
     type: 'bytes',
@@ -45,7 +43,7 @@ export function webStream(
         if (last && position < required && required > start) throw partialRead(position, required);
         if (bytes.length > 0) controller.enqueue(bytes);
         if (!last) return;
-        stop().catch(ignore);
+        void stop();
         controller.close();
         // A reader that brought its own buffer waits for this.
         controller.byobRequest?.respond(0);

@@ -65,7 +65,7 @@ export class WriteStream extends Writable {
     this.endOffset = end;
     const hold = new Hold(source.lifetime, (reason) => interrupt(this, reason));
     this[kState] = { hold, loud: false, source, failure: null, awaitedByClose: false };
-    // Memory gains nothing from batches.
+    // Memory answers at once, and Node loses what a listener writes during such a batch.
     if (source.storage.memory) Object.assign(this, { _writev: null });
     if (options.flush || options.final)
       this._final = (callback) => lastStep(this, options, callback);
@@ -108,6 +108,7 @@ export class WriteStream extends Writable {
     if (error) hushIfCallers(this, error);
     if (error && awaitedByClose) source.lifetime.fail(error);
     hold.cancel(() => callback(error));
+    hold.release();
   }
 }
 

@@ -1,0 +1,156 @@
+// Programs that use only fs-capacitor's API.
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { noise } from '../support/data.js';
+import { osError } from '../support/fs-double.js';
+import { listOf, oneOf, rarely, sparse, stepOf, upTo } from './generate.js';
+import { nameOf, show } from './world.js';
+
+export const load = async () => [
+  await import('fs-capacitor-original'),
+  await import('fd-slicer-next/capacitor'),
+];
+
+const NOISE = noise(200_000);
+const ACTS = 'write write end reader reader flow flow pause drop release destroy'.split(' ');
+const step = stepOf(
+  {
+    pick: upTo(3),
+    length: oneOf(3, 0, 1, 5, 9, 9, 20, 20, 40, 70_000),
+    flag: rarely(2, true),
+    highWaterMark: rarely(4, 20_000, 100_000),
+    encoding: rarely(8, 'hex', 'utf8'),
+  },
+  [...ACTS, ...'write write write reader flow cork uncork take on on'.split(' ')],
+  ['nothing', ...ACTS],
+);
+
+export const program = sparse({
+  // Only ours knows this option, and it must make no difference.
+  memoryLimit: rarely(2, 0, 10),
+  highWaterMark: rarely(3, 0, 8),
+  defaultEncoding: rarely(10, 'hex'),
+  fault: rarely(12, 'no folder', 'full'),
+  steps: listOf(step, 12),
+});
+
+export async function run(world, { WriteStream }, given, folder) {
+  const { fault, steps, ...options } = given;
+  const writer = new WriteStream({
+    ...options,
+    tmpdir: () => join(folder, fault === 'no folder' ? 'missing' : ''),
+  });
+  world.fact('bad folder', fault);
+  world.intercept = (name, args) =>
+    fault === 'full' && /^write/.test(name) && setImmediate(args.at(-1), osError('ENOSPC'));
+  const readers = [];
+  const written = [];
+  let letGo = false;
+  const watch = (id, stream) => {
+    for (const name of ['end', 'finish', 'close'])
+      stream.on(name, () => world.see(`${id} ends`, name));
+    return stream.on('error', (error) => world.see(`${id} ends`, nameOf(error)));
+  };
+  watch('writer', writer);
+  const pick = (step) => readers[step.pick % readers.length];
+  const unsettled = () =>
+    writer.writableLength > 0 ||
+    (writer.writableEnded && !writer.writableFinished) ||
+    world.inFlight > 0;
+
+  const acts = {
+    write(step) {
+      if (writer.writableEnded || writer.destroyed) return;
+      const bytes = NOISE.subarray(written.length, written.length + step.length);
+      const chunk = step.encoding === 'hex' ? bytes.toString('hex') : bytes;
+      const subject = `callback ${written.push(Buffer.from(chunk, given.defaultEncoding))}`;
+      const done = (error) => {
+        world.see(subject, nameOf(error));
+        react(step.next);
+      };
+      writer.write(chunk, step.flag && done);
+    },
+    end: () => writer.writableEnded || writer.end(),
+    cork: () => writer.writableEnded || writer.cork(),
+    uncork: () => writer.uncork(),
+    reader({ highWaterMark, encoding }) {
+      world.fact('reads after it is freed', letGo, writer.destroyed);
+      const stream = watch(
+        `reader ${readers.length}`,
+        writer.createReadStream({ highWaterMark, encoding }),
+      );
+      readers.push({ stream, encoding, chunks: [] });
+    },
+    flow(step) {
+      const each = pick(step);
+      if (each && !each.flows)
+        each.stream.on('data', (chunk) => each.chunks.push(Buffer.from(chunk)));
+      if (each) each.flows = each.stream.resume();
+    },
+    pause: (step) => pick(step)?.stream.pause(),
+    take(step) {
+      const each = pick(step);
+      const chunk = each && !each.flows && each.stream.read();
+      if (chunk) each.chunks.push(Buffer.from(chunk));
+    },
+    drop(step) {
+      const each = pick(step);
+      if (!each || each.stream.destroyed) return;
+      world.fact('cuts in', unsettled() || step.reacting || (letGo && !writer.writableFinished));
+      world.fact('cuts a reader');
+      each.stream.destroy(step.flag ? osError('GIVEN') : undefined);
+    },
+    release() {
+      letGo = true;
+      world.fact('lets go early', !writer.writableFinished);
+      world.fact('cuts in', unsettled() && !readers.some(({ stream }) => !stream.destroyed));
+      writer.release();
+    },
+    destroy(step) {
+      letGo = true;
+      world.fact('destroys after end()', !step.flag && writer.writableEnded);
+      world.fact('cuts in', unsettled() || step.reacting);
+      world.fact('cuts a reader');
+      writer.destroy(step.flag ? osError('GIVEN') : undefined);
+    },
+    on(step) {
+      const [stream, event] = step.flag
+        ? [writer, 'finish']
+        : [pick(step)?.stream, step.pick % 2 ? 'end' : 'close'];
+      stream?.once(event, () => react(step.next));
+    },
+  };
+  const act = (step) => world.attempt(step.name, () => acts[step.name]?.(step));
+  function react(step) {
+    world.fact('reacts', step.name !== 'nothing');
+    act({ ...step, flag: step.name !== 'write' && step.flag, reacting: true });
+  }
+
+  for (const each of steps) {
+    act(each);
+    if (each.wait) await world.settle();
+  }
+  for (let round = 0; round < 3; round++) {
+    await world.settle();
+    if (!writer.destroyed) acts.end();
+    for (const pick of readers.keys()) acts.flow({ pick });
+  }
+  await world.settle();
+  writer.release();
+  await world.settle();
+  for (const [index, { stream, encoding, chunks }] of readers.entries()) {
+    const got = Buffer.concat(chunks);
+    const all = Buffer.concat(written);
+    const whole = encoding ? Buffer.from(all.toString(encoding)) : all;
+    world.see(`reader ${index} data`, show(got));
+    world.fact('fault: a reader ends short', stream.readableEnded && !got.equals(whole));
+    world.fact(
+      'fault: wrong bytes',
+      encoding !== 'utf8' && !got.equals(whole.subarray(0, got.length)),
+    );
+    world.fact('fault: a reader stalls', !stream.closed);
+  }
+  world.fact('fault: the writer stays open', !writer.closed);
+  world.see('files left', fs.readdirSync(folder).length);
+  for (const name of fs.readdirSync(folder)) fs.rmSync(join(folder, name));
+}

@@ -1,0 +1,37 @@
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { nodeMajor, output, ROOT, start, TEST_DIR } from '../support/programs.js';
+import { ALLOWED } from './allowed.js';
+
+const PAGES = {
+  'fd-slicer': 'migration.md',
+  capacitor: 'capacitor.md',
+  seek: 'seek.md',
+  'random-access-file': 'random-access-file.md',
+};
+
+for (const [name, page] of Object.entries(PAGES)) {
+  // random-access-file crashes at load before Node 22.
+  const runs = name !== 'random-access-file' || nodeMajor >= 22;
+  const testHere = runs && process.platform === 'linux' ? test : test.skip;
+  testHere(
+    `generated programs see the same with the original of ${name} and with ours`,
+    async () => {
+      const args = ['--no-deprecation', join(TEST_DIR, 'compare/run.js'), name, '2000', '1'];
+      assert.match(
+        await output(start(process.execPath, args)),
+        /2000 programs from seed 1 are clean$/,
+      );
+    },
+  );
+
+  test(`the differences that are allowed from ${name} are the rows of ${page}`, () => {
+    const text = fs.readFileSync(join(ROOT, 'docs', page), 'utf8');
+    const table = text.split(/^## Differences.*/m)[1].split(/^## /m)[0];
+    const rows = [...table.matchAll(/^\| \*\*(.+?)\*\*/gm)].map(([, row]) =>
+      row.replaceAll('`', ''),
+    );
+    assert.deepEqual(new Set(rows), new Set(ALLOWED[name].map(({ row }) => row)));
+  });
+}

@@ -1,0 +1,121 @@
+// Where one run of one program happens. It records what the program sees, and knows when all is quiet.
+import crypto from 'node:crypto';
+import fs from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
+import { turn } from '../support/events.js';
+
+const CALLS = 'open close read write writev stat fstat ftruncate mkdir unlink rmdir'.split(' ');
+
+/** What a program throws on purpose. */
+export class Thrown extends Error {
+  code = 'THROWN';
+}
+
+/** The originals give some errors no `code`, so those are known by class or by message. */
+export function nameOf(error) {
+  if (!error) return 'ok';
+  if (/^ReadAfter/.test(error.constructor.name)) return error.constructor.name;
+  return /^(stream destroyed|Closed)$/.test(error.message)
+    ? error.message
+    : (error.code ?? error.message);
+}
+
+export function show(bytes) {
+  const all = Buffer.from(bytes);
+  if (all.length <= 80) return all.toString('hex');
+  return `${all.length} bytes, ${crypto.createHash('md5').update(all).digest('hex')}`;
+}
+
+let current;
+
+export class World {
+  /** What the program saw, as a list for each subject. This is what is compared. */
+  seen = {};
+  /** What the program ran into, which says whether a difference is an allowed one. */
+  facts = new Set();
+  /** Callbacks of slow consumers. They come when nothing else runs, so they race with nothing. */
+  whenQuiet = [];
+  inFlight = 0;
+  changes = 0;
+  /** `(name, args, real) => boolean`: whether it has answered an `fs` call itself. */
+  intercept = () => false;
+
+  constructor() {
+    current = this;
+  }
+
+  see(subject, value) {
+    this.seen[subject] ??= [];
+    this.seen[subject].push(value);
+    this.changes++;
+  }
+
+  fact(name, ...condition) {
+    if (condition.every(Boolean)) this.facts.add(name);
+  }
+
+  /** Runs `action`, and notes what it throws unless the program threw that itself. */
+  attempt(subject, action) {
+    try {
+      return action();
+    } catch (error) {
+      if (error instanceof Thrown) throw error;
+      this.see(`${subject} throws`, nameOf(error));
+      this.fact('throws');
+    }
+  }
+
+  async settle() {
+    const deadline = Date.now() + 20_000;
+    for (let calm = 0; calm < 2; ) {
+      if (Date.now() > deadline) throw new Error('the program never came to rest');
+      if (this.inFlight > 0) await new Promise((onIdle) => Object.assign(this, { onIdle }));
+      const before = this.changes;
+      await turn();
+      calm = this.inFlight === 0 && this.changes === before ? calm + 1 : 0;
+      if (calm < 2 || this.whenQuiet.length === 0) continue;
+      for (const callback of this.whenQuiet.splice(0)) setImmediate(callback);
+      calm = -1;
+    }
+  }
+}
+
+/** Returns the function to call when the work is done. */
+export function busy() {
+  const world = current;
+  world.inFlight++;
+  return () => {
+    if (--world.inFlight === 0) world.onIdle?.();
+    world.changes++;
+  };
+}
+
+function count(module, name) {
+  const real = module[name];
+  module[name] = (...args) => {
+    const callback = args.at(-1);
+    if (!current || typeof callback !== 'function') return real(...args);
+    const done = busy();
+    args[args.length - 1] = (...result) => {
+      done();
+      callback(...result);
+    };
+    try {
+      if (!current.intercept(name, args, real)) real(...args);
+    } catch (error) {
+      done();
+      throw error;
+    }
+  };
+}
+
+/** Takes over `fs` and uncaught exceptions, for the rest of the process. */
+export function install() {
+  for (const name of CALLS) count(fs, name);
+  count(crypto, 'randomBytes');
+  syncBuiltinESMExports();
+  process.on('uncaughtException', (error, origin) => {
+    current.see(error instanceof Thrown ? 'thrown' : 'uncaught', `${origin} ${nameOf(error)}`);
+    current.fact(error instanceof Thrown ? 'thrown' : 'crashes');
+  });
+}
