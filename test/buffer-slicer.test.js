@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
+import { constants } from 'node:buffer';
 import { BufferSlicer, createFromBuffer } from 'fd-slicer-next';
 import { collect, flow } from './support/events.js';
+import { isNode, isWindows, testIf } from './support/programs.js';
 
 const ten = () => Buffer.from('0123456789');
 
@@ -67,3 +69,24 @@ test("emits neither 'close' nor 'error', and the options of an fd do nothing", a
   assert.equal(String(await collect(slicer.createReadStream())), 'x123456789');
   await slicer.close();
 });
+
+test('a stream keeps the buffer that it was made over', async () => {
+  const slicer = createFromBuffer(ten());
+  const stream = slicer.createReadStream({ start: 8 });
+  slicer.buffer = null;
+  assert.equal(String(await collect(stream)), '89');
+});
+
+// The pages that are never touched take no memory.
+testIf(isNode && constants.MAX_LENGTH > 2 ** 33 && !isWindows)(
+  'reads and writes past 4 GiB',
+  async () => {
+    const slicer = createFromBuffer(Buffer.alloc(2 ** 32 + 100));
+    await slicer.write(Buffer.from('far'), 0, 3, 2 ** 32 + 5);
+    const { buffer } = await slicer.read(Buffer.alloc(3), 0, 3, 2 ** 32 + 5);
+    const range = { start: 2 ** 32 + 5, end: 2 ** 32 + 8 };
+    const others = [await slicer.bytes(range), await collect(slicer.chunks(range))];
+    assert.deepEqual([buffer, ...others].map(String), ['far', 'far', 'far']);
+    assert.equal(slicer.buffer[5], 0);
+  },
+);

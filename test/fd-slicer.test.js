@@ -2,13 +2,17 @@ import assert from 'node:assert/strict';
 import { constants } from 'node:buffer';
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
+import net from 'node:net';
 import { join } from 'node:path';
+import { getSystemErrorName } from 'node:util';
 import { createFromFd, FdSlicer, open } from 'fd-slicer-next';
-import { fdsOn, MiB, noise, openFd, tempDir, tempFile } from './support/data.js';
+import { defer } from './support/cleanup.js';
+import { MiB, noise, sameBytes, tempDir, tempFile } from './support/data.js';
+import { fdsOn, openFd } from './support/descriptors.js';
 import { called, collect, event, flow, lifeOf, turn } from './support/events.js';
 import { gate, osError, replace, spy } from './support/fs-double.js';
 import { onFd } from './support/kinds.js';
-import { isNode, output, script } from './support/programs.js';
+import { isNode, isWindows, output, script, testIf, testOnLinux } from './support/programs.js';
 
 const TEN = '0123456789';
 
@@ -84,6 +88,26 @@ describe('the descriptor', () => {
     assert.equal(await output(child), 'read,write,read,write,data,progress');
   });
 
+  test('pend counts the operations, and wait() calls back when there are none', async () => {
+    const { slicer } = onFd(TEN);
+    const seen = [];
+    slicer.pend.wait((error) => seen.push(error));
+    for (const at of [0, 1]) slicer.read(Buffer.alloc(1), 0, 1, at, () => seen.push(at));
+    seen.push(`${slicer.pend.pending} pending`);
+    await new Promise((resolve) => slicer.pend.wait(resolve));
+    assert.deepEqual([seen, slicer.pend.pending], [[null, '2 pending', 0, 1], 0]);
+  });
+
+  test('a double of fs.write alone sees every chunk', async () => {
+    const { slicer, stored } = onFd('');
+    const { calls } = spy('write');
+    const stream = slicer.createWriteStream();
+    for (const chunk of ['a', 'b', '', 'c']) stream.write(chunk);
+    await event(stream.end(), 'finish');
+    assert.equal(String(stored()), 'abc');
+    if (isNode) assert.equal(calls.map(({ args }) => args[1]).join(''), 'abc');
+  });
+
   test("a null position is the fd's own", async () => {
     const { slicer } = onFd(TEN);
     const next = async () => String((await slicer.read(Buffer.alloc(3), 0, 3, null)).buffer);
@@ -146,6 +170,23 @@ describe('autoClose', () => {
       first.on('data', () => resolve(slicer.createReadStream({ start: 5 })));
     });
     assert.equal(String(await collect(next)), '56789');
+  });
+
+  test("an 'error' listener, and the callback of end(), can open the next stream", async () => {
+    const retried = onFd(TEN, { autoClose: true }).slicer;
+    const restore = replace('read', (_real, ...args) => args.at(-1)(osError('EIO'), restore()));
+    const retry = await new Promise((resolve) => {
+      retried
+        .createReadStream()
+        .on('error', () => resolve(retried.createReadStream()))
+        .resume();
+    });
+    assert.equal(String(await collect(retry)), TEN);
+    const { slicer } = onFd('', { autoClose: true });
+    const next = await new Promise((resolve) => {
+      slicer.createWriteStream().end('abc', () => resolve(slicer.createReadStream()));
+    });
+    assert.equal(String(await collect(next)), 'abc');
   });
 
   test('never touches the number again once another file has it', async () => {
@@ -253,28 +294,54 @@ describe('open() and close()', () => {
     assert.deepEqual(seen, ['ECLOSED', 'close']);
   });
 
-  test('a missing file, a directory and a pipe are quick errors that leak no fd', async () => {
+  testOnLinux(
+    'a missing file, a directory and a pipe are quick errors that leak no fd',
+    async () => {
+      const folder = tempDir();
+      const pipe = join(folder, 'pipe');
+      execFileSync('mkfifo', [pipe]);
+      await assert.rejects(open(join(folder, 'missing')), { code: 'ENOENT' });
+      await assert.rejects(open(folder), { code: 'EISDIR' });
+      await assert.rejects(open(pipe), { code: 'ESPIPE' });
+      assert.deepEqual(fdsOn(folder), []);
+      // Node 18.18.0 reads through io_uring, which takes no notice of a position on a pipe.
+      if (!isNode || process.version === 'v18.18.0') return;
+      for (const [fd, code] of [
+        [openFd(folder, 'r'), 'EISDIR'],
+        [openFd(pipe), 'ESPIPE'],
+      ]) {
+        const slicer = createFromFd(fd);
+        await assert.rejects(flow(slicer.createReadStream()), { code });
+        await assert.rejects(slicer.split(10), { code });
+        await assert.rejects(slicer.bytes(), { code });
+      }
+    },
+  );
+
+  test("errors in place of the OS's have its fields, and an exclusive open gives EEXIST", async () => {
     const folder = tempDir();
-    const pipe = join(folder, 'pipe');
-    execFileSync('mkfifo', [pipe]);
-    await assert.rejects(open(join(folder, 'missing')), { code: 'ENOENT' });
-    await assert.rejects(open(folder), { code: 'EISDIR' });
-    await assert.rejects(open(pipe), { code: 'ESPIPE' });
-    assert.deepEqual(fdsOn(folder), []);
-    // Node 18.18.0 reads through io_uring, which takes no notice of a position on a pipe.
-    if (!isNode || process.version === 'v18.18.0') return;
-    for (const [fd, code] of [
-      [openFd(folder, 'r'), 'EISDIR'],
-      [openFd(pipe), 'ESPIPE'],
-    ]) {
-      const slicer = createFromFd(fd);
-      await assert.rejects(flow(slicer.createReadStream()), { code });
-      await assert.rejects(slicer.split(10), { code });
-      await assert.rejects(slicer.bytes(), { code });
-    }
+    const [real] = await called(fs, 'readFile', folder);
+    const errno = isNode ? { errno: real.errno } : {};
+    await assert.rejects(open(folder), { code: 'EISDIR', path: folder, syscall: 'open', ...errno });
+    const [{ code }] = await called(fs, 'open', folder, 'wx');
+    await assert.rejects(open(folder, 'wx'), { code });
+    const slicer = await open(tempFile(TEN));
+    await slicer.close();
+    const [closed] = await called(slicer, 'write', Buffer.alloc(1), 0, 1, 0);
+    assert.deepEqual([closed.code, closed.syscall], ['EBADF', 'write']);
+    if (isNode) assert.equal(getSystemErrorName(closed.errno), 'EBADF');
   });
 
-  test('a file that hides its size is ENOTSUP, never empty', async () => {
+  testIf(isWindows)('a named pipe is ESPIPE', async () => {
+    const path = `\\\\.\\pipe\\slicer-${process.pid}`;
+    const server = net.createServer((socket) => socket.on('error', () => {}).end(TEN));
+    await event(server.listen(path), 'listening');
+    defer(() => server.close());
+    await assert.rejects(open(path), { code: 'ESPIPE', path });
+    assert.deepEqual(fdsOn(path), []);
+  });
+
+  testOnLinux('a file that hides its size is ENOTSUP, never empty', async () => {
     const slicer = createFromFd(openFd('/dev/zero', 'r'));
     await assert.rejects(slicer.bytes(), { code: 'ENOTSUP' });
     await assert.rejects(slicer.split(10), { code: 'ENOTSUP' });
@@ -309,6 +376,36 @@ describe('a FileHandle', () => {
     const { calls } = spy('read', 'close');
     assert.throws(() => createFromFd(handle), { code: 'EBADF' });
     await assert.rejects(slicer.read(Buffer.alloc(1), 0, 1, 0), { code: 'EBADF' });
+    await slicer.close();
+    assert.deepEqual(calls, []);
+  });
+
+  test('that is closed under bytes() or a long batch never reaches the next file', async () => {
+    const data = noise(3000);
+    for (let round = 0; round < 30; round++) {
+      const [path, other] = [tempFile(data), tempFile(Buffer.alloc(3000))];
+      const handle = await fs.promises.open(path, 'r+');
+      const slicer = createFromFd(handle);
+      const stream = slicer.createWriteStream().on('error', () => {});
+      stream.cork();
+      for (let at = 0; round % 2 && at < 3000; at++) stream.write(data.subarray(at, at + 1));
+      const closed = event(stream.end(), 'close');
+      const reading = slicer.bytes().then(
+        (bytes) => sameBytes(bytes, data),
+        ({ code }) => assert.equal(code, 'EBADF'),
+      );
+      await handle.close();
+      openFd(other);
+      await Promise.all([reading, closed]);
+      sameBytes(fs.readFileSync(other), Buffer.alloc(3000));
+    }
+  });
+
+  test('does all its I/O through the handle', async () => {
+    const slicer = createFromFd(await fs.promises.open(tempFile(TEN), 'r+'));
+    const { calls } = spy('read', 'write', 'writev', 'fstat', 'fsync', 'close');
+    await event(slicer.createWriteStream({ start: 8, flush: true }).end('abc'), 'close');
+    assert.equal(String(await slicer.bytes()), '01234567abc');
     await slicer.close();
     assert.deepEqual(calls, []);
   });

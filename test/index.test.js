@@ -1,6 +1,10 @@
 import assert from 'node:assert/strict';
 import { createRequire } from 'node:module';
+import { inherits } from 'node:util';
 import * as imported from 'fd-slicer-next';
+import { tempFile } from './support/data.js';
+import { openFd } from './support/descriptors.js';
+import { collect } from './support/events.js';
 import { isNode, output, script } from './support/programs.js';
 
 const require = createRequire(import.meta.url);
@@ -53,3 +57,28 @@ if (isNode) {
     assert.equal(await output(child), 'FdSlicer');
   });
 }
+
+test('the classes can be extended with extends, and as plain functions', async () => {
+  const { BufferSlicer, FdSlicer, createFromBuffer } = require('fd-slicer-next');
+  for (const [Base, data] of [
+    [FdSlicer, openFd(tempFile('abc'))],
+    [BufferSlicer, Buffer.from('abc')],
+  ]) {
+    function Old(...args) {
+      Base.apply(this, args);
+    }
+    inherits(Old, Base);
+    for (const Derived of [Old, class extends Base {}]) {
+      const slicer = new Derived(data);
+      assert.ok(slicer instanceof Base && slicer instanceof Derived);
+      assert.equal(String(await collect(slicer.createReadStream())), 'abc');
+    }
+  }
+  assert.equal(createFromBuffer(Buffer.alloc(0)).constructor, BufferSlicer);
+});
+
+test('a test can stub what require() gives', () => {
+  for (const name of NAMES) {
+    assert.ok(Object.getOwnPropertyDescriptor(require('fd-slicer-next'), name).writable, name);
+  }
+});

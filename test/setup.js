@@ -1,5 +1,5 @@
 // Builds the package and puts it, with the packages that try it, into test/node_modules.
-// `--runtimes` also installs the runtimes. `--no-types` skips the slow half of the build.
+// Each argument names another folder of test/ whose packages are installed too.
 import { execSync } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
@@ -17,11 +17,12 @@ function install(folder, flags = '') {
 }
 
 install(here);
-// Each of these packages has a program called `node`.
-if (process.argv.includes('--runtimes')) install(join(here, 'runtimes'), '--no-bin-links');
+// Several of these packages have a program called `node`, and one is for another system.
+for (const name of process.argv.slice(2)) {
+  install(join(here, name), name === 'windows' ? '--no-bin-links --force' : '--no-bin-links');
+}
 
-const types = process.argv.includes('--no-types') ? '-- --no-dts' : '';
-execSync(`npm run --silent build ${types}`, { cwd: root, stdio: 'inherit' });
+execSync('npm run --silent build', { cwd: root, stdio: 'inherit' });
 const target = join(here, 'node_modules', 'fd-slicer-next');
 fs.rmSync(target, { recursive: true, force: true });
 for (const name of ['package.json', 'dist']) {

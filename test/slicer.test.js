@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
 import { EventEmitter } from 'node:events';
+import { PassThrough } from 'node:stream';
+import { reactive } from '@vue/reactivity';
 import { MiB, noise, sameBytes } from './support/data.js';
 import { called, collect, event, flow, lifeOf, turn } from './support/events.js';
 import { forEachKind } from './support/kinds.js';
@@ -126,6 +128,35 @@ forEachKind(({ make, isFile, bounded }) => {
       for (let i = 0; i < 1000 && !turned; i++) await slicer.read(Buffer.alloc(1), 0, 1, 0);
       assert.ok(turned);
     });
+  });
+
+  test("works behind a Proxy, and behind Vue's", async () => {
+    for (const wrap of [(target) => new Proxy(target, {}), reactive]) {
+      const { slicer: raw, root, stored } = make(TEN);
+      const slicer = wrap(raw);
+      const streams = [0, 1, 2].map((start) => wrap(slicer.createReadStream({ start, end: 3 })));
+      assert.deepEqual((await Promise.all(streams.map(collect))).map(String), ['012', '12', '2']);
+      assert.deepEqual(await lifeOf(wrap(slicer.createWriteStream()).end('ab')), [
+        'finish',
+        'close',
+      ]);
+      assert.equal((await called(slicer, 'write', Buffer.from('c'), 0, 1, 2))[1], 1);
+      assert.equal(String(await slicer.slice(1, 4).bytes()), 'bc3');
+      const open = lifeOf(slicer.createReadStream());
+      await wrap(root).close();
+      assert.deepEqual(
+        [await open, slicer.refCount, String(stored())],
+        [['ECLOSED', 'close'], 0, 'abc3456789'],
+      );
+    }
+  });
+
+  test("can be put in JSON, and is its streams' context", () => {
+    const { slicer } = make(TEN);
+    for (const stream of [slicer.createReadStream(), slicer.createWriteStream()]) {
+      assert.equal(stream.context, slicer);
+      assert.equal(JSON.parse(JSON.stringify(stream.destroy())).pos, 0);
+    }
   });
 
   describe('references', () => {
@@ -263,6 +294,20 @@ forEachKind(({ make, isFile, bounded }) => {
       for (const life of lives) assert.deepEqual(await life, ['ECLOSED', 'close']);
       await assert.rejects(steps.next(), { code: 'ECLOSED' });
       assert.equal(slicer.refCount, 1);
+    });
+
+    test('never throws ECLOSED for want of a listener', async () => {
+      const { slicer, root } = make(noise(MiB), { maxChunkSize: 1000 });
+      const piped = slicer.createReadStream();
+      const client = piped.pipe(new PassThrough());
+      await event(piped, 'pause');
+      client.destroy();
+      const streams = [piped, slicer.createReadStream(), slicer.createWriteStream()];
+      await Promise.all([...streams.map((stream) => event(stream, 'close')), root.close()]);
+      assert.deepEqual(
+        streams.map(({ errored }) => errored.code),
+        Array(3).fill('ECLOSED'),
+      );
     });
 
     test('leaves a stream alone once it has read its last byte', async () => {

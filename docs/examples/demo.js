@@ -60,7 +60,8 @@ async function transfer(from, to) {
     if (sent !== stored) throw new Error('the SHA-256 sums differ');
     console.log('The SHA-256 sums match.');
   } finally {
-    server.close().closeAllConnections();
+    server.close();
+    server.closeAllConnections();
     await Promise.all([source.close(), target.close()]);
   }
 }

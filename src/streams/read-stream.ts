@@ -195,7 +195,9 @@ function readNext(stream: ReadStream, probe = false): void {
   const reading = take(storage, position, length, position + length >= end);
   state.hold.run('read', reading, (error, bytes) => {
     if (stream.destroyed) return;
-    if (!bytes) return fail(stream, error as Error);
+    // A failure that nobody waits for would cost the buffered bytes. The next read meets it again.
+    const unwanted = probe && !state.asked && !state.closing;
+    if (!bytes) return void (unwanted || fail(stream, error as Error));
     const reached = position + bytes.length;
     // The caller has moved the range in the meantime.
     if (stream.pos !== position || reached > Math.max(position, endOf(stream, Infinity))) {
@@ -204,7 +206,7 @@ function readNext(stream: ReadStream, probe = false): void {
     if (bytes.length === 0) return finish(stream);
     state.short = bytes.length < length;
     if (state.closing) abandon(stream, state.closing);
-    else if (state.asked || !probe) deliver(stream, bytes, reached >= end);
+    else if (!unwanted) deliver(stream, bytes, reached >= end);
   });
 }
 

@@ -2,12 +2,7 @@ import { join } from 'node:path';
 import { dice, KiB, MiB } from '../support/data.js';
 import { event } from '../support/events.js';
 import { assertFile, dataAt, emptyOutputDir, FILE_SIZE, input } from './fixtures.js';
-import { drain, pump, reading, repeat, require } from './harness.js';
-
-const CAPACITORS = {
-  ours: () => import('fd-slicer-next/capacitor'),
-  'fs-capacitor': () => import('fs-capacitor-original'),
-};
+import { CAPACITORS, drain, pump, reading, repeat, require } from './harness.js';
 
 const uploads =
   (count, size, readers) =>

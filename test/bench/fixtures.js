@@ -55,7 +55,7 @@ export async function createFixtures() {
     fs.writeFileSync(join(env.BENCH_INPUT, name), await makeZip(entries));
   };
   await zip('stored.zip', ENTRIES, 2048, false);
-  await zip('small.zip', 2000, 2048, true);
+  await zip('small.zip', ENTRIES, 2048, true);
   await zip('large.zip', 100, 1_000_000, true);
   return { env, remove: cleanUp };
 }

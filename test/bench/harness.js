@@ -10,6 +10,11 @@ export const SLICERS = {
   'better-fd-slicer': () => require('better-fd-slicer'),
 };
 
+export const CAPACITORS = {
+  ours: () => import('fd-slicer-next/capacitor'),
+  'fs-capacitor': () => import('fs-capacitor-original'),
+};
+
 export const mapValues = (object, change) =>
   Object.fromEntries(Object.entries(object).map(([name, value]) => [name, change(value)]));
 

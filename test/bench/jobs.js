@@ -1,8 +1,16 @@
 // A job has `contenders`, which each load one implementation, and `prepare`, which turns that into
-// `{ run, verify }`. Ratios are to the first contender.
+// `{ run, verify }`. The result is the time of `run`, or else what `figure` gives in the job's `unit`.
+// Ratios are to the first contender.
 import { ENTRY_POINT_JOBS } from './entry-points.js';
+import { MEMORY_JOBS } from './memory.js';
 import { READ_JOBS } from './reads.js';
 import { WRITE_JOBS } from './writes.js';
 import { ZIP_JOBS } from './zips.js';
 
-export const JOBS = { ...READ_JOBS, ...WRITE_JOBS, ...ZIP_JOBS, ...ENTRY_POINT_JOBS };
+export const JOBS = {
+  ...READ_JOBS,
+  ...WRITE_JOBS,
+  ...ZIP_JOBS,
+  ...ENTRY_POINT_JOBS,
+  ...MEMORY_JOBS,
+};

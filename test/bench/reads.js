@@ -1,11 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
-import { Writable } from 'node:stream';
+import { fileURLToPath } from 'node:url';
 import { dice, KiB, MiB } from '../support/data.js';
-import { until } from '../support/events.js';
-import { assertData, FILE_SIZE, input } from './fixtures.js';
+import { FILE_SIZE, input } from './fixtures.js';
 import { drain, mapValues, reading, repeat, SLICERS } from './harness.js';
 
+const LOADER = fileURLToPath(new URL('load.cjs', import.meta.url));
 const openLarge = () => fs.openSync(input('large'), 'r');
 
 /** Each gives `(start, end) => stream`. */
@@ -15,6 +15,8 @@ const STREAMS = {
     return (start, end) => slicer.createReadStream({ start, end });
   }),
   'node:fs': () => (start, end) => fs.createReadStream(input('large'), { start, end: end - 1 }),
+  'node:fs, 1 MiB': () => (start, end) =>
+    fs.createReadStream(input('large'), { start, end: end - 1, highWaterMark: MiB }),
 };
 
 function slices(count, total = FILE_SIZE) {
@@ -114,26 +116,6 @@ export const READ_JOBS = {
       }),
     ),
   },
-  '2,000 streams whose consumers never read': {
-    contenders: { ours: STREAMS.ours, 'fd-slicer': STREAMS['fd-slicer'] },
-    prepare(create) {
-      const firstChunks = [];
-      const stalled = (start) =>
-        new Writable({ highWaterMark: 1, write: (chunk) => firstChunks.push([chunk, start]) });
-      const streams = Array.from({ length: 2000 }, (_, i) => create(i * 200_000, FILE_SIZE));
-      return {
-        async run() {
-          for (const stream of streams) stream.pipe(stalled(stream.start));
-          await until(() =>
-            streams.every((each) => each.readableLength >= each.readableHighWaterMark),
-          );
-        },
-        verify() {
-          for (const [chunk, start] of firstChunks) assertData(chunk, start);
-        },
-      };
-    },
-  },
   'random 4 KiB reads, 30,000': {
     contenders: {
       ours: () => SLICERS.ours().createFromFd(openLarge()),
@@ -144,6 +126,14 @@ export const READ_JOBS = {
       const roll = dice(1);
       return smallReads(slicer, 30_000, 1, () => roll(FILE_SIZE - 4 * KiB), 4 * KiB);
     },
+  },
+  'loading the main entry': {
+    contenders: { ours: () => 'fd-slicer-next', 'fd-slicer': () => 'fd-slicer-original' },
+    // In a process of its own, which has loaded nothing else.
+    prepare: (name) => ({
+      run() {},
+      figure: () => Number(execFileSync(process.execPath, [LOADER, name])),
+    }),
   },
   'tenfold: MiB in one stream': tenfold(51, (size) => slices(1, size * MiB)(STREAMS.ours())),
   'tenfold: streams at once': tenfold(3000, (count) => slices(count, count * KiB)(STREAMS.ours())),

@@ -1,39 +1,28 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { Writable } from 'node:stream';
 import { KiB, MiB } from '../support/data.js';
 import { assertFile, dataAt, emptyOutputDir } from './fixtures.js';
 import { mapValues, pump, SLICERS } from './harness.js';
 
-/** Each gives `(fd) => (start) => stream`. */
+/** Each gives `(fd) => (options) => stream`. */
 const STREAMS = {
   ...mapValues(SLICERS, (load) => () => {
     const { createFromFd } = load();
     return (fd) => {
       const slicer = createFromFd(fd);
-      return (start) => slicer.createWriteStream({ start });
+      return (options) => slicer.createWriteStream(options);
     };
   }),
-  'node:fs': () => (fd) => (start) => fs.createWriteStream(null, { fd, start, autoClose: false }),
+  'node:fs': () => (fd) => (options) =>
+    fs.createWriteStream(null, { fd, autoClose: false, ...options }),
 };
 
-/** Adds a Writable that makes no trip to the thread pool: the floor for large chunks. */
-const WITH_FLOOR = {
-  ...STREAMS,
-  writeSync: () => (fd) => () =>
-    new Writable({
-      write(chunk, _encoding, done) {
-        fs.writeSync(fd, chunk);
-        done();
-      },
-    }),
-};
-
-function writing(streams, each, chunkAt) {
+function writing(streams, each, chunkAt, highWaterMark) {
   return (overFd) => {
     const path = join(emptyOutputDir(), 'file');
     const create = overFd(fs.openSync(path, 'w'));
-    const one = (_, i) => pump(create(i * each), each, (at) => chunkAt(i * each + at));
+    const one = (_, i) =>
+      pump(create({ start: i * each, highWaterMark }), each, (at) => chunkAt(i * each + at));
     return {
       run: () => Promise.all(Array.from({ length: streams }, one)),
       verify: () => assertFile(path, streams * each),
@@ -54,12 +43,20 @@ function slowDownDisk() {
 
 export const WRITE_JOBS = {
   '256 MiB in 64 KiB writes': {
-    contenders: WITH_FLOOR,
+    contenders: STREAMS,
     prepare: writing(1, 256 * MiB, (at) => dataAt(at, 64 * KiB)),
   },
   '32 MiB in 1 KiB writes': {
-    contenders: WITH_FLOOR,
+    contenders: STREAMS,
     prepare: writing(1, 32 * MiB, (at) => dataAt(at, KiB)),
+  },
+  '256 MiB in 64 KiB writes, highWaterMark 1 MiB': {
+    contenders: STREAMS,
+    prepare: writing(1, 256 * MiB, (at) => dataAt(at, 64 * KiB), MiB),
+  },
+  '32 MiB in 1 KiB writes, highWaterMark 1 MiB': {
+    contenders: STREAMS,
+    prepare: writing(1, 32 * MiB, (at) => dataAt(at, KiB), MiB),
   },
   '500 write streams of 1.5 MiB, slow disk': {
     contenders: { ours: STREAMS.ours, 'fd-slicer': STREAMS['fd-slicer'] },

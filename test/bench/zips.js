@@ -1,8 +1,6 @@
 import assert from 'node:assert/strict';
-import { EventEmitter } from 'node:events';
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { assertData, ENTRIES, emptyOutputDir, input } from './fixtures.js';
 import { mapValues, reading, require, SLICERS } from './harness.js';
@@ -20,26 +18,6 @@ const throughSlicer = (options) => () => {
 function ownReader() {
   const open = promisify(require('yauzl').open);
   return (path) => open(path, LAZY);
-}
-
-/** The floor: no I/O, no queue and no checks, which leaves yauzl and Node's streams. */
-function fromMemory() {
-  const [data, yauzl] = [fs.readFileSync(input('stored.zip')), require('yauzl')];
-  const reader = Object.assign(new EventEmitter(), {
-    ref() {},
-    unref() {},
-    read(target, offset, length, at, done) {
-      process.nextTick(done, null, data.copy(target, offset, at, at + length));
-    },
-    createReadStream: ({ start, end }) =>
-      new Readable({
-        read() {
-          this.push(Buffer.from(data.subarray(start, end)));
-          this.push(null);
-        },
-      }),
-  });
-  return () => promisify(yauzl.fromRandomAccessReader)(reader, data.length, LAZY);
 }
 
 const readEntries = (openZip) =>
@@ -60,11 +38,30 @@ const readEntries = (openZip) =>
     await new Promise((resolve) => zip.on('end', resolve).readEntry());
   });
 
-const EXTRACTORS = mapValues(SLICERS, (load) => () => {
-  const id = require.resolve('fd-slicer');
-  require.cache[id] = { id, filename: id, loaded: true, exports: load() };
-  return require('extract-zip');
-});
+/** Loads `dependent` unmodified, over each slicer. The switch is set for the rivals too. */
+const over = (dependent, switchedOn) =>
+  mapValues({ ours: SLICERS.ours, 'fd-slicer': SLICERS['fd-slicer'] }, (load) => () => {
+    if (switchedOn) process.env.FD_SLICER_READ_AHEAD = '1';
+    const id = require.resolve('fd-slicer');
+    require.cache[id] = { id, filename: id, loaded: true, exports: load() };
+    return require(dependent);
+  });
+
+const listEntries = (yauzl) => {
+  const names = [];
+  return {
+    async run() {
+      const zip = await promisify(yauzl.open)(input('stored.zip'), LAZY);
+      zip.on('entry', (entry) => zip.readEntry(names.push(entry.fileName)));
+      await new Promise((resolve) => zip.on('end', resolve).readEntry());
+    },
+    verify: () =>
+      assert.deepEqual(
+        names,
+        Array.from({ length: ENTRIES }, (_, i) => String(i)),
+      ),
+  };
+};
 
 const extracting = (name, count, size) => (extract) => {
   const dir = emptyOutputDir();
@@ -80,25 +77,35 @@ const extracting = (name, count, size) => (extract) => {
   };
 };
 
-export const ZIP_JOBS = {
-  'yauzl 3, 10,000 entries, readAhead': {
+export const ZIP_JOBS = {};
+for (const switchedOn of [false, true]) {
+  const how = switchedOn ? 'switch on' : 'by default';
+  Object.assign(ZIP_JOBS, {
+    [`yauzl 2 lists 10,000 entries, ${how}`]: {
+      contenders: over('yauzl2', switchedOn),
+      prepare: listEntries,
+    },
+    [`yauzl 2 reads 10,000 entries, ${how}`]: {
+      contenders: over('yauzl2', switchedOn),
+      prepare: (yauzl) => readEntries((path) => promisify(yauzl.open)(path, LAZY)),
+    },
+    [`extract-zip, 10,000 entries of 2 KiB, ${how}`]: {
+      contenders: over('extract-zip', switchedOn),
+      prepare: extracting('small.zip', ENTRIES, 2048),
+    },
+  });
+}
+Object.assign(ZIP_JOBS, {
+  'extract-zip, 100 entries of 1 MB': {
+    contenders: over('extract-zip'),
+    prepare: extracting('large.zip', 100, 1_000_000),
+  },
+  'yauzl 3 reads 10,000 entries': {
     contenders: {
-      ours: throughSlicer({ readAhead: true }),
+      ours: throughSlicer(),
+      'ours, readAhead': throughSlicer({ readAhead: true }),
       'its own reader': ownReader,
-      'a bare reader over memory': fromMemory,
     },
     prepare: readEntries,
   },
-  'yauzl 3, 10,000 entries, default options': {
-    contenders: { ours: throughSlicer(), 'its own reader': ownReader },
-    prepare: readEntries,
-  },
-  'extract-zip, 2,000 entries of 2 KiB': {
-    contenders: EXTRACTORS,
-    prepare: extracting('small.zip', 2000, 2048),
-  },
-  'extract-zip, 100 entries of 1 MB': {
-    contenders: EXTRACTORS,
-    prepare: extracting('large.zip', 100, 1_000_000),
-  },
-};
+});

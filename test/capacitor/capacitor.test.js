@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { Readable } from 'node:stream';
+import { Readable, Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import Capacitor, {
   ReadAfterDestroyedError,
@@ -9,12 +9,12 @@ import Capacitor, {
   ReadStream,
   WriteStream,
 } from 'fd-slicer-next/capacitor';
-import * as original from 'fs-capacitor-original';
 import { defer } from '../support/cleanup.js';
-import { dice, fdsOn, KiB, MiB, noise, sameBytes, tempDir } from '../support/data.js';
+import { dice, KiB, MiB, noise, sameBytes, tempDir } from '../support/data.js';
+import { fdsOn } from '../support/descriptors.js';
 import { called, collect, event, flow, lifeOf, turn } from '../support/events.js';
 import { limitWrites, osError, replace, spy } from '../support/fs-double.js';
-import { script } from '../support/programs.js';
+import { isWindows, script, testOnLinux } from '../support/programs.js';
 
 function make(options) {
   const folder = tempDir();
@@ -26,6 +26,7 @@ const leftIn = (folder) => [...fs.readdirSync(folder), ...fdsOn(folder)];
 test('the default export holds the four names, and is a constructor', () => {
   const names = { ReadAfterDestroyedError, ReadAfterReleasedError, ReadStream, WriteStream };
   for (const name in names) assert.equal(Capacitor[name], names[name]);
+  assert.equal(new WriteStream().writableHighWaterMark, new Writable().writableHighWaterMark);
   assert.ok(new Capacitor().createReadStream() instanceof ReadStream);
   assert.throws(() => new WriteStream({ memoryLimit: -1 }), { code: 'ERR_OUT_OF_RANGE' });
   assert.throws(() => new WriteStream({ tmpdir: 5 }), { code: 'ERR_INVALID_ARG_TYPE' });
@@ -142,7 +143,10 @@ test('makes no file up to memoryLimit, and then a private one with no name', asy
   assert.deepEqual(calls, []);
   await called(writer, 'write', 'x');
   const [fd] = fdsOn(folder);
-  assert.deepEqual([calls[0].args[1], fs.fstatSync(fd).mode & 0o777], ['wx+', 0o600]);
+  assert.deepEqual(
+    [calls[0].args[1], fs.fstatSync(fd).mode & 0o777],
+    ['wx+', isWindows ? 0o666 : 0o600],
+  );
   assert.deepEqual(fs.readdirSync(folder), []);
   await event(writer.destroy(), 'close');
 });
@@ -182,7 +186,7 @@ for (const [code, breakIt] of Object.entries(FAULTS)) {
   });
 }
 
-test('SIGKILL leaves no file', async () => {
+testOnLinux('SIGKILL leaves no file', async () => {
   const folder = tempDir();
   const child = script(
     `import { WriteStream } from 'fd-slicer-next/capacitor';
@@ -199,8 +203,8 @@ test('SIGKILL leaves no file', async () => {
 });
 
 /** Writes `data` in random pieces, with readers attached at random moments. */
-async function upload(Writer, folder, data, roll) {
-  const writer = new Writer({ tmpdir: () => folder });
+async function upload(folder, data, roll) {
+  const writer = new WriteStream({ tmpdir: () => folder });
   const closed = event(writer, 'close');
   const results = [];
   const attach = () => results.push(collect(writer.createReadStream()));
@@ -221,16 +225,6 @@ async function upload(Writer, folder, data, roll) {
   return read;
 }
 
-test('seeded uploads give the data, as they do through fs-capacitor', async () => {
-  const folder = tempDir();
-  for (let seed = 0; seed < 40; seed++) {
-    const data = noise(dice(-seed)(200_000), seed);
-    const ours = await upload(WriteStream, folder, data, dice(seed));
-    for (const bytes of ours) sameBytes(bytes, data, `seed ${seed}`);
-    assert.deepEqual(ours, await upload(original.WriteStream, folder, data, dice(seed)));
-  }
-});
-
 test('10,000 uploads around memoryLimit, 100 at a time, are whole and leave nothing', async () => {
   const folder = tempDir();
   const source = noise(200_000);
@@ -241,7 +235,7 @@ test('10,000 uploads around memoryLimit, 100 at a time, are whole and leave noth
       const roll = dice(seed);
       const length = 64 * KiB + (roll(2) ? roll(5) - 2 : roll(40_000) - 20_000);
       const data = source.subarray(seed, seed + length);
-      for (const bytes of await upload(WriteStream, folder, data, roll)) sameBytes(bytes, data);
+      for (const bytes of await upload(folder, data, roll)) sameBytes(bytes, data);
     }
   };
   await Promise.all(Array.from({ length: 100 }, worker));

@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict';
 import http from 'node:http';
+import os from 'node:os';
 import { ReadStream } from 'fd-slicer-next/capacitor';
 import processRequest from 'graphql-upload/processRequest.mjs';
 import { defer } from '../support/cleanup.js';
-import { fdsOn, MiB, noise, sameBytes, tempDir } from '../support/data.js';
+import { MiB, noise, sameBytes, tempDir } from '../support/data.js';
+import { fdsOn } from '../support/descriptors.js';
 import { collect, event, until } from '../support/events.js';
 import { form, listen, request } from '../support/http.js';
 
@@ -19,9 +21,9 @@ function operation(files) {
 /** Resolves to what `resolver` makes of the uploads, once the temp folder holds no fd. */
 async function serve(send, resolver, limits) {
   const folder = tempDir();
-  const { TMPDIR } = process.env;
-  process.env.TMPDIR = folder;
-  defer(() => (TMPDIR ? Object.assign(process.env, { TMPDIR }) : delete process.env.TMPDIR));
+  const { tmpdir } = os;
+  os.tmpdir = () => folder;
+  defer(() => Object.assign(os, { tmpdir }));
   let result;
   const url = await listen((incoming, response) => {
     result = processRequest(incoming, response, limits)

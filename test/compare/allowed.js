@@ -49,6 +49,7 @@ export const ALLOWED = {
         theirs.has('sees laziness') || (theirs.has('decodes a buffer') && theirs.has('writes')),
     },
     { row: 'A batch', when: either('writes beside a batch'), only: /answers$/ },
+    { row: 'The last byte', when: either('full at the end') },
     {
       row: 'Chunk sizes',
       when: (theirs) =>

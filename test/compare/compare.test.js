@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { nodeMajor, output, ROOT, start, TEST_DIR } from '../support/programs.js';
+import { nodeMajor, output, ROOT, start, TEST_DIR, testIf } from '../support/programs.js';
 import { ALLOWED } from './allowed.js';
 
 const PAGES = {
@@ -14,8 +14,7 @@ const PAGES = {
 for (const [name, page] of Object.entries(PAGES)) {
   // random-access-file crashes at load before Node 22.
   const runs = name !== 'random-access-file' || nodeMajor >= 22;
-  const testHere = runs && process.platform === 'linux' ? test : test.skip;
-  testHere(
+  testIf(runs && process.platform === 'linux')(
     `generated programs see the same with the original of ${name} and with ours`,
     async () => {
       const args = ['--no-deprecation', join(TEST_DIR, 'compare/run.js'), name, '2000', '1'];

@@ -199,6 +199,7 @@ class Program {
       world.see(`${each.id} ends`, how);
     };
     if (!unheard) each.stream.on('error', (error) => each.ends(nameOf(error)));
+    each.stream.setMaxListeners(0);
     each.unheard = unheard;
     this.streams.push(each);
     return each;
@@ -206,8 +207,22 @@ class Program {
 
   reader(step) {
     const each = this.create('reader', step);
-    this.world.fact('decodes a buffer', this.given.isBuffer && each.options.encoding);
+    this.world.fact(
+      'decodes a buffer',
+      this.given.isBuffer,
+      each.options.encoding || each.options.construct,
+    );
     each.stream.on('end', () => each.ends('end'));
+    const { push } = each.stream;
+    each.stream.push = (chunk) => {
+      const wantsMore = push.call(each.stream, chunk);
+      const { pos, endOffset } = each.stream;
+      const last =
+        pos >= Math.min(endOffset ?? Infinity, this.size) ||
+        chunk?.length < each.stream.readableHighWaterMark;
+      this.world.fact('full at the end', !this.given.isBuffer, chunk, !wantsMore, last);
+      return wantsMore;
+    };
     // Past the stream's own `on`, which would start the flow.
     EventEmitter.prototype.on.call(each.stream, 'data', (chunk) => {
       each.chunks.push(Buffer.from(chunk));
@@ -303,6 +318,9 @@ class Program {
     const each = this.find(step, 'writer');
     // Node itself never calls back for the end of a destroyed stream.
     if (!each || each.stream.writableEnded || each.stopped) return;
+    // Nor does it finish one that is ended again from inside its own end().
+    if (each.ending) return;
+    each.ending = true;
     const chunk = step.length % 2 ? this.fresh(step.length) : undefined;
     if (chunk) this.offer(each, chunk);
     this.world.fact('reacts to a failure', each.stream.errored);
@@ -330,6 +348,7 @@ class Program {
     if (each.over || each.stopped) return;
     each.stopped = true;
     world.fact('destroys');
+    world.fact('drops data', kind === 'reader', given.isBuffer, each.piped);
     world.fact(
       'drops data',
       kind === 'reader' &&
@@ -371,6 +390,7 @@ class Program {
 
   pipe(step) {
     const write = (_chunk, _encoding, done) => this.world.whenQuiet.push(done);
+    Object.assign(this.find(step, 'reader') ?? {}, { piped: true });
     this.start(step)?.pipe(new stream.Writable({ highWaterMark: 1, write }));
   }
 
@@ -464,6 +484,7 @@ class Program {
         : ['progress', 'progress', 'drain', 'finish', 'error'];
     const event = events[step.at % events.length];
     this.world.fact('sees laziness', this.given.isBuffer && event === 'readable');
+    each.started ||= event === 'data';
     let left = step.flag ? 2 : 1;
     const listener = () => {
       if (--left > 0) return;
@@ -487,7 +508,9 @@ class Program {
       await world.settle();
       const open = this.streams.filter((each) => !each.over && !each.stopped);
       if (open.length === 0) break;
-      for (const { kind, stream } of open) {
+      for (const each of open) {
+        const { kind, stream } = each;
+        each.ending = true;
         this.outside(() =>
           kind === 'writer'
             ? stream.writableEnded || stream.end()

@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
-import { fdsOn, MiB, noise, sameBytes, tempDir } from '../support/data.js';
+import { MiB, noise, sameBytes, tempDir } from '../support/data.js';
+import { fdsOn } from '../support/descriptors.js';
 import { until } from '../support/events.js';
 import { limitWrites, replace } from '../support/fs-double.js';
 import { form, listen, request } from '../support/http.js';

@@ -3,7 +3,9 @@ import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { fdsOn, KiB, MiB, noise, openFd, sameBytes, tempDir, tempFile } from '../support/data.js';
+import { ref } from '@vue/reactivity';
+import { KiB, MiB, noise, sameBytes, tempDir, tempFile } from '../support/data.js';
+import { fdsOn, openFd } from '../support/descriptors.js';
 import { event, flow } from '../support/events.js';
 import { makeZip, readZip } from '../support/zip.js';
 
@@ -73,3 +75,11 @@ for (const readAhead of [false, true]) {
     await closed;
   });
 }
+
+test("a yauzl 2 zipfile works from inside Vue's ref()", async () => {
+  const zip = ref(await promisify(yauzl2.open)(tempFile(archive), { lazyEntries: true })).value;
+  const closed = event(zip, 'close');
+  const found = await readZip(zip);
+  assertAll((name) => found.get(name));
+  await closed;
+});

@@ -1,38 +1,9 @@
 import assert from 'node:assert/strict';
-import { createHash } from 'node:crypto';
-import { join } from 'node:path';
-import { MiB, noise, tempDir, tempFile } from '../support/data.js';
-import { example, output } from '../support/programs.js';
+import { MiB, noise, sha256, tempFile } from '../support/data.js';
+import { assertFails, example, output } from '../support/programs.js';
 import { makeZip } from '../support/zip.js';
 
-const sha256 = (data) => createHash('sha256').update(data).digest('hex');
 const listing = (entries) => entries.map(({ name, data }) => `${sha256(data)} ${name}`).join('\n');
-
-async function assertFails(child, pattern) {
-  const { status, stderr } = await child.done;
-  assert.match(stderr, pattern);
-  assert.equal(status, 1);
-}
-
-describe('the demo', () => {
-  test('runs with no arguments, on a given file, and on an empty one', async () => {
-    assert.match(await output(example('demo.js', [])), /8 parts.*100%.*sums match/s);
-    for (const data of [noise(100_001), noise(3), noise(0)]) {
-      assert.match(
-        await output(example('demo.js', [tempFile(data)])),
-        new RegExp(`stored ${sha256(data)}`),
-      );
-    }
-  });
-
-  test('fails if the sums differ, or the file is missing', async () => {
-    const before = `import fs from 'node:fs';
-      const { write } = fs;
-      fs.write = (fd, bytes, ...rest) => write(fd, Buffer.alloc(bytes.length), ...rest);`;
-    await assertFails(example('demo.js', [tempFile(noise(800))], { before }), /sums differ/);
-    await assertFails(example('demo.js', [join(tempDir(), 'missing')]), /ENOENT/);
-  });
-});
 
 describe('header-sections.js', () => {
   function build(headerLength) {

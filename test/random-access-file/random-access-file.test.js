@@ -1,12 +1,14 @@
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import RandomAccessFile from 'fd-slicer-next/random-access-file';
-import { dice, fdsOn, MiB, noise, sameBytes, tempDir, tempFile } from '../support/data.js';
-import { called, collect, event, lifeOf } from '../support/events.js';
-import { limitWrites, osError, replace, spy } from '../support/fs-double.js';
-import { nodeMajor, output, script } from '../support/programs.js';
+import { dice, MiB, noise, sameBytes, tempDir, tempFile } from '../support/data.js';
+import { fdsOn } from '../support/descriptors.js';
+import { called, collect, event, lifeOf, turn } from '../support/events.js';
+import { gate, limitWrites, osError, replace, spy } from '../support/fs-double.js';
+import { isWindows, nodeMajor, output, ROOT, script, testOnLinux } from '../support/programs.js';
 
 const require = createRequire(import.meta.url);
 // fs-native-extensions 1.6, and with it the original, crashes at load on Node 20.
@@ -120,6 +122,77 @@ test('each of many adjacent calls gets its own outcome', async () => {
   await ok(file, 'close');
 });
 
+test("calls that don't overlap run side by side, and are answered in order", async () => {
+  const file = new RandomAccessFile(tempFile(noise(100)));
+  await ok(file, 'read', 0, 100);
+  const record = spy('read', 'write');
+  const writes = gate('write');
+  const seen = [];
+  file.write(0, bytes('ab'), () => seen.push('write'));
+  for (const at of [10, 20, 1])
+    file.read(at, 1, (_error, byte) => seen.push(at === 1 ? String(byte) : at));
+  await turn();
+  assert.deepEqual([record.calls.map(({ args }) => args[4]), record.mostInFlight], [[10, 20], 2]);
+  writes.open();
+  await ok(file, 'close');
+  assert.deepEqual(seen, ['write', 10, 20, 'b']);
+});
+
+test('a read waits for the write beyond it that makes the file long enough', async () => {
+  const file = new RandomAccessFile(tempFile());
+  await ok(file, 'open');
+  const writes = gate('write');
+  file.write(50, bytes('x'));
+  const reading = ok(file, 'read', 0, 2);
+  await writes.reached.then(turn).then(turn);
+  writes.open();
+  assert.equal(String(await reading), '\0\0');
+  await ok(file, 'close');
+});
+
+test('a failed read spares its neighbour, and a short one says what is missing', async () => {
+  const file = new RandomAccessFile(tempFile('hello'));
+  replace('read', (real, ...args) => (args[4] === 0 ? args[5](osError('EIO')) : real(...args)));
+  const [[failed], [, good], [short]] = await Promise.all(
+    [
+      [0, 1],
+      [1, 2],
+      [3, 9],
+    ].map((range) => called(file, 'read', ...range)),
+  );
+  assert.deepEqual([failed.code, String(good)], ['EIO', 'el']);
+  assert.deepEqual({ ...short }, { code: 'EPARTIALREAD', path: file.filename, offset: 5, size: 7 });
+  await ok(file, 'close');
+});
+
+testOnLinux('del() fills no hole, also on a file that is only writable', async () => {
+  for (const readable of [true, false]) {
+    const file = new RandomAccessFile(tempFile('head'), { readable });
+    await ok(file, 'write', 32 * MiB, bytes('tail'));
+    const { blocks } = await ok(file, 'stat');
+    await ok(file, 'del', 1, 32 * MiB + 1);
+    assert.ok((await ok(file, 'stat')).blocks <= blocks);
+    await ok(file, 'close');
+    sameBytes(
+      fs.readFileSync(file.filename),
+      Buffer.concat([bytes('h'), Buffer.alloc(32 * MiB + 1), bytes('il')]),
+    );
+  }
+});
+
+testOnLinux('a pipe is ESPIPE, and blocks no thread', async () => {
+  const path = join(tempDir(), 'pipe');
+  execFileSync('mkfifo', [path]);
+  for (const options of [{ writable: false }, { readable: false }]) {
+    assert.equal(await codeOf(new RandomAccessFile(path, options), 'open'), 'ESPIPE');
+  }
+});
+
+test('an absolute name is taken in the directory, without its drive letter', () => {
+  const [directory, name] = [tempDir(), isWindows ? 'C:\\a\\b' : '/a/b'];
+  assert.equal(new RandomAccessFile(name, { directory }).filename, join(directory, 'a', 'b'));
+});
+
 test('no call passes a truncate', async () => {
   const file = new RandomAccessFile(tempFile('......'));
   file.write(0, bytes('ab'));
@@ -142,10 +215,13 @@ test('del() writes zeros in bounded memory, and never grows the file', async () 
 test('lock without extensions is ENOTSUP, and creates nothing', async () => {
   const directory = tempDir();
   const file = new RandomAccessFile('file', { directory, lock: true });
-  assert.deepEqual(
-    [await codeOf(file, 'write', 0, bytes('x')), fs.readdirSync(directory)],
-    ['ENOTSUP', []],
-  );
+  const [error] = await called(file, 'write', 0, bytes('x'));
+  assert.deepEqual([error.code, fs.readdirSync(directory)], ['ENOTSUP', []]);
+  const [, heading, page] = /"(Under .*?)" in (\S+)/.exec(error.message);
+  assert.ok(fs.readFileSync(join(ROOT, page), 'utf8').includes(`## ${heading}\n`));
+  const unlocked = new RandomAccessFile('file', { directory, lock: () => {} });
+  await ok(unlocked, 'write', 0, bytes('x'));
+  await ok(unlocked, 'close');
 });
 
 test('streams share the fd, outlive a suspend, and meet close() as on a slicer', async () => {
@@ -163,7 +239,7 @@ test('streams share the fd, outlive a suspend, and meet close() as on a slicer',
   assert.deepEqual(fdsOn(file.filename), []);
 });
 
-test('1,000 files go through a pool of 10 under a low ulimit -n', async () => {
+testOnLinux('1,000 files go through a pool of 10 under a low ulimit -n', async () => {
   const child = script(
     `import assert from 'node:assert/strict';
     import fs from 'node:fs';
@@ -193,7 +269,7 @@ test('a failed open gives its place in the pool back', async () => {
   const options = { directory: tempDir(), pool: RandomAccessFile.createPool(1) };
   const [missing, other] = ['a', 'b'].map((name) => new RandomAccessFile(name, options));
   const codes = await Promise.all([codeOf(missing, 'stat'), codeOf(other, 'write', 0, bytes('x'))]);
-  assert.deepEqual(codes, ['ENOENT', undefined]);
+  assert.deepEqual([codes, options.pool.active], [['ENOENT', undefined], [other]]);
   await ok(other, 'close');
   assert.throws(() => RandomAccessFile.createPool(0), { code: 'ERR_OUT_OF_RANGE' });
 });
@@ -241,6 +317,11 @@ async function outcome(file, call) {
 
 test('seeded calls, all outstanding at once in a pool, match a model', async () => {
   const options = { directory: tempDir(), pool: RandomAccessFile.createPool(3) };
+  // Calls take effect after a varying delay, so that any two that may pass each other do.
+  const roll = dice(1);
+  const delay = (turns, start) => (turns > 0 ? setImmediate(delay, turns - 1, start) : start());
+  for (const name of ['read', 'write'])
+    replace(name, (real, ...args) => delay(roll(20), () => real(...args)));
   const run = async (seed) => {
     const { steps, model } = plan(seed);
     const file = new RandomAccessFile(String(seed), options);
@@ -257,8 +338,8 @@ test('seeded calls, all outstanding at once in a pool, match a model', async () 
 });
 
 /** Each call's outcome, with the events and flags that it leaves. */
-async function trace(File, calls, options) {
-  const file = new File('a/file', { directory: tempDir(), ...options });
+async function trace(calls) {
+  const file = new RandomAccessFile('a/file', { directory: tempDir() });
   const seen = [];
   for (const name of ['open', 'close', 'suspend', 'unsuspend', 'unlink'])
     file.on(name, () => seen.push(name));
@@ -274,7 +355,7 @@ async function trace(File, calls, options) {
 
 test('events and flags follow its life', async () => {
   const calls = [['open'], ['truncate', 1], ['suspend'], ['stat'], ['unlink'], ['close']];
-  assert.deepEqual(await trace(RandomAccessFile, calls), [
+  assert.deepEqual(await trace(calls), [
     ...['ENOENT', '[]', 'open', '[opened,writing,fd]', 'suspend', '[opened,suspended,writing]'],
     ...['unsuspend', 1, '[opened,writing,fd]', 'close', 'unlink'],
     ...Array(2).fill('[opened,closed,unlinked,writing]'),
@@ -282,23 +363,7 @@ test('events and flags follow its life', async () => {
 });
 
 if (extensions) {
-  test('seeded calls give the results, events and flags of random-access-file', async () => {
-    for (let seed = 0; seed < 30; seed++) {
-      const calls = [
-        ['read', 0, 1],
-        ...plan(seed).steps.map(({ call }) => call),
-        ['close'],
-        ['unlink'],
-      ];
-      const expected = await trace(require('random-access-file'), calls);
-      assert.deepEqual(
-        await trace(RandomAccessFile, calls, seed % 2 ? { extensions } : {}),
-        expected,
-      );
-    }
-  });
-
-  test('with extensions, del() frees blocks', async () => {
+  testOnLinux('with extensions, del() frees blocks', async () => {
     const file = new RandomAccessFile(tempFile(noise(2 * MiB)), { extensions, sparse: true });
     await ok(file, 'del', 0, MiB);
     const { size, blocks } = await ok(file, 'stat');

@@ -2,13 +2,13 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { Readable } from 'node:stream';
+import { PassThrough, Readable } from 'node:stream';
 import ReadStream from 'fd-slicer-next/seek';
-import { dice, fdsOn, MiB, noise, openFd, sameBytes, tempDir, tempFile } from '../support/data.js';
+import { dice, MiB, noise, sameBytes, tempDir, tempFile } from '../support/data.js';
+import { fdsOn, openFd } from '../support/descriptors.js';
 import { called, collect, event, flow, lifeOf, slowSink, turn, until } from '../support/events.js';
-import { gate, limitReads, spy } from '../support/fs-double.js';
+import { gate, limitReads, osError, replace, spy } from '../support/fs-double.js';
 import { forEachKind, onFd } from '../support/kinds.js';
-import { isNode } from '../support/programs.js';
 
 const require = createRequire(import.meta.url);
 const TEN = '0123456789';
@@ -73,6 +73,53 @@ test('a seek forward within the buffer does no I/O', async () => {
   stream.seek(7);
   assert.deepEqual([stream.readPos, stream.filePos, String(stream.read(2))], [7, 10, '78']);
   assert.deepEqual([String(await collect(stream)), calls], ['9', []]);
+});
+
+test("a loop of read() that waits for 'readable' is woken at the end", async () => {
+  const stream = new ReadStream(tempFile(TEN));
+  const next = async () => stream.read() ?? event(stream, 'readable').then(() => stream.read());
+  assert.deepEqual([String(await next()), await next()], [TEN, null]);
+  await event(stream, 'close');
+});
+
+test('starts reading at once, and open() calls back', async () => {
+  const stream = new ReadStream(tempFile(TEN));
+  assert.deepEqual(await called(stream, 'open'), [null, stream.fd]);
+  await until(() => stream.filePos === 10);
+  assert.equal(String(stream.read(4)), '0123');
+  await called(stream, 'close');
+  replace('read', (_real, ...args) => args.at(-1)(osError('EIO')));
+  assert.deepEqual(await lifeOf(new ReadStream(tempFile(TEN))), ['EIO', 'close']);
+});
+
+test('a seek reads again after close(), and after a loop that broke off', async () => {
+  const path = tempFile(TEN);
+  const stream = new ReadStream(path, { highWaterMark: 2 }).on('error', assert.fail);
+  await called(stream, 'close');
+  stream.seek(3);
+  for await (const chunk of stream) {
+    assert.match(String(chunk), /^34/);
+    break;
+  }
+  stream.seek(6);
+  assert.equal(String(await collect(stream)), '6789');
+  await until(() => stream.closed);
+  assert.deepEqual(fdsOn(path), []);
+});
+
+test("rewinding at each 'end' is done with an empty file", async () => {
+  const stream = new ReadStream(tempFile());
+  stream.on('end', () => stream.seek(0));
+  assert.deepEqual(await lifeOf(stream.resume()), ['end', 'close']);
+});
+
+test('form-data learns its length', async () => {
+  const form = new (require('form-data'))();
+  form.append('file', new ReadStream(tempFile(TEN), { start: 2 }));
+  const [error, length] = await called(form, 'getLength');
+  const body = await collect(form.pipe(new PassThrough()));
+  assert.deepEqual([error, length], [null, body.length]);
+  assert.match(String(body), /\r\n23456789\r\n/);
 });
 
 test('a seek during a read yields no stale bytes', async () => {
@@ -285,30 +332,6 @@ for (const encoding of [undefined, 'utf8', 'utf16le', 'latin1', 'hex', 'base64']
       }
       await called(stream, 'close');
       assert.deepEqual(fdsOn(path), []);
-    }
-  });
-}
-
-if (isNode) {
-  test('gives the same bytes and positions as fs-readstream-seek', async () => {
-    const data = noise(4000);
-    const path = tempFile(data);
-    // The original only works while it flows and has not met the end, so seeks keep clear of it.
-    const trace = (Stream, seed) => {
-      const roll = dice(seed);
-      const stream = new Stream(path, { highWaterMark: 100, start: 50 });
-      const seen = [];
-      stream.on('data', (chunk) => {
-        seen.push([stream.readPos, chunk.toString('hex')]);
-        if (seen.length < 20 && roll(2)) stream.seek(50 + roll(1500));
-      });
-      return event(stream, 'close').then(() => seen);
-    };
-    for (let seed = 0; seed < 20; seed++) {
-      assert.deepEqual(
-        await trace(ReadStream, seed),
-        await trace(require('fs-readstream-seek'), seed),
-      );
     }
   });
 }

@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { open } from 'fd-slicer-next';
-import { fdsOn, MiB, noise, sameBytes, tempFile } from '../support/data.js';
+import { MiB, noise, sameBytes, tempFile } from '../support/data.js';
+import { fdsOn } from '../support/descriptors.js';
 import { collect } from '../support/events.js';
 import { osError, replace } from '../support/fs-double.js';
 import { onFd } from '../support/kinds.js';

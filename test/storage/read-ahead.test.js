@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
-import { dice, KiB, MiB, noise, sameBytes } from '../support/data.js';
+import { dice, KiB, MiB, noise, sameBytes, tempFile } from '../support/data.js';
 import { collect, event, flow } from '../support/events.js';
 import { osError, replace, spy } from '../support/fs-double.js';
 import { onFd } from '../support/kinds.js';
+import { output, script } from '../support/programs.js';
 
 async function read(slicer, position, length) {
   const { bytesRead, buffer } = await slicer.read(Buffer.alloc(length), 0, length, position);
@@ -76,4 +77,22 @@ test('a failed load leaves nothing in the cache', async () => {
   await assert.rejects(read(slicer, 4 * KiB, 10), { code: 'EIO' });
   restore();
   for (const at of [0, 4 * KiB]) sameBytes(await read(slicer, at, 10), data.subarray(at, at + 10));
+});
+
+test('FD_SLICER_READ_AHEAD=1 turns it on, unless an option says otherwise', async () => {
+  const program = `import fs from 'node:fs';
+    import { open } from 'fd-slicer-next';
+    for (const readAhead of [undefined, false, true]) {
+      fs.writeFileSync(process.argv[2], 'old');
+      const file = await open(process.argv[2], 'r', { readAhead });
+      await file.bytes();
+      fs.writeFileSync(process.argv[2], 'new');
+      console.log(String(await file.bytes()));
+      await file.close();
+    }`;
+  const run = (FD_SLICER_READ_AHEAD, flags) =>
+    output(script(program, { args: [tempFile()], env: { FD_SLICER_READ_AHEAD }, flags }));
+  assert.equal(await run('1'), 'old\nnew\nold');
+  assert.equal(await run('0'), 'new\nnew\nold');
+  if (process.versions.deno) assert.equal(await run('1', ['--deny-env']), 'new\nnew\nold');
 });

@@ -10,6 +10,8 @@ forEachKind(({ make, isFile }) => {
     [100, 1],
     [100, 7],
     [100, 100],
+    [100, Infinity],
+    [3 * MiB, 2 ** 40],
     [5 * MiB, 70_001],
     [7 * MiB, 3 * MiB],
   ]) {
@@ -24,6 +26,13 @@ forEachKind(({ make, isFile }) => {
       assert.equal(at, length);
     });
   }
+
+  test('a short file is not handed out on a larger piece of memory', async () => {
+    for (const size of [undefined, Infinity]) {
+      const { value } = await make(noise(10)).slicer.chunks({ size }).next();
+      assert.deepEqual([value.length, value.buffer.byteLength], [10, 10]);
+    }
+  });
 
   test('reuses its memory, and keeps to the range', async () => {
     const data = noise(8 * MiB);

@@ -1,10 +1,12 @@
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
 import { Readable, Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { KiB, MiB, noise, sameBytes } from '../support/data.js';
+import { KiB, MiB, noise, sameBytes, tempFile } from '../support/data.js';
 import { collect, event, flow, lifeOf, slowSink, turn, until } from '../support/events.js';
 import { gate, limitReads, osError, replace, spy } from '../support/fs-double.js';
 import { forEachKind, onFd } from '../support/kinds.js';
+import { isNode, output, script, testIf } from '../support/programs.js';
 
 const TEN = '0123456789';
 
@@ -134,6 +136,42 @@ forEachKind(({ make, isFile }) => {
     assert.deepEqual(await life, ['close']);
   });
 
+  test("destroy() in the last 'data' ends in 'error' or 'end', never in neither", async () => {
+    for (const buffered of [false, true]) {
+      const stream = make(noise(100)).slicer.createReadStream({ end: 100 });
+      const life = lifeOf(stream);
+      if (buffered) await event(stream, 'readable').then(turn);
+      stream.on('data', () => stream.destroy());
+      assert.deepEqual(await life, [isFile && !buffered ? 'ERR_STREAM_DESTROYED' : 'end', 'close']);
+    }
+  });
+
+  test('byteLength is set only where the count is known', async () => {
+    const { slicer } = make(TEN);
+    const [, , part] = await slicer.split(4);
+    const CASES = [
+      [slicer, { end: 4 }, undefined],
+      [slicer.slice(2, 5), {}, undefined],
+      [slicer.slice(2, 5), { exact: true }, 3],
+      [slicer, { start: 1, end: 4, exact: true }, 3],
+      [slicer, { start: 4, end: 1, exact: true }, 0],
+      [part, {}, 2],
+      [part, { start: 1, end: 99 }, 1],
+      [part, { exact: false }, undefined],
+      [part, { encoding: 'hex' }, undefined],
+      [part, { objectMode: true }, undefined],
+    ];
+    for (const [source, options, expected] of CASES) {
+      const stream = source.createReadStream(options);
+      assert.deepEqual(
+        [stream.byteLength, 'byteLength' in stream],
+        [expected, expected !== undefined],
+      );
+      const { length } = await collect(stream);
+      if (expected !== undefined) assert.equal(length, expected);
+    }
+  });
+
   test('destroy(error) emits that error', async () => {
     const stream = make(TEN).slicer.createReadStream();
     const life = lifeOf(stream);
@@ -188,6 +226,19 @@ forEachKind(({ make, isFile }) => {
   });
 
   if (!isFile) return;
+
+  test("follows a pos that a 'data' listener moves, and data that it appends", async () => {
+    const data = noise(4 * MiB);
+    const moved = make(data).slicer.createReadStream();
+    let left = 6;
+    moved.on('data', () => --left || Object.assign(moved, { pos: data.length - 5 }));
+    sameBytes(Buffer.concat((await flow(moved)).slice(6)), data.subarray(-5));
+
+    const { slicer } = onFd('ab');
+    const stream = slicer.createReadStream();
+    stream.once('data', () => slicer.write(Buffer.from('cd'), 0, 2, 2, assert.ifError));
+    assert.equal((await flow(stream)).join(''), 'abcd');
+  });
 
   test('short reads lose nothing', async () => {
     const data = noise(100_000);
@@ -267,6 +318,48 @@ describe('the size of reads', () => {
     await until(() => stream.readableLength > 0);
     assert.ok(stream.pos - consumed <= MiB);
     assert.equal((await flow(stream.resume()))[1].length, NODE_DEFAULT);
+  });
+
+  test('grows by 32 MiB at most over all stalled streams, and again once they are gone', async () => {
+    const { slicer, path } = onFd('');
+    fs.truncateSync(path, 16 * MiB);
+    let held = 0;
+    const streams = [];
+    for (let i = 0; i < 60; i++) {
+      const stream = slicer.createReadStream();
+      const write = (chunk, _encoding, done) => {
+        if (stream.pos < 4 * MiB) done();
+        else held += chunk.length;
+      };
+      streams.push(stream);
+      // A sink that answers at once is never full, so the stream flows until the sink stops.
+      stream.pipe(new Writable({ write, highWaterMark: 1 }));
+      await until(() => stream.pos >= 4 * MiB && stream.readableLength > 0 && !slicer.pend.pending);
+      held += stream.readableLength;
+    }
+    await Promise.all(streams.map((stream) => event(stream.destroy(), 'close')));
+    assert.ok(held <= 32 * MiB + 60 * 2 * NODE_DEFAULT, `${held / MiB} MiB`);
+    assert.equal(Math.max(...lengths(await flow(slicer.createReadStream()))), MiB);
+  });
+
+  testIf(isNode)('gets the share of streams that were dropped back', async () => {
+    const child = script(
+      `import fs from 'node:fs';
+      import { createFromFd } from 'fd-slicer-next';
+      const fd = fs.openSync(process.argv[2]);
+      const largest = () => new Promise((resolve) => {
+        let most = 0;
+        const stream = createFromFd(fd).createReadStream().on('data', ({ length }) => {
+          most = Math.max(most, length);
+          if (stream.pos > 4e6) resolve(most, stream.pause());
+        });
+      });
+      for (let i = 0; i < 40; i++) await largest();
+      for (let i = 0; i < 5; i++) await new Promise((resolve) => setTimeout(resolve, 1, gc()));
+      console.log(await largest());`,
+      { flags: ['--expose-gc'], args: [tempFile(noise(8 * MiB))] },
+    );
+    assert.equal(await output(child), String(MiB));
   });
 
   test('a given highWaterMark is honoured', async () => {

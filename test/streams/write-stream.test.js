@@ -1,11 +1,13 @@
 import assert from 'node:assert/strict';
-import { Readable } from 'node:stream';
+import { Readable, Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { createFromFd } from 'fd-slicer-next';
-import { KiB, MiB, noise, openFd, sameBytes } from '../support/data.js';
-import { event, lifeOf, turn } from '../support/events.js';
+import { KiB, MiB, noise, sameBytes, tempFile } from '../support/data.js';
+import { openFd } from '../support/descriptors.js';
+import { called, event, lifeOf, turn } from '../support/events.js';
 import { gate, limitWrites, osError, replace, spy } from '../support/fs-double.js';
 import { forEachKind, onFd } from '../support/kinds.js';
+import { output, script, testOnLinux } from '../support/programs.js';
 
 const DOTS = '..........';
 
@@ -94,6 +96,46 @@ forEachKind(({ make, isFile, bounded }) => {
     };
     await Promise.all([3, 1, 0, 2].map((index) => copy(index * MiB)));
     sameBytes(stored(), data);
+  });
+
+  test('a caller may refill its chunk as soon as backpressure lets it', async () => {
+    const data = noise(64 * 64 * KiB);
+    const { slicer, stored } = make(Buffer.alloc(data.length));
+    const stream = slicer.createWriteStream();
+    assert.equal(stream.writableHighWaterMark, new Writable().writableHighWaterMark);
+    const memory = Buffer.alloc(64 * KiB);
+    for (let at = 0; at < data.length; at += memory.length) {
+      data.copy(memory, 0, at);
+      if (!stream.write(memory)) await event(stream, 'drain');
+    }
+    await event(stream.end(), 'finish');
+    sameBytes(stored(), data);
+  });
+
+  test("a write after 'finish' gives its callback an error", async () => {
+    const stream = make(DOTS).slicer.createWriteStream().end('abc');
+    await event(stream, 'close');
+    assert.equal((await called(stream, 'write', 'lost'))[0].code, 'ERR_STREAM_WRITE_AFTER_END');
+  });
+
+  test('each callback of a batch sees its own count, and may write more', async () => {
+    const { slicer, stored } = make(DOTS);
+    const stream = slicer.createWriteStream();
+    const seen = [];
+    stream.cork();
+    stream.write('a', () => seen.push(stream.bytesWritten));
+    stream.write('b', () => seen.push(stream.bytesWritten));
+    stream.once('progress', () => stream.end('c'));
+    stream.uncork();
+    await event(stream, 'finish');
+    assert.equal(String(stored()), 'abc.......');
+    if (isFile) assert.deepEqual(seen, [1, 2]);
+  });
+
+  test("an error that the caller gives to destroy() doesn't throw for want of a listener", async () => {
+    const stream = make(DOTS).slicer.createWriteStream();
+    await event(stream.destroy(new Error('mine')), 'close');
+    assert.equal(stream.errored.message, 'mine');
   });
 
   test('an aborted signal is an AbortError, and releases the reference', async () => {
@@ -200,7 +242,7 @@ forEachKind(({ make, isFile, bounded }) => {
   });
 });
 
-test('what is waiting goes out in batches, and at most 1 MiB waits by default', async () => {
+test('what is waiting goes out in batches', async () => {
   const data = noise(3000 * 100);
   const { slicer, stored } = onFd('');
   const { calls } = spy('write', 'writev');
@@ -209,14 +251,58 @@ test('what is waiting goes out in batches, and at most 1 MiB waits by default', 
   for (let at = 0; at < data.length; at += 100) stream.write(data.subarray(at, at + 100));
   await event(stream.end(), 'finish');
   sameBytes(stored(), data);
-  assert.ok(calls.length <= 4 && stream.writableHighWaterMark <= MiB);
+  assert.ok(calls.length <= 4);
   assert.deepEqual(
     seen,
     Array.from({ length: 3000 }, (_, i) => 100 * (i + 1)),
   );
 });
 
-test("a full device is ENOSPC, before the slicer's close", async () => {
+test("what a 'drain' listener writes is one batch, and goes ahead of its later calls", async () => {
+  const { slicer } = onFd(DOTS);
+  const { calls } = spy('write', 'writev');
+  const stream = slicer.createWriteStream({ highWaterMark: 3 });
+  for (const chunk of 'abc') stream.write(chunk);
+  const reading = await new Promise((resolve) => {
+    stream.once('drain', () => {
+      for (const chunk of 'def') stream.write(chunk);
+      resolve(slicer.bytes());
+    });
+  });
+  assert.deepEqual([String(reading), calls.length], ['abcdef....', 3]);
+  await event(stream.end(), 'close');
+});
+
+test("an exception from 'progress' or a callback in a batch misplaces nothing", async () => {
+  const child = script(
+    `import fs from 'node:fs';
+    import { createFromBuffer, createFromFd } from 'fd-slicer-next';
+    let thrown = 0;
+    process.on('uncaughtException', () => thrown++);
+    const fail = () => { throw new Error(); };
+    for (const slicer of [createFromFd(fs.openSync(process.argv[2], 'r+')), createFromBuffer(Buffer.alloc(8))]) {
+      const stream = slicer.createWriteStream().once('progress', fail);
+      stream.cork();
+      for (const chunk of ['AA', 'BB', 'CC']) stream.write(chunk, fail);
+      stream.uncork();
+      await new Promise((resolve) => stream.end('DD').on('close', resolve));
+      console.log(String(await slicer.bytes()), stream.bytesWritten, stream.writableFinished, thrown);
+    }`,
+    { args: [tempFile()] },
+  );
+  assert.equal(await output(child), 'AABBCCDD 8 true 4\nAABBCCDD 8 true 8');
+});
+
+test('a write error that nothing listens for ends the process', async () => {
+  const { status, stderr } = await script(
+    `import { createFromBuffer } from 'fd-slicer-next';
+    createFromBuffer(Buffer.alloc(1)).createWriteStream().end('ab');`,
+  ).done;
+  assert.equal(status, 1);
+  assert.match(stderr, /maximum file length exceeded/);
+});
+
+testOnLinux("a full device is ENOSPC, before the slicer's close", async () => {
   const slicer = createFromFd(openFd('/dev/full', 'w'), { autoClose: true });
   const seen = [];
   slicer

@@ -14,6 +14,8 @@ export function noise(length, seed = 0) {
   return createCipheriv('aes-256-ctr', key, Buffer.alloc(16)).update(Buffer.alloc(length));
 }
 
+export const sha256 = (data) => createHash('sha256').update(data).digest('hex');
+
 /** A seeded `(n) => integer from 0 to n - 1`. */
 export function dice(seed) {
   let state = Math.imul(seed + 1, 0x9e3779b1) | 1;
@@ -45,25 +47,4 @@ export function tempFile(content = '') {
   const path = join(tempDir(), 'data');
   fs.writeFileSync(path, content);
   return path;
-}
-
-/** This process's descriptors on paths that start with `prefix`, unlinked files included. */
-export function fdsOn(prefix) {
-  return fs
-    .readdirSync('/proc/self/fd')
-    .map(Number)
-    .filter((fd) => {
-      try {
-        return fs.readlinkSync(`/proc/self/fd/${fd}`).startsWith(prefix);
-      } catch {
-        return false;
-      }
-    });
-}
-
-/** A descriptor that is closed after the test unless something else has closed it. */
-export function openFd(path, flags = 'r+') {
-  const fd = fs.openSync(path, flags);
-  defer(() => fdsOn(path).includes(fd) && fs.closeSync(fd));
-  return fd;
 }

@@ -1,7 +1,8 @@
 import fs from 'node:fs';
 import { createFromBuffer, createFromFd } from 'fd-slicer-next';
 import { defer } from './cleanup.js';
-import { openFd, sameBytes, tempFile } from './data.js';
+import { sameBytes, tempFile } from './data.js';
+import { openFd } from './descriptors.js';
 
 export function onFd(content, options) {
   const path = tempFile(content);

@@ -2,14 +2,20 @@ import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { defer } from './cleanup.js';
 import { tempDir } from './data.js';
 
 export const TEST_DIR = fileURLToPath(new URL('..', import.meta.url));
 export const ROOT = join(TEST_DIR, '..');
 export const isNode = !process.versions.bun && !process.versions.deno;
+export const isWindows = process.platform === 'win32';
 export const nodeMajor = Number.parseInt(process.versions.node, 10);
+
+/** `test`, or its form that skips by name. */
+export const testIf = (condition) => (condition ? test : test.skip);
+/** For what needs `/proc`, `/dev/full`, `mkfifo`, `ulimit` or Linux's own errors. */
+export const testOnLinux = (...args) => testIf(process.platform === 'linux')(...args);
 
 /** The test files in a folder of test/. */
 export const testsIn = (folder) =>
@@ -43,13 +49,19 @@ export async function output(child) {
   return stdout.trim();
 }
 
+export async function assertFails(child, pattern) {
+  const { status, stderr } = await child.done;
+  assert.match(stderr, pattern);
+  assert.equal(status, 1);
+}
+
 /** Runs `source` in a fresh process of the current runtime, under a `ulimit` if given. */
 export function script(source, { flags = [], args = [], ulimit, name = 'main.mjs', env } = {}) {
   const path = join(projectDir(), name);
   fs.writeFileSync(path, source);
   const command = [process.execPath, ...(process.versions.deno ? ['run', '-A'] : []), ...flags];
-  const line = `${ulimit ? `ulimit ${ulimit} && ` : ''}exec "$@"`;
-  return start('bash', ['-c', line, 'bash', ...command, path, ...args], {
+  if (ulimit) command.unshift('bash', '-c', `ulimit ${ulimit} && exec "$@"`, 'bash');
+  return start(command[0], [...command.slice(1), path, ...args], {
     env: { ...process.env, NO_COLOR: '1', ...env },
   });
 }
@@ -58,5 +70,5 @@ export function script(source, { flags = [], args = [], ulimit, name = 'main.mjs
 export function example(name, args, { before = '', env } = {}) {
   const copy = join(projectDir(), name);
   fs.copyFileSync(join(ROOT, 'docs/examples', name), copy);
-  return script(`${before}\nawait import(${JSON.stringify(copy)});`, { args, env });
+  return script(`${before}\nawait import(${JSON.stringify(pathToFileURL(copy))});`, { args, env });
 }

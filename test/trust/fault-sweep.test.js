@@ -9,7 +9,8 @@ import { createFromFd, open } from 'fd-slicer-next';
 import { WriteStream as Capacitor } from 'fd-slicer-next/capacitor';
 import RandomAccessFile from 'fd-slicer-next/random-access-file';
 import SeekStream from 'fd-slicer-next/seek';
-import { fdsOn, noise, sameBytes, tempDir } from '../support/data.js';
+import { noise, sameBytes, tempDir } from '../support/data.js';
+import { fdsOn } from '../support/descriptors.js';
 import { collect, until } from '../support/events.js';
 import { osError, replace } from '../support/fs-double.js';
 

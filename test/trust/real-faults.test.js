@@ -2,12 +2,13 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { createFromFd, open } from 'fd-slicer-next';
 import RandomAccessFile from 'fd-slicer-next/random-access-file';
-import { MiB, noise, openFd, sameBytes, tempDir, tempFile } from '../support/data.js';
+import { MiB, noise, sameBytes, tempDir, tempFile } from '../support/data.js';
+import { openFd } from '../support/descriptors.js';
 import { called, collect, lifeOf } from '../support/events.js';
 import { onFd } from '../support/kinds.js';
-import { output, script } from '../support/programs.js';
+import { output, script, testIf, testOnLinux } from '../support/programs.js';
 
-test('/dev/full is ENOSPC for a call, for close() and for random access', async () => {
+testOnLinux('/dev/full is ENOSPC for a call, for close() and for random access', async () => {
   const slicer = await open('/dev/full', 'w');
   await assert.rejects(slicer.write(Buffer.from('a'), 0, 1, 0), { code: 'ENOSPC' });
   slicer.createWriteStream().end('a');
@@ -17,7 +18,7 @@ test('/dev/full is ENOSPC for a call, for close() and for random access', async 
   await called(file, 'close');
 });
 
-test('ulimit -f is EFBIG, with only whole chunks counted', async () => {
+testOnLinux('ulimit -f is EFBIG, with only whole chunks counted', async () => {
   const child = script(
     `import { open } from 'fd-slicer-next';
     import { WriteStream } from 'fd-slicer-next/capacitor';
@@ -64,9 +65,12 @@ test('an fd closed behind our back is EBADF everywhere', async () => {
   await assert.rejects(slicer.close(), { code: 'EBADF' });
 });
 
-test('on an fd opened for appending Linux ignores positions, and the cache keeps up', async () => {
-  const slicer = createFromFd(openFd(tempFile('0123'), 'a+'), { readAhead: true });
-  await slicer.bytes();
-  await slicer.write(Buffer.from('ab'), 0, 2, 0);
-  assert.equal(String(await slicer.bytes()), '0123ab');
-});
+testIf(process.platform !== 'darwin')(
+  'an fd opened for appending ignores positions, and the cache keeps up',
+  async () => {
+    const slicer = createFromFd(openFd(tempFile('0123'), 'a+'), { readAhead: true });
+    await slicer.bytes();
+    await slicer.write(Buffer.from('ab'), 0, 2, 0);
+    assert.equal(String(await slicer.bytes()), '0123ab');
+  },
+);
