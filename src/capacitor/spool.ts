@@ -39,7 +39,8 @@ export class Spool implements Storage {
       );
       return;
     }
-    let [skip, filled] = [position - this.tailStart, 0];
+    let skip = position - this.tailStart;
+    let filled = 0;
     for (const chunk of this.tail) {
       const part = chunk.subarray(skip, skip + target.length - filled);
       target.set(part, filled);

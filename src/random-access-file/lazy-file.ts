@@ -8,7 +8,7 @@ import { prepareFile } from './disk.js';
 import type { RandomAccessFileOptions } from './options.js';
 import type { Member } from './pool.js';
 import type { RandomAccessFile } from './random-access-file.js';
-import { Scheduler, type Span } from './scheduler.js';
+import { type Kind, Scheduler } from './scheduler.js';
 
 /** The message is the original's. */
 export const closedError = (syscall: string): Error =>
@@ -19,12 +19,11 @@ export class LazyFile implements Source, Member {
   readonly descriptor;
   readonly storage: File;
   readonly lifetime = new Lifetime({
-    schedule: (task, done, syscall) => this.run(undefined, syscall !== 'read', task, done),
-    free: (done) => this.alone(() => this.shut(), done),
+    schedule: (task, done, syscall) => this.alone(syscall !== 'read', task, done),
+    free: (done) => this.between(() => this.shut(), done),
   });
-  private readonly scheduler = new Scheduler(() => this.isOpen);
+  private readonly scheduler = new Scheduler();
   private readonly initialSize: number | undefined;
-  private isOpen = false;
   /** How many calls have been made, which numbers them. */
   private calls = 0;
   /** The last failed open, and the last call that was waiting for it. */
@@ -40,12 +39,19 @@ export class LazyFile implements Source, Member {
     if (!(size < 0)) this.initialSize = toCount('size', size);
   }
 
-  /** Runs `task` with the file open. With no `span`, nothing runs beside it. */
-  run<T>(span: Span | undefined, writes: boolean, task: Task<T>, done: Done<T>): void {
+  /** Runs `task` with the file open. */
+  run<T>(
+    kind: Kind,
+    start: number,
+    end: number,
+    task: Task<T>,
+    done: Done<T>,
+    writes = kind !== 'read',
+  ): void {
     const number = ++this.calls;
     this.file.writing ||= writes;
     const whenOpen: Task<T> = (next) => {
-      if (this.isOpen) {
+      if (this.scheduler.isOpen) {
         this.options.pool?.touch(this);
         return task(next);
       }
@@ -54,12 +60,16 @@ export class LazyFile implements Source, Member {
         next,
       );
     };
-    this.scheduler.run(span, whenOpen, done);
+    this.scheduler.run(kind, start, end, whenOpen, done);
+  }
+
+  alone<T>(writes: boolean, task: Task<T>, done: Done<T>): void {
+    this.run('alone', 0, 0, task, done, writes);
   }
 
   suspend(done: Done): void {
     // Also if the close fails: the fd is gone either way.
-    this.alone(() => this.shut().finally(() => this.mark('suspended', true, 'suspend')), done);
+    this.between(() => this.shut().finally(() => this.mark('suspended', true, 'suspend')), done);
   }
 
   evict(): void {
@@ -74,8 +84,9 @@ export class LazyFile implements Source, Member {
     guard(() => this.file.emit(event));
   }
 
-  private alone(steps: () => Promise<void>, done: Done): void {
-    this.scheduler.run(undefined, (next) => toCallback(steps(), next), done);
+  /** Runs `steps` between two calls, without opening the file. */
+  private between(steps: () => Promise<void>, done: Done): void {
+    this.scheduler.run('alone', 0, 0, (next) => toCallback(steps(), next), done);
   }
 
   private async open(number: number, writes: boolean): Promise<void> {
@@ -96,14 +107,14 @@ export class LazyFile implements Source, Member {
       throw error;
     }
     this.failed = undefined;
-    this.isOpen = true;
+    this.scheduler.isOpen = true;
     this.mark('suspended', false, 'unsuspend');
     this.mark('opened', true, 'open');
   }
 
   private async shut(): Promise<void> {
-    if (!this.isOpen) return;
-    this.isOpen = false;
+    if (!this.scheduler.isOpen) return;
+    this.scheduler.isOpen = false;
     try {
       await toPromise(this.descriptor.close);
     } finally {

@@ -71,7 +71,7 @@ export class RandomAccessFile extends EventEmitter {
   open(callback?: Callback): void {
     // No bytes are at stake, and the next call meets the same error.
     this._begin('open', callback ?? ignore, (done) =>
-      this._lazy.run(undefined, false, (next) => next(null), done),
+      this._lazy.alone(false, (next) => next(null), done),
     );
   }
 
@@ -80,12 +80,7 @@ export class RandomAccessFile extends EventEmitter {
     this._begin('read', callback, (done) => {
       const start = toCount('offset', offset);
       const end = start + toCount('length', length);
-      this._lazy.run(
-        { kind: 'read', start, end },
-        false,
-        (next) => readAll(this._lazy, start, end, next),
-        done,
-      );
+      this._lazy.run('read', start, end, (next) => readAll(this._lazy, start, end, next), done);
     });
   }
 
@@ -97,7 +92,7 @@ export class RandomAccessFile extends EventEmitter {
       const end = toCount('offset + length', start + bytes.length);
       const write = (next: Done) =>
         this._lazy.storage.write([bytes], start, (error) => next(error));
-      this._lazy.run({ kind: 'write', start, end }, true, write, done);
+      this._lazy.run('write', start, end, write, done);
     });
   }
 
@@ -106,9 +101,9 @@ export class RandomAccessFile extends EventEmitter {
     this._begin('write', callback, (done) => {
       const start = toCount('offset', offset);
       const count = length === Infinity ? length : toCount('length', length);
-      const span =
-        count < Infinity ? { kind: 'del' as const, start, end: start + count } : undefined;
-      this._lazy.run(span, true, (next) => toCallback(erase(this._lazy, start, count), next), done);
+      const erasing = (next: Done) => toCallback(erase(this._lazy, start, count), next);
+      if (count === Infinity) this._lazy.alone(true, erasing, done);
+      else this._lazy.run('del', start, start + count, erasing, done);
     });
   }
 
@@ -116,14 +111,14 @@ export class RandomAccessFile extends EventEmitter {
   truncate(offset: number, callback?: Callback): void {
     this._begin('ftruncate', callback, (done) => {
       const size = toCount('offset', offset);
-      this._lazy.run(undefined, true, (next) => fs.ftruncate(this.fd, size, next), done);
+      this._lazy.alone(true, (next) => fs.ftruncate(this.fd, size, next), done);
     });
   }
 
   /** Gets the file's `fs.Stats`. */
   stat(callback: Callback<fs.Stats>): void {
     this._begin('fstat', callback, (done) =>
-      this._lazy.run(undefined, false, (next) => fs.fstat(this.fd, next), done),
+      this._lazy.alone(false, (next) => fs.fstat(this.fd, next), done),
     );
   }
 

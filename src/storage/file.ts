@@ -1,4 +1,5 @@
 import { type Done, toPromise } from '../support/async.js';
+import { lengthOf } from '../support/buffers.js';
 import { codeOf, noProgress, unsupported } from '../support/errors.js';
 import { type Descriptor, refusal } from './descriptor.js';
 import { refuses, type Storage } from './storage.js';
@@ -22,30 +23,32 @@ export class File implements Storage {
   }
 
   write(chunks: Buffer[], position: number | null, done: Done<number>): void {
-    if (refuses(MAX_POSITION, chunks, position, done)) return;
-    let [written, index, offset] = [0, 0, 0];
-    // Even no bytes go to `fs`, so that they are answered when and as fd-slicer answers them.
-    const goOn = (): void => {
-      const at = position === null ? null : position + written;
+    const length = lengthOf(chunks);
+    if (refuses(MAX_POSITION, length, position, done)) return;
+    let written = 0;
+    let index = 0;
+    let offset = 0;
+    const send = (step: Buffer[]): void => {
       try {
-        this.descriptor.write(nextStep(chunks, index, offset), at, onWritten);
+        this.descriptor.write(step, position === null ? null : position + written, onWritten);
       } catch (error) {
         done(error as Error, written);
       }
     };
     const onWritten: Done<number> = (error, count = 0) => {
       if (error) return done(error, written);
-      const before = index;
       written += count;
+      if (written >= length) return done(null, written);
+      const before = index;
       offset += count;
       for (let chunk = chunks[index]; chunk && offset >= chunk.length; chunk = chunks[++index]) {
         offset -= chunk.length;
       }
-      if (index === chunks.length) done(null, written);
-      else if (count > 0 || index > before) goOn();
+      if (count > 0 || index > before) send(nextStep(chunks, index, offset));
       else done(noProgress(), written);
     };
-    goOn();
+    // Even no bytes go to `fs`, so that they are answered when and as fd-slicer answers them.
+    send(length <= MAX_BYTES && chunks.length <= MAX_CHUNKS ? chunks : nextStep(chunks, 0, 0));
   }
 
   async size(): Promise<number> {

@@ -1,5 +1,5 @@
 import type { Done } from '../support/async.js';
-import { toBuffer } from '../support/buffers.js';
+import { lengthOf, toBuffer } from '../support/buffers.js';
 import { refuses, type Storage } from './storage.js';
 
 /** A buffer as storage. It copies with `set`, because `Buffer.copy` wraps its offsets at 4 GiB. */
@@ -22,7 +22,7 @@ export class Memory implements Storage {
   }
 
   write(chunks: Buffer[], position: number | null, done: Done<number>): void {
-    if (refuses(this.limit, chunks, position, done)) return;
+    if (refuses(this.limit, lengthOf(chunks), position, done)) return;
     let written = 0;
     for (const chunk of chunks) {
       if (chunk.length > 0) this.owner.buffer.set(chunk, (position ?? 0) + written);

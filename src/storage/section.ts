@@ -1,4 +1,5 @@
 import type { Done } from '../support/async.js';
+import { lengthOf } from '../support/buffers.js';
 import { refuses, type Storage } from './storage.js';
 
 /** A base and a limit over another storage. It has no position of its own, so `null` is 0. */
@@ -28,7 +29,7 @@ export class Section implements Storage {
   }
 
   write(chunks: Buffer[], position: number | null, done: Done<number>): void {
-    if (refuses(this.limit, chunks, position, done)) return;
+    if (refuses(this.limit, lengthOf(chunks), position, done)) return;
     this.whole.write(chunks, this.base + (position ?? 0), done);
   }
 

@@ -1,5 +1,5 @@
 import { type Done, type Task, toPromise } from '../support/async.js';
-import { allocate, copyOf, lengthOf, type OwnBuffer, trim } from '../support/buffers.js';
+import { allocate, copyOf, type OwnBuffer, trim } from '../support/buffers.js';
 import { partialRead, tooBig } from '../support/errors.js';
 
 /**
@@ -71,14 +71,14 @@ export async function copyRange(storage: Storage, start: number, end: number): P
   return trim(target, count);
 }
 
-/** Says whether the chunks would cross `limit`, and then fails their write. */
+/** Says whether `length` bytes would cross `limit`, and then fails their write. */
 export function refuses(
   limit: number,
-  chunks: Buffer[],
+  length: number,
   position: number | null,
   done: Done<number>,
 ): boolean {
-  const crosses = lengthOf(chunks) > Math.max(0, limit - (position ?? 0));
+  const crosses = length > Math.max(0, limit - (position ?? 0));
   if (crosses) done(tooBig(), 0);
   return crosses;
 }

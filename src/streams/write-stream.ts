@@ -40,6 +40,7 @@ interface Entry {
 interface WriteState extends State {
   readonly source: Source;
   failure: Error | null;
+  hasCallbacks: boolean;
   awaitedByClose: boolean;
 }
 
@@ -64,7 +65,14 @@ export class WriteStream extends Writable {
     this.start = this.pos = start;
     this.endOffset = end;
     const hold = new Hold(source.lifetime, (reason) => interrupt(this, reason));
-    this[kState] = { hold, loud: false, source, failure: null, awaitedByClose: false };
+    this[kState] = {
+      hold,
+      loud: false,
+      source,
+      failure: null,
+      hasCallbacks: false,
+      awaitedByClose: false,
+    };
     // Memory answers at once, and Node loses what a listener writes during such a batch.
     if (source.storage.memory) Object.assign(this, { _writev: null });
     if (options.flush || options.final)
@@ -88,7 +96,7 @@ export class WriteStream extends Writable {
       if (done) guard(done, error);
       done = undefined;
     };
-    answer.once = true;
+    answer.once = this[kState].hasCallbacks = true;
     return super.write(chunk, (done === encoding ? undefined : encoding) as BufferEncoding, answer);
   }
 
@@ -121,7 +129,8 @@ function writeBatch(stream: WriteStream, entries: Entry[], callback: Callback): 
   let room = Math.max(0, Math.min(stream.endOffset, storage.limit) - stream.pos);
   let refusal: Error | null = null;
   try {
-    for (const { chunk, encoding } of entries) {
+    for (let index = 0; index < entries.length; index++) {
+      const { chunk, encoding } = entries[index] as Entry;
       const bytes =
         typeof chunk === 'string' ? Buffer.from(chunk, encoding) : toBuffer('chunk', chunk);
       room -= bytes.length;
@@ -134,17 +143,11 @@ function writeBatch(stream: WriteStream, entries: Entry[], callback: Callback): 
   }
   const onWritten: Done<number> = (error, written = 0) => {
     const waited = stream.writableLength;
-    let left = written;
-    for (let index = 0; index < chunks.length; index++) {
-      const { length } = chunks[index] as Buffer;
-      if (error && (left === 0 || length > left)) break;
-      left -= length;
-      stream.pos += length;
-      stream.bytesWritten += length;
-      if (stream.listenerCount('progress') > 0) guard(() => stream.emit('progress'));
-      // The last callback is left to Node, which emits 'drain' before it.
-      const early = index < entries.length - 1 ? entries[index]?.callback : undefined;
-      if (early?.once) early(null);
+    if (error || state.hasCallbacks || stream.listenerCount('progress') > 0) {
+      report(stream, entries, chunks, error ? written : undefined);
+    } else {
+      stream.pos += written;
+      stream.bytesWritten += written;
     }
     const failure = error ?? refusal;
     state.failure = failure;
@@ -155,6 +158,22 @@ function writeBatch(stream: WriteStream, entries: Entry[], callback: Callback): 
   };
   if (chunks.length === 0) onWritten(null);
   else state.hold.run('write', (done) => storage.write(chunks, stream.pos, done), onWritten);
+}
+
+/** Counts and announces each chunk that was written whole: all, or those within `only` bytes. */
+function report(stream: WriteStream, entries: Entry[], chunks: Buffer[], only = Infinity): void {
+  const announce = (): boolean => stream.emit('progress');
+  for (let index = 0, left = only; index < chunks.length; index++) {
+    const { length } = chunks[index] as Buffer;
+    if (left === 0 || length > left) return;
+    left -= length;
+    stream.pos += length;
+    stream.bytesWritten += length;
+    guard(announce);
+    // The last callback is left to Node, which emits 'drain' before it.
+    const early = index < entries.length - 1 ? entries[index]?.callback : undefined;
+    if (early?.once) early(null);
+  }
 }
 
 /** Makes one batch of what a 'drain' listener writes, whose first chunk would else travel alone. */

@@ -12,8 +12,11 @@ export function toBuffer(name: string, view: unknown): Buffer {
   throw wrongType(name, 'a Buffer, TypedArray or DataView', view);
 }
 
-export const lengthOf = (chunks: Buffer[]): number =>
-  chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+export function lengthOf(chunks: Buffer[]): number {
+  let length = 0;
+  for (let index = 0; index < chunks.length; index++) length += (chunks[index] as Buffer).length;
+  return length;
+}
 
 /** Memory of its own, never a piece of Node's shared pool. It is not zeroed. */
 export function allocate(length: number): OwnBuffer {
