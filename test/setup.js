@@ -12,7 +12,7 @@ function install(folder, flags = '') {
   const lock = fs.readFileSync(join(folder, 'package-lock.json'), 'utf8');
   const stamp = join(folder, 'node_modules', '.installed-lock');
   if (fs.existsSync(stamp) && fs.readFileSync(stamp, 'utf8') === lock) return;
-  execSync(`npm ci --ignore-scripts ${flags}`, { cwd: folder, stdio: 'inherit' });
+  execSync(`npm ci --ignore-scripts --loglevel=error ${flags}`, { cwd: folder, stdio: 'inherit' });
   fs.writeFileSync(stamp, lock);
 }
 

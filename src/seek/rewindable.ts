@@ -4,7 +4,7 @@
 // make it readable again. `_undestroy()` does that: `net.Socket` uses it to reconnect. All else here
 // works through `read`, `emit` and `destroy`, and the seek tests run on every supported runtime.
 import { Readable } from 'node:stream';
-import { nextTick } from '../support/async.js';
+import { soon } from '../support/async.js';
 
 /** A Readable that can drop what it has buffered and start over, even after 'end' and 'close'. */
 export abstract class Rewindable extends Readable {
@@ -92,7 +92,7 @@ export abstract class Rewindable extends Readable {
     this._pushedEnd = false;
     this._revive();
     // A consumer that is waiting will not ask again.
-    if (this.readableFlowing || this.listenerCount('readable') > 0) nextTick(() => this.read(0));
+    if (this.readableFlowing || this.listenerCount('readable') > 0) soon(() => this.read(0));
   }
 
   /** @internal */

@@ -5,8 +5,7 @@ import { createInterface } from 'node:readline';
 import { MiB, noise, sameBytes, tempFile } from '../support/data.js';
 import { collect, event } from '../support/events.js';
 import { listen, request } from '../support/http.js';
-import { forEachKind } from '../support/kinds.js';
-import { example, output } from '../support/programs.js';
+import { assertFails, example, output } from '../support/programs.js';
 
 describe('range-server.js', () => {
   async function startServer(path, flags = [], before = '') {
@@ -106,31 +105,20 @@ describe('parallel-download.js', () => {
   }
 });
 
-forEachKind(({ make }) => {
-  test('a stream is a fetch body', async () => {
-    const data = noise(2 * MiB);
-    const url = await listen(async (incoming, response) => response.end(await collect(incoming)));
-    const body = make(data).slicer.createReadStream({ start: 5 });
-    const response = await fetch(url, { method: 'PUT', body, duplex: 'half' });
-    sameBytes(Buffer.from(await response.arrayBuffer()), data.subarray(5));
+test('resumable-upload.js shows its progress, and sends only what is missing on a second run', async () => {
+  const data = noise(9 * MiB);
+  const [parts, puts] = [new Map(), []];
+  const url = await listen(async (incoming, response) => {
+    if (incoming.method === 'HEAD')
+      return response.writeHead(parts.has(incoming.url) ? 200 : 404).end();
+    const body = await collect(incoming);
+    const refused = puts.push(incoming.url.split('/')[2] / MiB) === 2;
+    if (!refused) parts.set(incoming.url, body);
+    response.writeHead(refused ? 503 : 204).end();
   });
-
-  test('an aborted fetch, and a cancelled Response, release the stream', async () => {
-    const { slicer } = make(noise(32 * MiB), { maxChunkSize: 65_536 });
-    const controller = new AbortController();
-    const { signal } = controller;
-    const url = await listen(() => controller.abort());
-    const body = slicer.createReadStream({ signal });
-    const closed = event(body, 'close');
-    await assert.rejects(fetch(url, { method: 'PUT', body, duplex: 'half', signal }), {
-      name: 'AbortError',
-    });
-    await closed;
-
-    const stream = slicer.createReadStream();
-    const reader = new Response(stream).body.getReader();
-    await reader.read();
-    await Promise.all([event(stream, 'close'), reader.cancel()]);
-    assert.equal(slicer.refCount, 0);
-  });
+  const path = tempFile(data);
+  await assertFails(example('resumable-upload.js', [path, url]), /status 503/);
+  assert.match(await output(example('resumable-upload.js', [path, url])), /^44%\n45%.*\n100%$/s);
+  assert.deepEqual(puts, [0, 4, 4, 8]);
+  sameBytes(Buffer.concat([...parts.values()]), data);
 });

@@ -1,44 +1,11 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { MiB, noise, sameBytes, tempFile } from '../support/data.js';
-import { collect } from '../support/events.js';
-import { listen } from '../support/http.js';
 import { example, output } from '../support/programs.js';
+import { startS3 } from '../support/s3.js';
 
 const PART = 5 * MiB;
 const data = noise(6 * PART + 1234);
-
-/** The four calls of S3's multipart API. `onPart` may return a status to fail a part with. */
-async function startS3(onPart = () => {}) {
-  const s3 = { parts: new Map(), attempts: [], mostAtOnce: 0 };
-  let atOnce = 0;
-  s3.url = await listen(async (request, response) => {
-    const query = new URL(request.url, s3.url).searchParams;
-    const number = Number(query.get('partNumber'));
-    const status = number && onPart(number, s3.attempts.push(number));
-    s3.mostAtOnce = Math.max(s3.mostAtOnce, ++atOnce);
-    const body = await collect(request).catch(() => undefined);
-    atOnce--;
-    if (!body) return;
-    if (status) return response.writeHead(status).end('<Error><Code>InternalError</Code></Error>');
-    if (query.has('uploads')) return response.end('<Result><UploadId>id</UploadId></Result>');
-    if (number) {
-      s3.parts.set(`tag${number}`, body);
-      return response.writeHead(200, { etag: `tag${number}` }).end();
-    }
-    if (request.method === 'DELETE') {
-      s3.aborted = true;
-      return response.writeHead(204).end();
-    }
-    s3.object = Buffer.concat(
-      String(body)
-        .match(/tag\d+/g)
-        .map((tag) => s3.parts.get(tag)),
-    );
-    response.end('<Result><ETag>whole</ETag></Result>');
-  });
-  return s3;
-}
 
 const upload = (path, s3) =>
   example('s3-upload.js', [path, s3.url, 'bucket', 'key'], {

@@ -1,88 +1,115 @@
-// Installs the package outside the checkout, as users do. Run through runtimes/drive.js.
-// It needs the npm registry, and the git URL gives what is committed.
+// Follows the manual's instructions under each package manager. Run through runtimes/drive.js.
+// The git URL gives what is committed.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { MiB, noise, sameBytes, tempDir } from '../support/data.js';
-import { output, ROOT, start, TEST_DIR } from '../support/programs.js';
+import { MiB, noise, sameBytes } from '../support/data.js';
+import { fromManual } from '../support/manual.js';
+import { ROOT, TEST_DIR } from '../support/programs.js';
 import { makeZip } from '../support/zip.js';
+import { manifest, nodeOf, Project, TARBALL, tool } from './projects.js';
 
-const NODE_26 = join(TEST_DIR, 'runtimes/node_modules/node-26/bin/node');
-const run = (cwd, command, ...args) => output(start(command, args, { cwd }));
+const NODE = nodeOf(26);
+const README = ['README.md', 'Cure a stalled unzip'];
+const CHECK = fromManual(...README, 'sh', 'swapped');
+const data = noise(3 * MiB);
+const archive = await makeZip([{ name: 'entry', data, compress: true }]);
 
-const SOURCES = {
-  async tarball() {
-    const folder = tempDir();
-    await run(ROOT, 'npm', 'pack', '--pack-destination', folder);
-    return `file:${join(folder, fs.readdirSync(folder)[0])}`;
+const MANAGERS = {
+  'npm 10': { npm: `${NODE} ${tool('npm-10/bin/npm-cli.js')}`, section: README },
+  'npm 12': { npm: `${NODE} ${tool('npm-12/bin/npm-cli.js')}`, section: README },
+  'pnpm 10': {
+    pnpm: `${NODE} ${tool('pnpm-10/bin/pnpm.cjs')}`,
+    section: ['docs/install.md', 'pnpm'],
   },
-  'git URL': async () => `git+file://${join(ROOT, '.git')}`,
+  'pnpm 12': { pnpm: tool('@pnpm/exe.linux-x64/pnpm'), section: ['docs/install.md', 'pnpm'] },
+  'Yarn 1': {
+    yarn: `${NODE} ${tool('yarn-1/bin/yarn.js')}`,
+    section: ['docs/install.md', 'Yarn 1'],
+    // Yarn 1 caches a tarball by its name and version.
+    env: (registry, cache) => ({
+      YARN_REGISTRY: registry,
+      YARN_CACHE_FOLDER: cache,
+      YARN_IGNORE_SCRIPTS: 'true',
+      YARN_DISABLE_SELF_UPDATE_CHECK: 'true',
+    }),
+  },
+  'Yarn 4': {
+    yarn: `${NODE} ${tool('yarn-4/bin/yarn.js')}`,
+    section: ['docs/install.md', 'Yarn 4'],
+    env: (registry) => ({
+      YARN_NPM_REGISTRY_SERVER: registry,
+      YARN_NODE_LINKER: 'node-modules',
+      YARN_ENABLE_SCRIPTS: 'false',
+      YARN_ENABLE_TELEMETRY: 'false',
+      YARN_ENABLE_IMMUTABLE_INSTALLS: 'false',
+    }),
+  },
+  Bun: {
+    bun: join(TEST_DIR, 'runtimes/node_modules/@oven/bun-linux-x64/bin/bun'),
+    section: ['docs/install.md', 'Bun'],
+  },
 };
 
-/** The first fenced block of `language` in a page of the manual that holds `text`. */
-function fromManual(page, language, text) {
-  const blocks = fs
-    .readFileSync(join(ROOT, page), 'utf8')
-    .matchAll(new RegExp(`\`\`\`${language}\n(.*?)\`\`\``, 'gs'));
-  return [...blocks].find(([, block]) => block.includes(text))[1];
+async function assertExtracts(project, call) {
+  fs.rmSync(project.path('out'), { recursive: true, force: true });
+  const program = `${call}.then(() => console.log('done'))`;
+  assert.equal(await project.run('node -e "$1"', program), 'done');
+  sameBytes(fs.readFileSync(project.path('out/entry')), data);
 }
+const EXTRACT_ZIP = "require('extract-zip')('in.zip', { dir: process.cwd() + '/out' })";
 
-async function install(files) {
-  const folder = tempDir();
-  for (const [name, content] of Object.entries(files)) {
-    fs.mkdirSync(join(folder, name, '..'), { recursive: true });
-    fs.writeFileSync(join(folder, name), content);
-  }
-  await run(folder, 'npm', 'install');
-  return folder;
-}
-
-for (const [name, source] of Object.entries(SOURCES)) {
-  test(`from a ${name}, the README's override makes extract-zip work on Node 26`, async () => {
-    const data = noise(3 * MiB);
-    const folder = await install({
-      'package.json': fromManual('README.md', 'json', 'overrides').replace(
-        'git+REPOSITORY_URL',
-        await source(),
-      ),
-      'in.zip': await makeZip([{ name: 'entry', data, compress: true }]),
-    });
-    const program = `require('extract-zip')('in.zip', { dir: process.cwd() })
-      .then(() => console.log(require('fd-slicer/package.json').name))`;
-    assert.equal(await run(folder, NODE_26, '-e', program), 'fd-slicer-next');
-    sameBytes(fs.readFileSync(join(folder, 'entry')), data);
-  });
-
-  test(`from a ${name}, it runs under its own name, and under graphql-upload`, async () => {
-    const recipe = (language, text) => fromManual('docs/capacitor.md', language, text);
-    const folder = await install({
-      'package.json': recipe('json', 'overrides').replace('git+REPOSITORY_URL', await source()),
-      'fs-capacitor/package.json': recipe('json', '"name": "fs-capacitor"'),
-      'fs-capacitor/index.js': recipe('js', 'export *'),
-    });
-    // From inside graphql-upload, so that it resolves the name as that package does.
-    const probe = join(folder, 'node_modules/graphql-upload/probe.mjs');
-    fs.writeFileSync(
-      probe,
-      `import { createFromBuffer } from 'fd-slicer-next';
-      import { WriteStream as Ours } from 'fd-slicer-next/capacitor';
-      import { WriteStream } from 'fs-capacitor';
-      import './processRequest.mjs';
-      console.log(WriteStream === Ours, String(await createFromBuffer(Buffer.from('ok')).bytes()));`,
+for (const [name, { section, env, ...command }] of Object.entries(MANAGERS)) {
+  test(`under ${name}, the manual's swap cures an installed project on Node 26`, async () => {
+    const dependencies = { 'extract-zip': '2.0.1', compressing: '1.10.6', multiparty: '4.0.0' };
+    const project = new Project(
+      { 'package.json': manifest(dependencies), 'in.zip': archive },
+      { ...command, node: NODE },
+      env,
     );
-    assert.equal(await run(folder, process.execPath, probe), 'true ok');
+    const [manager] = Object.keys(command);
+    await project.run(`${manager} install`);
+    assert.equal(await project.run(CHECK), 'NOT swapped');
+
+    if (manager === 'pnpm') project.write('pnpm-workspace.yaml', fromManual(...section, 'yaml'));
+    else project.merge(fromManual(...section, 'json').replaceAll('/ABSOLUTE/PATH', project.folder));
+    await project.run(fromManual(...section, 'sh', `${manager} install`));
+    assert.equal(await project.run(CHECK), 'swapped');
+    await assertExtracts(project, EXTRACT_ZIP);
+    await assertExtracts(project, "require('compressing').zip.uncompress('in.zip', 'out')");
+    // A dependent of fd-slicer 0.x keeps it.
+    assert.equal(
+      await project.run(CHECK.replace('extract-zip yauzl', 'multiparty')),
+      'NOT swapped',
+    );
   });
 }
+
+test('the git URL works under npm 10, and the check fails on a package with no build', async () => {
+  const project = new Project(
+    { 'package.json': manifest({ 'extract-zip': '2.0.1' }), 'in.zip': archive },
+    { npm: MANAGERS['npm 10'].npm, node: NODE },
+    // The package builds itself as it installs.
+    { npm_config_ignore_scripts: 'false' },
+  );
+  const url = `git+file://${join(ROOT, '.git')}`;
+  project.merge(fromManual(...README, 'json').replaceAll(`file:/ABSOLUTE/PATH/${TARBALL}`, url));
+  await project.run('npm install');
+  await assertExtracts(project, EXTRACT_ZIP);
+  await project.run('rm -r node_modules/fd-slicer/dist');
+  const { status, stdout } = await project.start(CHECK).done;
+  assert.deepEqual([status, stdout], [1, '']);
+});
 
 test('publint and attw find nothing in the tarball', async () => {
-  const tarball = (await SOURCES.tarball()).slice('file:'.length);
+  const project = new Project({});
   const bin = (name) => join(TEST_DIR, 'node_modules/.bin', name);
   assert.doesNotMatch(
-    await run(TEST_DIR, bin('publint'), 'run', tarball, '--strict'),
+    await project.run(`${bin('publint')} run ${TARBALL} --strict`),
     /Errors|Warnings/,
   );
   assert.match(
-    await run(TEST_DIR, bin('attw'), tarball, '--no-definitely-typed'),
+    await project.run(`${bin('attw')} ${TARBALL} --no-definitely-typed`),
     /No problems found/,
   );
 });

@@ -6,6 +6,7 @@ import { build } from 'esbuild';
 import { output, projectDir, ROOT, start, TEST_DIR } from '../support/programs.js';
 
 const CONSUMER = fileURLToPath(new URL('consumer.ts', import.meta.url));
+const TSC = join(ROOT, 'node_modules/typescript/bin/tsc');
 const node = (...args) => output(start(process.execPath, args));
 
 const SETUPS = [
@@ -19,13 +20,43 @@ for (const [title, name, module, resolution, emitted] of SETUPS) {
     fs.copyFileSync(CONSUMER, join(folder, name));
     const options = `--strict --esModuleInterop --target es2022 --lib es2022,esnext.disposable --types node`;
     await node(
-      join(ROOT, 'node_modules/typescript/bin/tsc'),
+      TSC,
       ...`${options} --module ${module} --moduleResolution ${resolution}`.split(' '),
       join(folder, name),
     );
     assert.equal(await node(join(folder, emitted)), 'import import import import closed');
   });
 }
+
+test('the types compile with the DOM lib, and without esModuleInterop', async () => {
+  const path = join(projectDir(), 'main.cts');
+  fs.writeFileSync(
+    path,
+    `import { FdSlicer, open } from 'fd-slicer-next';
+    import { WriteStream } from 'fd-slicer-next/capacitor';
+    import RandomAccessFile = require('fd-slicer-next/random-access-file');
+    import SeekStream = require('fd-slicer-next/seek');
+    class Mine extends FdSlicer {}
+    export async function main() {
+      const file: FdSlicer = await open('file').catch(() => new Mine(0));
+      const length: number | undefined = file.createReadStream().byteLength;
+      const bodies = [new Response(await file.bytes()), new Response(file.readableWebStream())];
+      const others = [new WriteStream(), new SeekStream(file), new RandomAccessFile('file')];
+      return [length, bodies, others, new Blob([await file.bytes()]), file.pend.pending];
+    }`,
+  );
+  const options =
+    '--strict --noEmit --target es2022 --lib es2022,esnext.disposable,dom --types node';
+  await node(
+    TSC,
+    ...options.split(' '),
+    '--module',
+    'commonjs',
+    '--moduleResolution',
+    'node10',
+    path,
+  );
+});
 
 for (const format of ['cjs', 'esm']) {
   test(`a consumer bundled and minified by esbuild runs as ${format}`, async () => {
@@ -43,6 +74,6 @@ test('the public types hold no `any` and none of the primitives', () => {
   assert.ok(names.length >= 8);
   for (const name of names) {
     const code = fs.readFileSync(join(dist, name), 'utf8').replace(/\/\*\*.*?\*\//gs, '');
-    assert.doesNotMatch(code, /\b(any|Store|Region|Holder|kRegion|Spool)\b/, name);
+    assert.doesNotMatch(code, /\b(any|Storage|Source|Lifetime|Hold|kSource|kState|Spool)\b/, name);
   }
 });

@@ -5,10 +5,12 @@ import { TEST_DIR, testsIn } from '../support/programs.js';
 
 export const CORE = ['.', 'streams', 'storage'].flatMap(testsIn);
 export const EVERYWHERE = [...CORE, 'consumers/zip.test.js', ...testsIn('seek')];
+/** The SDKs in these need Node 20 or later, and run only under `npm test`. */
+const SDKS = /(s3|hono).test/;
 export const ON_NODE = [
   ...CORE,
   ...['consumers', 'seek', 'capacitor', 'random-access-file', 'trust'].flatMap(testsIn),
-];
+].filter((path) => !SDKS.test(path));
 
 /**
  * Runs test files through drive.js, and fails this process unless that exits with 0 after its

@@ -1,0 +1,76 @@
+// Projects outside the checkout, set up as users set them up. They need the npm registry.
+import { execSync } from 'node:child_process';
+import fs from 'node:fs';
+import os from 'node:os';
+import { delimiter, join } from 'node:path';
+import { tempDir } from '../support/data.js';
+import { output, ROOT, start, TEST_DIR } from '../support/programs.js';
+
+export const nodeOf = (version) => join(TEST_DIR, `runtimes/node_modules/node-${version}/bin/node`);
+export const tool = (path) => join(TEST_DIR, 'toolchains/node_modules', path);
+
+const kept = fs.mkdtempSync(join(os.tmpdir(), 'slicer-pack-'));
+process.on('exit', () => fs.rmSync(kept, { recursive: true }));
+execSync(`npm pack --silent --pack-destination ${kept}`, { cwd: ROOT });
+export const TARBALL = fs.readdirSync(kept)[0];
+
+// Every manager is pointed at npm's registry, with scripts and telemetry off.
+const registry = String(execSync('npm config get registry')).trim();
+const ENV = {
+  ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^npm_/.test(name))),
+  npm_config_registry: registry,
+  pnpm_config_registry: registry,
+  npm_config_ignore_scripts: 'true',
+  pnpm_config_ignore_scripts: 'true',
+  DO_NOT_TRACK: '1',
+};
+
+export class Project {
+  folder = tempDir();
+
+  /** `commands` maps names, such as `npm`, to the command lines that they stand for here. */
+  constructor(files, commands = {}, env = {}) {
+    const bin = tempDir();
+    for (const [name, line] of Object.entries(commands)) {
+      fs.writeFileSync(join(bin, name), `#!/bin/sh\nexec ${line} "$@"\n`, { mode: 0o755 });
+    }
+    const own = typeof env === 'function' ? env(registry, tempDir()) : env;
+    this.env = { ...ENV, PATH: bin + delimiter + ENV.PATH, ...own };
+    fs.copyFileSync(join(kept, TARBALL), this.path(TARBALL));
+    for (const [name, content] of Object.entries(files)) this.write(name, content);
+  }
+
+  path(name) {
+    return join(this.folder, name);
+  }
+
+  write(name, content) {
+    fs.mkdirSync(this.path(`${name}/..`), { recursive: true });
+    fs.writeFileSync(this.path(name), content);
+  }
+
+  /** Adds a snippet's entries to package.json. */
+  merge(snippet) {
+    const manifest = JSON.parse(fs.readFileSync(this.path('package.json'), 'utf8'));
+    for (const [key, entries] of Object.entries(JSON.parse(snippet))) {
+      manifest[key] = { ...manifest[key], ...entries };
+    }
+    this.write('package.json', JSON.stringify(manifest));
+  }
+
+  start(line, ...args) {
+    return start('sh', ['-ec', line, 'sh', ...args], {
+      cwd: this.folder,
+      env: this.env,
+      stdio: ['ignore', 'pipe', 'pipe'],
+    });
+  }
+
+  /** Resolves to the output of a shell line that must succeed. */
+  run(line, ...args) {
+    return output(this.start(line, ...args));
+  }
+}
+
+export const manifest = (dependencies) =>
+  JSON.stringify({ name: 'project', version: '1.0.0', private: true, dependencies });
