@@ -1,4 +1,4 @@
-import fs from 'node:fs';
+import fs, { type OpenMode, type PathLike } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { kListeningViews, kSource, Slicer } from './slicer.js';
 import { watch } from './storage/changes.js';
@@ -132,8 +132,8 @@ export function createFromFd(fd: number | FileHandle, options?: FdSlicerOptions)
  * @example await using file = await open('video.mp4');
  */
 export function open(
-  path: fs.PathLike,
-  flags: fs.OpenMode = 'r',
+  path: PathLike,
+  flags: OpenMode = 'r',
   options?: OpenOptions,
 ): Promise<FdSlicer> {
   return openFile(path, { flags }, (fd) => new FdSlicer(fd, { ...options, autoClose: false }));

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import fs from 'node:fs';
+import fs, { type Stats } from 'node:fs';
 import { fill } from '../storage/storage.js';
 import { ReadStream, type ReadStreamOptions } from '../streams/read-stream.js';
 import { WriteStream, type WriteStreamOptions } from '../streams/write-stream.js';
@@ -116,7 +116,7 @@ export class RandomAccessFile extends EventEmitter {
   }
 
   /** Gets the file's `fs.Stats`. */
-  stat(callback: Callback<fs.Stats>): void {
+  stat(callback: Callback<Stats>): void {
     this._begin('fstat', callback, (done) =>
       this._lazy.alone(false, (next) => fs.fstat(this.fd, next), done),
     );

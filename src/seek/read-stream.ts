@@ -1,4 +1,4 @@
-import type fs from 'node:fs';
+import type { OpenMode, PathLike } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { addAbortSignal } from 'node:stream';
 import type { Slicer } from '../slicer.js';
@@ -15,7 +15,7 @@ export interface ReadStreamOptions {
   /** An open file to read instead of opening the path. */
   fd?: number | FileHandle | null | undefined;
   /** As in `fs.open`. Default: `'r'`. */
-  flags?: fs.OpenMode | undefined;
+  flags?: OpenMode | undefined;
   /** As in `fs.open`. Default: `0o666`. */
   mode?: number | undefined;
   /** Close the file, or let go of the slicer, at the end and on an error. Default: `true`. */
@@ -35,8 +35,8 @@ export interface ReadStreamOptions {
 /** A file stream that can `seek()`. */
 export class ReadStream extends Rewindable {
   /** The path that was given, or `undefined` for a slicer. */
-  readonly path: fs.PathLike | undefined;
-  readonly flags: fs.OpenMode;
+  readonly path: PathLike | undefined;
+  readonly flags: OpenMode;
   readonly mode: number;
   readonly autoClose: boolean;
   /** The first byte that can be read. */
@@ -66,7 +66,7 @@ export class ReadStream extends Rewindable {
 
   /** @param source A path, or a slicer or view whose fd this stream then shares. */
   constructor(
-    source: fs.PathLike | Slicer | null | undefined,
+    source: PathLike | Slicer | null | undefined,
     options?: ReadStreamOptions | BufferEncoding,
   ) {
     const given = typeof options === 'string' ? { encoding: options } : (options ?? {});
