@@ -61,7 +61,7 @@ export class Scheduler {
     ) {
       this.waiting = job.next;
       this.started++;
-      if (!this.isOpen) job.kind = 'alone';
+      if (!this.isOpen) Object.assign(job, { kind: 'alone', end: 0 });
       if (job.kind === 'alone') this.size = 0;
       if (job.kind === 'read') this.reads++;
       this.start(job);

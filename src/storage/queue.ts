@@ -36,7 +36,7 @@ export class Queue implements Pend {
       if (--this.pending > 0) return soon(done, error, value);
       if (this.waiting.length > 0)
         for (const waiter of this.waiting.splice(0)) guard(() => waiter(null));
-      done(error, value);
+      guard(done, error, value);
     };
     if (earlier) void earlier.then(() => this.start(task, finish));
     else this.start(task, finish);

@@ -7,7 +7,7 @@ const BLOCK_SIZE = 128 * 1024;
 const MAX_CACHED_READ = BLOCK_SIZE / 2;
 const PAGE = 4096;
 /** Hits wait for no I/O. One real read among this many lets timers and sockets have their turn. */
-const HITS_PER_TRIP = 512;
+const HITS_PER_TRIP = 256;
 
 interface Block {
   readonly memory: Buffer;

@@ -46,6 +46,8 @@ interface ReadState extends State {
   short: boolean;
   /** 'read' once there is nothing more to read, and 'pushed' once Node has been told. */
   end: 'read' | 'pushed' | undefined;
+  /** What a read that nobody waited for has met. The next one reports it. */
+  failure: Error | null;
   /** The error of a `close()` that waits to see whether the data is over. */
   closing: Error | undefined;
   /** Whether the stream is destroyed, but lets its buffer flow out first. */
@@ -92,6 +94,7 @@ export class ReadStream extends Readable {
       starved: false,
       short: false,
       end: undefined,
+      failure: null,
       closing: undefined,
       lingering: false,
     };
@@ -181,6 +184,7 @@ function share(stream: ReadStream, { bytes, maxChunkSize }: NonNullable<Storage[
 function readNext(stream: ReadStream, probe = false): void {
   const state = stream[kState];
   const { storage } = state;
+  if (state.failure) return void fail(stream, state.failure);
   const position = stream.pos;
   const end = endOf(stream, storage.limit);
   const unchecked = storage.watched && position === stream.start;
@@ -195,8 +199,9 @@ function readNext(stream: ReadStream, probe = false): void {
   const reading = take(storage, position, length, position + length >= end);
   state.hold.run('read', reading, (error, bytes) => {
     if (stream.destroyed) return;
-    // A failure that nobody waits for would cost the buffered bytes. The next read meets it again.
     const unwanted = probe && !state.asked && !state.closing;
+    // To fail now would cost the consumer the bytes that are buffered.
+    if (unwanted) state.failure = error;
     if (!bytes) return void (unwanted || fail(stream, error as Error));
     const reached = position + bytes.length;
     // The caller has moved the range in the meantime.
@@ -256,6 +261,6 @@ function interrupt(stream: ReadStream, reason: Error): void {
   const readAll = stream.pos > stream.start && stream.pos >= endOf(stream, state.storage.limit);
   if (readAll) return void state.hold.release();
   state.closing = reason;
-  if (!state.short) abandon(stream, reason);
+  if (!state.short || state.failure) abandon(stream, reason);
   else if (!state.hold.busy) readNext(stream, true);
 }

@@ -147,8 +147,10 @@ test('makes no file up to memoryLimit, and then a private one with no name', asy
     [calls[0].args[1], fs.fstatSync(fd).mode & 0o777],
     ['wx+', isWindows ? 0o666 : 0o600],
   );
-  assert.deepEqual(fs.readdirSync(folder), []);
+  // Windows may show the name of an unlinked file until it is closed.
+  if (!isWindows) assert.deepEqual(fs.readdirSync(folder), []);
   await event(writer.destroy(), 'close');
+  assert.deepEqual(leftIn(folder), []);
 });
 
 test('many waiting readers raise no warning, and the process gets no listener', async () => {

@@ -39,7 +39,7 @@ async function send(way, beforeSending) {
     endpoint: server.url,
     forcePathStyle: true,
     region: 'us-east-1',
-    // With its default checksum, the SDK turns any error of a body into an unhandled rejection.
+    // With its default checksum, the SDK turns any error of a body into an uncaught exception.
     requestChecksumCalculation: beforeSending && 'WHEN_REQUIRED',
     defaultsMode: 'standard',
     credentials: { accessKeyId: 'dummy', secretAccessKey: 'dummy' },

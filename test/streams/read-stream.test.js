@@ -285,6 +285,8 @@ describe('the size of reads', () => {
   test("starts at Node's default and grows to 1 MiB while the consumer keeps up", async () => {
     const data = noise(8 * MiB);
     const { slicer } = onFd(data);
+    // A disk that is slower than the consumer, which Deno's may not be.
+    replace('read', (real, ...args) => setImmediate(real, ...args));
     const iterated = [];
     for await (const chunk of slicer.createReadStream()) iterated.push(chunk);
     for (const chunks of [await flow(slicer.createReadStream()), iterated]) {

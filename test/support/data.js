@@ -39,7 +39,8 @@ export function sameBytes(actual, expected, note = '') {
 export function tempDir(parent = os.tmpdir()) {
   fs.mkdirSync(parent, { recursive: true });
   const path = fs.realpathSync(fs.mkdtempSync(join(parent, 'slicer-')));
-  defer(() => fs.rmSync(path, { recursive: true, force: true }));
+  // Windows keeps a folder until its last file has closed.
+  defer(() => fs.promises.rm(path, { recursive: true, force: true, maxRetries: 5 }));
   return path;
 }
 

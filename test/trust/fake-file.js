@@ -13,7 +13,7 @@ export function installFakeFile(initial, delays, counts, complain) {
   let inFlight = 0;
   const put = (bytes, position, most) => {
     const taken = bytes.subarray(0, most);
-    if (position + taken.length > file.data.length) {
+    if (taken.length > 0 && position + taken.length > file.data.length) {
       file.data = Buffer.concat([file.data], position + taken.length);
     }
     return taken.copy(file.data, position);
