@@ -15,8 +15,15 @@ import {
   parseCall,
   takeCallback,
 } from './support/call.js';
-import { invalidUnref, outOfRange, partialRead } from './support/errors.js';
-import { type ReadRangeOptions, toCount, toEnd, toReadRange, toSize } from './support/range.js';
+import { invalidUnref, outOfRange } from './support/errors.js';
+import {
+  type ReadRangeOptions,
+  shortfall,
+  toCount,
+  toEnd,
+  toReadRange,
+  toSize,
+} from './support/range.js';
 
 /**
  * A slicer's state is under symbols, so that it works behind a Proxy and leaves every name to
@@ -136,9 +143,10 @@ export abstract class Slicer extends EventEmitter {
   /** A copy of a range as one Buffer, cut at the end of the data. */
   async bytes(options?: ReadRangeOptions): Promise<OwnBuffer> {
     const { storage, lifetime } = this[kSource];
-    const { start, end, required = 0 } = toReadRange(options ?? {}, storage.limit);
-    const bytes = await lifetime.perform('read', () => copyRange(storage, start, end));
-    if (start + bytes.length < required) throw partialRead(start + bytes.length, required);
+    const range = toReadRange(options ?? {}, storage.limit);
+    const bytes = await lifetime.perform('read', () => copyRange(storage, range.start, range.end));
+    const error = shortfall(range, range.start + bytes.length);
+    if (error) throw error;
     return bytes;
   }
 

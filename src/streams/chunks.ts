@@ -2,8 +2,14 @@ import { Hold, type Source } from '../storage/lifetime.js';
 import { fill } from '../storage/storage.js';
 import { ignore, toCallback, toPromise } from '../support/async.js';
 import { allocate, trim } from '../support/buffers.js';
-import { codeOf, partialRead } from '../support/errors.js';
-import { type ReadRange, type ReadRangeOptions, toReadRange, toSize } from '../support/range.js';
+import { codeOf } from '../support/errors.js';
+import {
+  type ReadRange,
+  type ReadRangeOptions,
+  shortfall,
+  toReadRange,
+  toSize,
+} from '../support/range.js';
 
 /** The options of `chunks()`. */
 export interface ChunksOptions extends ReadRangeOptions {
@@ -22,10 +28,11 @@ export function chunks(source: Source, options: ChunksOptions): AsyncGenerator<B
 /** Two blocks take turns: the file fills one while the consumer works through the other. */
 async function* iterate(
   { storage, lifetime }: Source,
-  { start, end, required = 0 }: ReadRange,
+  range: ReadRange,
   size: number,
 ): AsyncGenerator<Buffer, void> {
-  let position = start;
+  const { end } = range;
+  let position = range.start;
   let failure: Error | undefined;
   const hold: Hold = new Hold(lifetime, (reason) => {
     failure = reason;
@@ -37,8 +44,8 @@ async function* iterate(
   const readBlock = async (spare: Buffer | undefined): Promise<Buffer> => {
     let length = Math.min(blockSize, end - position);
     const last = position + length === end;
-    if (spare)
-      return spare.subarray(0, await fill(storage, spare.subarray(0, length), position, last));
+    const reused = spare?.subarray(0, length);
+    if (reused) return reused.subarray(0, await fill(storage, reused, position, last));
     // The caller may name any size, so the data sets the bound.
     if (length > BLOCK_SIZE) {
       const total = await storage
@@ -64,7 +71,8 @@ async function* iterate(
       const block: Buffer = await next;
       position += block.length;
       const last = position === end || block.length < blockSize;
-      if (last && position < required && required > start) throw partialRead(position, required);
+      const error = last && shortfall(range, position);
+      if (error) throw error;
       // Memory answers at once, and a long scan of it must not starve the event loop.
       if (!last && storage.memory) await new Promise((resolve) => setImmediate(resolve));
       next = last ? undefined : load(spare);

@@ -2,8 +2,14 @@ import { Readable } from 'node:stream';
 import { Hold, type Source } from '../storage/lifetime.js';
 import { type Storage, take } from '../storage/storage.js';
 import { type Done, nextTick } from '../support/async.js';
-import { partialRead, streamDestroyed } from '../support/errors.js';
-import { type ReadRangeOptions, toEnd, toReadRange } from '../support/range.js';
+import { streamDestroyed } from '../support/errors.js';
+import {
+  type ReadRange,
+  type ReadRangeOptions,
+  shortfall,
+  toEnd,
+  toReadRange,
+} from '../support/range.js';
 import { Growth } from './growth.js';
 import {
   abandon,
@@ -37,7 +43,7 @@ interface ReadState extends State {
   readonly storage: Storage;
   readonly memory: Storage['memory'];
   readonly growth: Growth | undefined;
-  readonly required: number;
+  readonly range: ReadRange;
   /** Whether Node waits for a `push()`. */
   asked: boolean;
   /** Whether the consumer's last `read()` found nothing. */
@@ -72,16 +78,15 @@ export class ReadStream extends Readable {
 
   /** @internal */
   constructor({ storage, lifetime, sized }: Source, options: ReadStreamOptions) {
-    const { start, end, required } = toReadRange(options, storage.limit, sized);
+    const range = toReadRange(options, storage.limit, sized);
     const { memory } = storage;
     // Node joins whatever is buffered, which would copy the chunks and exceed `maxChunkSize`.
     const chunked = memory && memory.maxChunkSize < memory.bytes.length;
     super(toNodeOptions(options, chunked ? 0 : undefined));
-    this.start = this.pos = start;
+    this.start = this.pos = range.start;
     this.endOffset = toEnd(options.end);
-    if (required !== undefined && !options.encoding && !options.objectMode) {
-      this.byteLength = required - start;
-    }
+    const yieldsBytes = !options.encoding && !options.objectMode;
+    if (range.length !== undefined && yieldsBytes) this.byteLength = range.length;
     const grows = !memory && options.highWaterMark == null;
     this[kState] = {
       hold: new Hold(lifetime, (reason) => interrupt(this, reason)),
@@ -89,7 +94,7 @@ export class ReadStream extends Readable {
       storage,
       memory,
       growth: grows && this.readableHighWaterMark >= USUAL_READ ? new Growth() : undefined,
-      required: required ?? 0,
+      range,
       asked: false,
       starved: false,
       short: false,
@@ -100,7 +105,7 @@ export class ReadStream extends Readable {
     };
     begin(this, 'read', options);
     // An empty range of a buffer ends even while it is paused, as in fd-slicer.
-    if (memory && start === end && !this.destroyed) this._read();
+    if (memory && range.start === range.end && !this.destroyed) this._read();
   }
 
   /** @internal */
@@ -219,12 +224,11 @@ function deliver(stream: ReadStream, bytes: Buffer, last: boolean): void {
   const state = stream[kState];
   const { growth, hold } = state;
   stream.pos += bytes.length;
-  if (growth) growth.streak = stream.readableFlowing || state.starved ? growth.streak + 1 : 0;
+  const waiting = (stream.readableFlowing || state.starved) && !state.short;
+  if (growth) growth.streak = waiting ? growth.streak + 1 : 0;
   state.asked = state.starved = false;
   // The file fills the next chunk while the consumer works on this one.
-  if (growth && growth.streak > 2 && stream.readableFlowing && !last && !state.short) {
-    readNext(stream);
-  }
+  if (growth && growth.streak > 2 && stream.readableFlowing && !last) readNext(stream);
   let wantsMore: boolean;
   try {
     wantsMore = stream.push(bytes);
@@ -241,10 +245,8 @@ function deliver(stream: ReadStream, bytes: Buffer, last: boolean): void {
 
 function finish(stream: ReadStream): void {
   const state = stream[kState];
-  if (stream.pos < state.required && state.required > stream.start) {
-    fail(stream, partialRead(stream.pos, state.required));
-    return;
-  }
+  const error = shortfall(state.range, stream.pos);
+  if (error) return void fail(stream, error);
   // Like fd-slicer, it pushes the end only when asked, since `destroy()` depends on that.
   state.end = state.asked ? 'pushed' : 'read';
   try {

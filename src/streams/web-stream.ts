@@ -2,8 +2,7 @@ import { Hold, type Source } from '../storage/lifetime.js';
 import { take } from '../storage/storage.js';
 import { toPromise } from '../support/async.js';
 import type { OwnBuffer } from '../support/buffers.js';
-import { partialRead } from '../support/errors.js';
-import { type ReadRangeOptions, toReadRange } from '../support/range.js';
+import { type ReadRangeOptions, shortfall, toReadRange } from '../support/range.js';
 import { Growth } from './growth.js';
 
 const USUAL_READ = 64 * 1024;
@@ -13,9 +12,10 @@ export function webStream(
   { storage, lifetime, sized }: Source,
   options: ReadRangeOptions,
 ): ReadableStream<Uint8Array> {
-  const { start, end, required = 0 } = toReadRange(options, storage.limit, sized);
+  const range = toReadRange(options, storage.limit, sized);
+  const { end } = range;
   const growth = new Growth();
-  let position = start;
+  let position = range.start;
   let hold: Hold | undefined;
   let stopped = false;
   const stop = async (): Promise<void> => {
@@ -40,7 +40,8 @@ export function webStream(
         growth.streak++;
         position += bytes.length;
         const last = bytes.length === 0 || position === end;
-        if (last && position < required && required > start) throw partialRead(position, required);
+        const error = last && shortfall(range, position);
+        if (error) throw error;
         if (bytes.length > 0) controller.enqueue(bytes);
         if (!last) return;
         void stop();

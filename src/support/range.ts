@@ -1,5 +1,5 @@
 // Numbers are coerced and not type-checked, because fd-slicer takes numeric strings.
-import { outOfRange } from './errors.js';
+import { outOfRange, partialRead } from './errors.js';
 
 /** A range of bytes. Fractions round down. */
 export interface RangeOptions {
@@ -22,8 +22,8 @@ export interface ReadRange {
   start: number;
   /** Where reading stops: cut to the data's limit, and never before `start`. */
   end: number;
-  /** The position that the reading must reach to be whole, if it is `exact` and has a bound. */
-  required: number | undefined;
+  /** How many bytes the reading must give to be whole, if it is `exact` and has a bound. */
+  length: number | undefined;
 }
 
 export function toCount(name: string, value: unknown, least = 0): number {
@@ -53,5 +53,10 @@ export function toReadRange(options: ReadRangeOptions, limit: number, sized = fa
   const asked = toEnd(options.end) ?? limit;
   const end = Math.max(start, Math.min(asked, limit));
   const bound = options.exact ? Math.max(start, asked) : end;
-  return { start, end, required: (options.exact ?? sized) && bound < Infinity ? bound : undefined };
+  const known = (options.exact ?? sized) && bound < Infinity;
+  return { start, end, length: known ? bound - start : undefined };
 }
+
+/** The error, if it is one, that the data of a range ends at `position`. */
+export const shortfall = ({ start, length = 0 }: ReadRange, position: number): Error | undefined =>
+  length > 0 && position < start + length ? partialRead(position, start + length) : undefined;
