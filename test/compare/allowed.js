@@ -96,8 +96,8 @@ export const ALLOWED = {
     },
     {
       row: 'A failed open',
-      when: (theirs) =>
-        theirs.has('not opened') || (theirs.has('failed open') && theirs.has('hurries')),
+      when: (theirs, ours) =>
+        theirs.has('not opened') || (either('failed open')(theirs, ours) && theirs.has('hurries')),
     },
     { row: 'A call after close()', when: either('after close()') },
     { row: 'size and truncate', when: has('sizes again') },

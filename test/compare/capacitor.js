@@ -122,7 +122,7 @@ export async function run(world, { WriteStream }, given, folder) {
   };
   const act = (step) => world.attempt(step.name, () => acts[step.name]?.(step));
   function react(step) {
-    world.fact('reacts', step.name !== 'nothing');
+    world.fact('cuts in', step.name !== 'nothing', writer.writableCorked);
     act({ ...step, flag: step.name !== 'write' && step.flag, reacting: true });
   }
 

@@ -186,6 +186,7 @@ class Program {
     world.fact('replaces a hook', /^(read|write)/.test(hook));
     world.fact('bad bound', start < 0 || start === Infinity || [start, end].some(Number.isNaN));
     world.fact('loose bound', typeof start === 'string' || start % 1 > 0 || end % 1 > 0);
+    world.fact('loose bound', isBuffer, kind === 'reader', this.given.maxChunkSize % 1);
     world.fact('empty range', isBuffer && kind === 'reader' && (end ?? 1) <= 0);
     world.fact('no buffer', !isBuffer && kind === 'reader' && options.highWaterMark === 0);
     const large = this.size > 2 * NODE_DEFAULT && options.highWaterMark == null;
@@ -395,6 +396,7 @@ class Program {
   }
 
   pause(step) {
+    this.world.fact('sees laziness', this.given.isBuffer, this.actor);
     this.find(step, 'reader')?.stream.pause();
   }
 
@@ -413,6 +415,7 @@ class Program {
       this.given.isBuffer,
       this.given.maxChunkSize || each.options.encoding,
     );
+    this.world.fact('sees laziness', this.given.isBuffer, this.actor, this.actor !== each);
     this.world.fact('takes');
     this.world.fact('decodes by count', step.flag, each.options.encoding);
     this.world.see(`${each.id} takes`, chunk && show(chunk));
@@ -484,6 +487,7 @@ class Program {
         : ['progress', 'progress', 'drain', 'finish', 'error'];
     const event = events[step.at % events.length];
     this.world.fact('sees laziness', this.given.isBuffer && event === 'readable');
+    this.world.fact('stuck', each.piped, each.stream.destroyed, !each.over, !each.stopped);
     each.started ||= event === 'data';
     let left = step.flag ? 2 : 1;
     const listener = () => {
@@ -510,7 +514,7 @@ class Program {
       if (open.length === 0) break;
       for (const each of open) {
         const { kind, stream } = each;
-        each.ending = true;
+        each.ending = each.started = true;
         this.outside(() =>
           kind === 'writer'
             ? stream.writableEnded || stream.end()

@@ -54,7 +54,7 @@ export async function run(world, ReadStream, given, folder) {
     const bytes = Buffer.from(chunk, options.encoding);
     world.fact(
       'fault: wrong bytes',
-      !bytes.equals(NOISE.subarray(position, position + bytes.length)),
+      !bytes.equals(NOISE.subarray(position, Math.min(size, position + bytes.length))),
     );
     position += bytes.length;
     world.fact('fault: wrong position', stream.readPos !== position);
@@ -84,6 +84,7 @@ export async function run(world, ReadStream, given, folder) {
       try {
         world.fact('seeks after the end', ended || stream._readableState.ended);
         stream.seek(odd ?? at);
+        world.fact('reopens', closed);
         sought = true;
         [position, ended, closed] = [at, ended && at === position, false];
       } catch (error) {
@@ -123,7 +124,7 @@ export async function run(world, ReadStream, given, folder) {
     },
     async open() {
       await world.settle();
-      world.fact('opens after close()', closed);
+      world.fact('opens after close()', closed || world.facts.has('reopens'));
       world.fact('goes on after an error', missing);
       stream.open((error) => world.see('opens', [nameOf(error), typeof stream.fd]));
       await world.settle();
