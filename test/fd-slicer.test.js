@@ -108,6 +108,30 @@ describe('the descriptor', () => {
     if (isNode) assert.equal(calls.map(({ args }) => args[1]).join(''), 'abc');
   });
 
+  testIf(isNode)(
+    'lets streams that were dropped unfinished be collected, and still closes',
+    async () => {
+      const child = script(
+        `import { once } from 'node:events';
+      import { open } from 'fd-slicer-next';
+      const file = await open(process.argv[2]);
+      const kept = once(globalThis.stream = file.createReadStream(), 'error');
+      const dropped = [];
+      for (let i = 0; i < 300; i++) {
+        const stream = file.createReadStream();
+        await once(stream, 'readable');
+        dropped.push(new WeakRef(stream));
+        if (i % 20 === 0) await new Promise((resolve) => setImmediate(() => resolve(gc())));
+      }
+      const alive = dropped.filter((each) => each.deref()).length;
+      await file.close();
+      console.log(alive < 150, file.refCount > 150, (await kept)[0].code);`,
+        { flags: ['--expose-gc'], args: [tempFile(noise(MiB))] },
+      );
+      assert.equal(await output(child), 'true true ECLOSED');
+    },
+  );
+
   test("a null position is the fd's own", async () => {
     const { slicer } = onFd(TEN);
     const next = async () => String((await slicer.read(Buffer.alloc(3), 0, 3, null)).buffer);

@@ -48,6 +48,7 @@ export class LazyFile implements Source, Member {
     done: Done<T>,
     writes = kind !== 'read',
   ): void {
+    this.lifetime.gathering?.();
     const number = ++this.calls;
     this.file.writing ||= writes;
     const whenOpen: Task<T> = (next) => {

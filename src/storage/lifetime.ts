@@ -1,4 +1,4 @@
-import { type Done, type Task, toCallback, toPromise } from '../support/async.js';
+import { type Done, ignore, type Task, toCallback, toPromise } from '../support/async.js';
 import { closedUnderStream, streamDestroyed, usedAfterClose } from '../support/errors.js';
 import type { Storage } from './storage.js';
 
@@ -24,9 +24,11 @@ interface Owner {
 export class Lifetime {
   /** Set by a write stream while it gathers a batch, which must go ahead of any other task. */
   gathering: (() => void) | undefined = undefined;
-  /** The first of a linked list. A `Set` took a sixth of a small stream's time. */
-  next: Hold | undefined = undefined;
   closing: Promise<void> | undefined = undefined;
+  /** With some that were released since the last sweep. A `Set` took a sixth of a small stream's time. */
+  private holds: { deref(): Hold | undefined }[] = [];
+  private held = 0;
+  private sweepAt = 16;
   private onVacant: (() => void) | undefined = undefined;
   private failure: Error | undefined = undefined;
 
@@ -59,9 +61,7 @@ export class Lifetime {
     this.closing = toPromise((done) => {
       this.onVacant = () => this.owner.free((error) => done(this.failure ?? error));
     });
-    const holds: Hold[] = [];
-    for (let hold = this.next; hold; hold = hold.next) holds.push(hold);
-    for (const hold of holds.reverse()) {
+    for (const hold of this.sweep()) {
       if (quietly) hold.release();
       else hold.interrupt(closedUnderStream());
     }
@@ -69,8 +69,36 @@ export class Lifetime {
     return this.closing;
   }
 
-  freeIfVacant(): void {
-    const free = this.next ? undefined : this.onVacant;
+  add(hold: Hold): void {
+    if (this.holds.length >= this.sweepAt) {
+      // Weakly, so that a stream that was dropped unfinished is collected, as fd-slicer's is.
+      const left = this.sweep();
+      if (typeof WeakRef === 'function') this.holds = left.map((each) => new WeakRef(each));
+      this.sweepAt = 2 * left.length + 16;
+    }
+    this.holds.push(hold);
+    this.held++;
+    this.owner.ref?.();
+  }
+
+  remove(): void {
+    this.held--;
+    this.owner.unref?.();
+    this.freeIfVacant();
+  }
+
+  /** Forgets the holds that were released or collected, and returns the others. */
+  private sweep(): Hold[] {
+    const left = this.holds
+      .map((each) => each.deref())
+      .filter((hold): hold is Hold => hold?.held === true);
+    this.holds = left;
+    this.held = left.length;
+    return left;
+  }
+
+  private freeIfVacant(): void {
+    const free = this.held > 0 ? undefined : this.onVacant;
     if (free) this.onVacant = undefined;
     free?.();
   }
@@ -81,23 +109,20 @@ export class Hold {
   /** `false` from the start if the storage was closing by then. */
   held: boolean;
   busy = false;
-  next: Hold | undefined;
-  private previous: { next: Hold | undefined };
   private leaving = false;
   private onCancelled: (() => void) | undefined = undefined;
 
   /** @param interrupt Called by `close()`. It must lead to a release without waiting for a consumer. */
   constructor(
     private readonly lifetime: Lifetime,
-    readonly interrupt: (reason: Error) => void,
+    public interrupt: (reason: Error) => void,
   ) {
     this.held = !lifetime.closing;
-    this.previous = lifetime;
-    this.next = lifetime.next;
-    if (!this.held) return;
-    if (this.next) this.next.previous = this;
-    lifetime.next = this;
-    lifetime.owner.ref?.();
+    if (this.held) lifetime.add(this);
+  }
+
+  deref(): Hold {
+    return this;
   }
 
   run<T>(syscall: string, task: Task<T>, done: Done<T>): void {
@@ -140,12 +165,8 @@ export class Hold {
     this.leaving = this.busy;
     if (this.busy || !this.held) return;
     this.held = false;
-    this.previous.next = this.next;
-    if (this.next) this.next.previous = this.previous;
-    // Or a finished stream that someone keeps would keep its neighbours too.
-    this.next = undefined;
-    this.previous = this.lifetime;
-    this.lifetime.owner.unref?.();
-    this.lifetime.freeIfVacant();
+    // The lifetime keeps this until its next sweep, but need not keep the stream.
+    this.interrupt = ignore;
+    this.lifetime.remove();
   }
 }

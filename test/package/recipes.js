@@ -3,19 +3,23 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { fromManual } from '../support/manual.js';
-import { manifest, nodeOf, Project } from './projects.js';
+import { manifest, nodeOf, Project, tool } from './projects.js';
 
 const program = (name) => fs.readFileSync(new URL(name, import.meta.url));
 
-/** A project with `dependencies` in which the recipe under `heading` stands in for the package `name`. */
-async function follow(page, heading, name, dependencies, files) {
+/** An installed project with `dependencies` in which the recipe under `heading` stands in for the package `name`. */
+async function follow(page, heading, name, dependencies, files, npm) {
   const block = (language, text) => fromManual(page, heading, language, text);
-  const project = new Project({
-    'package.json': manifest(dependencies),
-    [`${name}/package.json`]: block('json', `"name": "${name}"`),
-    [`${name}/index.js`]: block('cjs'),
-    ...files,
-  });
+  const project = new Project(
+    {
+      'package.json': manifest(dependencies),
+      [`${name}/package.json`]: block('json', `"name": "${name}"`),
+      [`${name}/index.js`]: block('cjs'),
+      ...files,
+    },
+    { npm: `${nodeOf(26)} ${tool(`npm-${npm}/bin/npm-cli.js`)}` },
+  );
+  await project.run('npm install');
   project.merge(block('json', 'overrides'));
   await project.run('npm install');
   return project;
@@ -31,6 +35,7 @@ for (const version of [13, 14, 15, 16, 17]) {
       'fs-capacitor',
       dependencies,
       files,
+      version % 2 ? 10 : 12,
     );
     const entry =
       version < 14 ? 'public/processRequest.js' : `processRequest.${version < 16 ? 'js' : 'mjs'}`;
@@ -50,7 +55,13 @@ for (const [name, version] of [
     const original = new Project({ 'package.json': manifest(dependencies), ...files });
     await original.run('npm install');
     const page = ['docs/random-access-file.md', 'Under hypercore and corestore'];
-    const ours = await follow(...page, 'random-access-file', dependencies, files);
+    const ours = await follow(
+      ...page,
+      'random-access-file',
+      dependencies,
+      files,
+      name === 'hypercore' ? 10 : 12,
+    );
     for (const node of [nodeOf(22), nodeOf(26)]) {
       for (const [writer, reader] of [
         [original, ours],

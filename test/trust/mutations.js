@@ -12,7 +12,7 @@ export const MUTANTS = {
     'comparison',
   ],
   'closes before the queue drains': [/queue\.run\(\s*descriptor\.close,/, 'descriptor.close('],
-  'closes without waiting for streams': ['this.next ? void 0 : this.onVacant', 'this.onVacant'],
+  'closes without waiting for streams': ['this.held > 0 ? void 0 : this.onVacant', 'this.onVacant'],
   'uses the fd after the close': ['this.closing && !held', 'false'],
   'runs two operations at once': ['if (earlier) void', 'if (false) void'],
   'drops the rest of a short write': ['if (written >= length)', 'if (true)'],
