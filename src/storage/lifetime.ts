@@ -82,7 +82,8 @@ export class Lifetime {
   }
 
   remove(): void {
-    this.held--;
+    // One stream after another is the usual case, and needs no sweep.
+    if (--this.held === 0) this.holds.pop();
     this.owner.unref?.();
     this.freeIfVacant();
   }

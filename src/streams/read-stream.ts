@@ -155,6 +155,7 @@ export function release(stream: ReadStream, error: Error | null, callback: Done)
   const state = stream[kState];
   state.lingering = false;
   state.growth?.release();
+  if (!error && !state.hold.held && !state.hold.busy) return void callback(null);
   const letGo = (): void => state.hold.release();
   state.hold.cancel(() => {
     callback(error);
