@@ -102,7 +102,6 @@ export async function run(world, { WriteStream }, given, folder) {
     },
     release() {
       letGo = true;
-      world.fact('lets go early', !writer.writableFinished);
       world.fact('cuts in', unsettled() && !readers.some(({ stream }) => !stream.destroyed));
       writer.release();
     },

@@ -77,7 +77,8 @@ export async function run(world, File, given, folder) {
   world.see('made', [filename, file.directory, file.mode, file.readable, file.writable]);
   for (const name of ['open', 'close', 'suspend', 'unsuspend', 'unlink'])
     file.on(name, () => world.see('events', name));
-  file.on('error', () => world.fact('unheard failure'));
+  // Only ours emits the failure of a call that has no callback.
+  file.on('error', () => {});
 
   const sized = options.truncate || options.size > 0;
   const outstanding = new Set();
