@@ -9,18 +9,22 @@ const CLASSES = {
 
 const common: Options = { format: ['esm', 'cjs'], silent: true };
 
-export default defineConfig([
-  {
-    ...common,
-    entry: { ...MODULES, ...CLASSES },
-    // What Node 10, webpack 4 and browserify can parse. fd-slicer's dependents still use them.
-    target: 'es2019',
-    clean: true,
-    // The entry points share chunks, so each class exists once in a module format.
-    splitting: true,
-    // Rollup then writes the CommonJS, and makes a lone default export the whole of `module.exports`.
-    treeshake: true,
-  },
+const CODE: Options = {
+  ...common,
+  entry: { ...MODULES, ...CLASSES },
+  // What Node 10, webpack 4 and browserify can parse. fd-slicer's dependents still use them.
+  target: 'es2019',
+  clean: true,
+  // The entry points share chunks, so each class exists once in a module format.
+  splitting: true,
+  // Rollup then writes the CommonJS, and makes a lone default export the whole of `module.exports`.
+  treeshake: true,
+};
+
+const TYPES: Options[] = [
   { ...common, entry: MODULES, dts: { only: true } },
   { ...common, entry: CLASSES, dts: { only: true }, cjsInterop: true },
-]);
+];
+
+// `--no-dts` would otherwise turn each build of the types into another build of the code.
+export default defineConfig(({ dts }) => (dts === false ? CODE : [CODE, ...TYPES]));
