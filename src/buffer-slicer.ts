@@ -1,10 +1,11 @@
+import { asBuffer } from './compat/calls.js';
 import type { FdSlicerOptions } from './fd-slicer.js';
-import { kSource, Slicer } from './slicer.js';
+import { kLoosen, kSource, Slicer } from './slicer.js';
 import { Lifetime } from './storage/lifetime.js';
 import { Memory } from './storage/memory.js';
+import { type BufferList, isList } from './support/buffers.js';
 import { callable } from './support/callable.js';
 import { wrongType } from './support/errors.js';
-import { toSize } from './support/range.js';
 
 /** The options of `createFromBuffer()`. Those of an fd slicer are accepted and have no effect. */
 export interface BufferSlicerOptions extends FdSlicerOptions {
@@ -13,7 +14,7 @@ export interface BufferSlicerOptions extends FdSlicerOptions {
 }
 
 /** An `FdSlicer`'s twin over memory. It emits no events, and its streams hold no reference. */
-export class BufferSlicer<T extends Uint8Array = Buffer> extends Slicer {
+export class BufferSlicer<T extends Uint8Array | BufferList = Buffer> extends Slicer {
   /** A buffer has no descriptor. */
   declare readonly fd: undefined;
   /** The memory that was given, uncopied. */
@@ -38,17 +39,19 @@ export class BufferSlicer<T extends Uint8Array = Buffer> extends Slicer {
 }
 
 function setUp(
-  slicer: BufferSlicer<Uint8Array>,
-  buffer: Uint8Array,
+  slicer: BufferSlicer<Uint8Array | BufferList>,
+  buffer: Uint8Array | BufferList,
   options?: BufferSlicerOptions,
 ) {
   // Not `instanceof`, which fails across realms such as Jest's, nor `util.types`, which bundles lack.
-  if (!ArrayBuffer.isView(buffer) || buffer[Symbol.toStringTag] !== 'Uint8Array') {
-    throw wrongType('buffer', 'a Buffer or Uint8Array', buffer);
+  const isBytes = ArrayBuffer.isView(buffer) && buffer[Symbol.toStringTag] === 'Uint8Array';
+  if (!isBytes && !isList(buffer)) {
+    throw wrongType('buffer', 'a Buffer, a Uint8Array or a list of buffers', buffer);
   }
   slicer.refCount = 0;
   slicer.buffer = buffer;
-  slicer.maxChunkSize = toSize('maxChunkSize', options?.maxChunkSize || Number.MAX_SAFE_INTEGER);
+  slicer.maxChunkSize = options?.maxChunkSize || Number.MAX_SAFE_INTEGER;
+  slicer[kLoosen] = asBuffer;
   const lifetime = new Lifetime({
     schedule: (task, done) => task(done),
     // There is nothing to free, but earlier calls are still a turn away from their callbacks.
@@ -59,8 +62,8 @@ function setUp(
 
 export const CallableBufferSlicer: typeof BufferSlicer = callable(BufferSlicer, setUp);
 
-/** A slicer over memory, which is not copied. */
-export function createFromBuffer<T extends Uint8Array>(
+/** A slicer over memory, which is not copied. A list of buffers can be read but not written. */
+export function createFromBuffer<T extends Uint8Array | BufferList>(
   buffer: T,
   options?: BufferSlicerOptions,
 ): BufferSlicer<T> {

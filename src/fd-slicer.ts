@@ -1,6 +1,7 @@
 import fs, { type OpenMode, type PathLike } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import { kListeningViews, kSource, Slicer } from './slicer.js';
+import { asFile } from './compat/calls.js';
+import { kListeningViews, kLoosen, kSource, Slicer } from './slicer.js';
 import { watch } from './storage/changes.js';
 import { byHandle, byNumber, openFile, toFd } from './storage/descriptor.js';
 import { File } from './storage/file.js';
@@ -79,6 +80,7 @@ function setUp(slicer: FdSlicer, file: number | FileHandle, options?: FdSlicerOp
   slicer.refCount = 0;
   slicer.autoClose = Boolean(options?.autoClose);
   slicer[kListeningViews] = new Set();
+  slicer[kLoosen] = asFile;
 
   const descriptor = typeof file === 'number' ? byNumber(slicer) : byHandle(file);
   const lifetime = new Lifetime({

@@ -1,5 +1,6 @@
 import * as buffer from './buffer-slicer.js';
 import * as fd from './fd-slicer.js';
+import type { BufferList } from './support/buffers.js';
 
 export type { BufferSlicerOptions } from './buffer-slicer.js';
 export type { FdSlicerOptions, OpenOptions } from './fd-slicer.js';
@@ -8,13 +9,14 @@ export type { Pend } from './storage/queue.js';
 export type { ChunksOptions } from './streams/chunks.js';
 export type { ReadStream, ReadStreamOptions } from './streams/read-stream.js';
 export type { WriteStream, WriteStreamOptions } from './streams/write-stream.js';
+export type { BufferList } from './support/buffers.js';
 export type { CallCallback, CallOptions, Position } from './support/call.js';
 export type { RangeOptions, ReadRangeOptions } from './support/range.js';
 
 // Constants and not re-exports: CommonJS would make those getters, which a test can't stub.
 /** A slicer over an open file. A `FileHandle` is kept alive, and closed through its own `close()`. */
 export const createFromFd = fd.createFromFd;
-/** A slicer over memory, which is not copied. */
+/** A slicer over memory, which is not copied. A list of buffers can be read but not written. */
 export const createFromBuffer = buffer.createFromBuffer;
 /** Opens a file as a slicer that stays open until `close()`. `flags` are as in `fs.open`. */
 export const open = fd.open;
@@ -23,6 +25,6 @@ export const FdSlicer = fd.CallableFdSlicer;
 export type FdSlicer = fd.FdSlicer;
 /** An `FdSlicer`'s twin over memory. */
 export const BufferSlicer = buffer.CallableBufferSlicer;
-export type BufferSlicer<T extends Uint8Array = Buffer> = buffer.BufferSlicer<T>;
+export type BufferSlicer<T extends Uint8Array | BufferList = Buffer> = buffer.BufferSlicer<T>;
 
 export default { BufferSlicer, createFromBuffer, createFromFd, FdSlicer, open };

@@ -1,4 +1,6 @@
 import { EventEmitter } from 'node:events';
+import { asView, type Loosen } from './compat/calls.js';
+import { mendOldWritable } from './compat/old-writable.js';
 import type { Source } from './storage/lifetime.js';
 import { Section } from './storage/section.js';
 import { copyRange, fill } from './storage/storage.js';
@@ -33,6 +35,8 @@ import {
 export const kSource: unique symbol = Symbol.for('fd-slicer-next.source');
 /** @internal */
 export const kListeningViews: unique symbol = Symbol('listening views');
+/** @internal */
+export const kLoosen: unique symbol = Symbol('loosen');
 const kRoot: unique symbol = Symbol('root');
 
 const MAX_PARTS = 1_000_000;
@@ -43,6 +47,8 @@ export abstract class Slicer extends EventEmitter {
   declare [kSource]: Source;
   /** @internal */
   declare [kListeningViews]?: Set<Slice>;
+  /** @internal */
+  declare [kLoosen]?: Loosen;
 
   /** How many references are held: one for each `ref()` and for each open stream on an fd. */
   declare refCount: number;
@@ -73,13 +79,9 @@ export abstract class Slicer extends EventEmitter {
   ): Promise<{ bytesRead: number; buffer: T }>;
   read<T>(buffer: T, ...args: unknown[]): unknown {
     const callback = takeCallback<T>(args);
-    if (!callback) {
-      const reading = toPromise<number>((done) => call(this, 'read', buffer, args, done));
-      return reading.then((bytesRead) => ({ bytesRead, buffer }));
-    }
-    // In this form `fs.read` takes a missing length as 0.
-    if (args.length === 3) args[1] ??= 0;
-    return call(this, 'read', buffer, args, callback);
+    if (callback) return call(this, 'read', buffer, args, callback, this[kLoosen] ?? asView);
+    const reading = toPromise<number>((done) => call(this, 'read', buffer, args, done));
+    return reading.then((bytesRead) => ({ bytesRead, buffer }));
   }
 
   /** Writes from `buffer`, as `fs.write` does, except that a short write is continued. */
@@ -90,16 +92,23 @@ export abstract class Slicer extends EventEmitter {
     position: Position,
     callback: CallCallback<T>,
   ): void;
-  /** Writes from `buffer`, as `FileHandle`'s `write` does, except that a short write is continued. */
+  /**
+   * Writes from `buffer`, as `FileHandle`'s `write` does, except that a short write is continued.
+   * An error that comes after some bytes were stored has their count as `bytesWritten`.
+   */
   write<T extends NodeJS.ArrayBufferView>(
     buffer: T,
     ...where: [offset: number, length: number, position: Position] | [options?: CallOptions]
   ): Promise<{ bytesWritten: number; buffer: T }>;
   write<T>(buffer: T, ...args: unknown[]): unknown {
     const callback = takeCallback<T>(args);
-    if (callback) return call(this, 'write', buffer, args, callback);
-    const writing = toPromise<number>((done) => call(this, 'write', buffer, args, done));
-    return writing.then((bytesWritten) => ({ bytesWritten, buffer }));
+    if (callback) return call(this, 'write', buffer, args, callback, this[kLoosen]);
+    return new Promise((resolve, reject) => {
+      call(this, 'write', buffer, args, (error, bytesWritten) => {
+        if (!error) resolve({ bytesWritten, buffer });
+        else reject(bytesWritten > 0 ? Object.assign(error, { bytesWritten }) : error);
+      });
+    });
   }
 
   /**
@@ -115,7 +124,7 @@ export abstract class Slicer extends EventEmitter {
    * @example await pipeline(request, slicer.createWriteStream({ start: 100, end: 200 }));
    */
   createWriteStream(options?: WriteStreamOptions): WriteStream {
-    return withContext(new WriteStream(this[kSource], options || {}), this);
+    return withContext(mendOldWritable(new WriteStream(this[kSource], options || {})), this);
   }
 
   /**
@@ -185,9 +194,11 @@ function call<T>(
   buffer: T,
   args: unknown[],
   callback: CallCallback<T>,
+  loosen?: Loosen,
 ): void {
   const { storage, lifetime } = slicer[kSource];
-  const { bytes, position } = parseCall(buffer, args);
+  const memory = loosen ? loosen(syscall, buffer, args) : buffer;
+  const { bytes, position } = parseCall(syscall, memory, args);
   const accepted = !lifetime.closing;
   let starting = true;
   const answer: Done<number> = (error, count) => {
@@ -195,7 +206,7 @@ function call<T>(
     if (starting) return void setImmediate(answer, error, count);
     // This was one of the last writes, which `close()` answers for.
     if (error && syscall === 'write' && accepted && lifetime.closing) lifetime.fail(error);
-    callback(error, error ? 0 : (count as number), buffer);
+    callback(error, count ?? 0, buffer);
   };
   if (syscall === 'read')
     lifetime.run(syscall, (done) => storage.read(bytes, position, done), answer);

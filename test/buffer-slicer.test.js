@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
 import { constants } from 'node:buffer';
+import { BufferList } from 'bl';
 import { BufferSlicer, createFromBuffer } from 'fd-slicer-next';
-import { collect, flow } from './support/events.js';
+import { noise, sameBytes } from './support/data.js';
+import { called, collect, event, flow, lifeOf, turn } from './support/events.js';
 import { isNode, isWindows, testIf } from './support/programs.js';
 
 const ten = () => Buffer.from('0123456789');
@@ -24,7 +26,10 @@ test("a bad buffer or chunk size throws with Node's code", () => {
       code: 'ERR_INVALID_ARG_TYPE',
     });
   }
-  assert.throws(() => createFromBuffer(ten(), { maxChunkSize: -1 }), { code: 'ERR_OUT_OF_RANGE' });
+  for (const maxChunkSize of [-1, '64kb']) {
+    const slicer = createFromBuffer(ten(), { maxChunkSize });
+    assert.throws(() => slicer.createReadStream(), { code: 'ERR_OUT_OF_RANGE' });
+  }
   assert.equal(createFromBuffer(ten(), { maxChunkSize: 0 }).maxChunkSize, Number.MAX_SAFE_INTEGER);
 });
 
@@ -48,6 +53,133 @@ test('maxChunkSize yields views lazily, also to for await', async () => {
     assert.ok(stream.pos <= taken + 20);
   }
   assert.equal(taken, 1000);
+});
+
+test('a chunk size that only a stream would trip over leaves the calls working', async () => {
+  const slicer = createFromBuffer(ten(), { maxChunkSize: -1 });
+  assert.equal((await called(slicer, 'read', Buffer.alloc(4), 0, 4, 0))[1], 4);
+  assert.equal(
+    (await flow(createFromBuffer(ten(), { maxChunkSize: 0.5 }).createReadStream())).length,
+    10,
+  );
+});
+
+test("end: false and end: '' are no bound, as in fd-slicer", async () => {
+  for (const end of [false, '']) {
+    assert.equal(
+      String(await collect(createFromBuffer(ten()).createReadStream({ end }))),
+      '0123456789',
+    );
+  }
+});
+
+describe("a consumer that acts once for each 'readable' gets to the end", () => {
+  const data = noise(200_000);
+  const WAYS = {
+    'with read()': (stream) => stream.read(),
+    'with read(n)': (stream) => stream.read(30_000),
+    'with read(readableLength)': (stream) => stream.read(stream.readableLength || undefined),
+    'if it waits for whole records'(stream) {
+      return stream.readableLength >= 10_000 || stream.readableLength === 0
+        ? stream.read(10_000)
+        : null;
+    },
+  };
+  for (const [name, take] of Object.entries(WAYS)) {
+    test(name, async () => {
+      for (const maxChunkSize of [65_536, 1000, undefined]) {
+        const stream = createFromBuffer(data, { maxChunkSize }).createReadStream();
+        const chunks = [];
+        await event(
+          stream.on('readable', () => chunks.push(take(stream) ?? Buffer.alloc(0))),
+          'end',
+        );
+        sameBytes(Buffer.concat(chunks), data);
+      }
+    });
+  }
+
+  test('and read() gives it views of at most maxChunkSize, however slow it is', async () => {
+    const stream = createFromBuffer(data, { maxChunkSize: 1000 }).createReadStream();
+    const chunks = [];
+    stream.on('readable', () => turn().then(() => chunks.push(stream.read())));
+    await event(stream, 'end');
+    const taken = chunks.filter(Boolean);
+    assert.equal(taken.length, 200);
+    assert.ok(taken.every(({ buffer }) => buffer === data.buffer));
+  });
+
+  test('if it puts back what is too little', async () => {
+    const stream = createFromBuffer(ten(), { maxChunkSize: 2 }).createReadStream();
+    const header = await new Promise((resolve) => {
+      stream.on('readable', () => {
+        const chunk = stream.read();
+        if (chunk?.length >= 7) resolve(String(chunk));
+        else if (chunk) stream.unshift(chunk);
+      });
+    });
+    assert.match(header, /^0123456/);
+  });
+
+  test('and one that only peeks lets the event loop turn', async () => {
+    const stream = createFromBuffer(ten(), { maxChunkSize: 4 }).createReadStream();
+    let peeks = 0;
+    const peek = () => ++peeks < 100 && stream.unshift(stream.read(2));
+    stream.on('readable', peek);
+    await turn();
+    assert.ok(peeks > 0 && peeks < 100);
+    assert.equal(String(await collect(stream.off('readable', peek))), '0123456789');
+  });
+});
+
+describe('a list of buffers', () => {
+  const list = () => new BufferList(['012', '3456', '789'].map((text) => Buffer.from(text)));
+
+  test('can be read in every way, also after it has grown', async () => {
+    const slicer = createFromBuffer(list(), { maxChunkSize: 4 });
+    slicer.buffer.append('ab');
+    const range = { start: 2, end: 11 };
+    const readers = [
+      slicer.createReadStream(range),
+      slicer.chunks(range),
+      slicer.slice(2, 11).createReadStream(),
+    ];
+    const results = await Promise.all([...readers.map(collect), slicer.bytes(range)]);
+    assert.deepEqual(results.map(String), Array(4).fill('23456789a'));
+    const [, count, target] = await called(slicer, 'read', Buffer.from('......'), 1, 5, 9);
+    assert.deepEqual([count, String(target)], [3, '.9ab..']);
+    assert.equal((await called(slicer, 'read', Buffer.alloc(1), 0, 1, 99))[1], 0);
+  });
+
+  test('may drop its first bytes once a stream is made', async () => {
+    const slicer = createFromBuffer(list(), { maxChunkSize: 2 });
+    const stream = slicer.createReadStream({ end: 5 });
+    slicer.buffer.consume(5);
+    assert.equal(String(await collect(stream)), '01234');
+  });
+
+  test("can't be written to, and says so", async () => {
+    const slicer = createFromBuffer(list());
+    await assert.rejects(slicer.write(Buffer.from('x'), 0, 1, 0), { code: 'ERR_INVALID_ARG_TYPE' });
+    assert.deepEqual(await lifeOf(slicer.createWriteStream().end('x')), [
+      'ERR_INVALID_ARG_TYPE',
+      'close',
+    ]);
+    assert.equal(String(slicer.buffer), '0123456789');
+  });
+
+  test('can be written to a buffer', async () => {
+    const slicer = createFromBuffer(Buffer.alloc(14, '.'));
+    await called(slicer, 'write', list(), 2, 3, 0);
+    await event(slicer.createWriteStream({ start: 4, objectMode: true }).end(list()), 'finish');
+    assert.equal(String(slicer.buffer), '234.0123456789');
+  });
+});
+
+test('where a copy goes to is 0 unless it is a number, as in fd-slicer', async () => {
+  const slicer = createFromBuffer(ten());
+  await called(slicer, 'write', Buffer.from('ab'), 0, 2, Number.NaN);
+  assert.equal(String((await called(slicer, 'read', Buffer.alloc(3), Number.NaN, 3, 0))[2]), 'ab2');
 });
 
 test('acts at once, as fd-slicer does', () => {

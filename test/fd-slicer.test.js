@@ -10,7 +10,7 @@ import { defer } from './support/cleanup.js';
 import { MiB, noise, sameBytes, tempDir, tempFile } from './support/data.js';
 import { fdsOn, openFd } from './support/descriptors.js';
 import { called, collect, event, flow, lifeOf, turn } from './support/events.js';
-import { gate, osError, replace, spy } from './support/fs-double.js';
+import { gate, limitWrites, osError, replace, spy } from './support/fs-double.js';
 import { onFd } from './support/kinds.js';
 import { isNode, isWindows, output, script, testIf, testOnLinux } from './support/programs.js';
 
@@ -35,6 +35,54 @@ describe('the descriptor', () => {
       assert.throws(() => createFromFd(fd), { name: 'RangeError', code: 'ERR_OUT_OF_RANGE' });
     }
   });
+
+  test('takes the negative descriptors of a virtual file system', async () => {
+    const real = openFd(tempFile(TEN));
+    for (const virtual of [-2, -(2 ** 31)]) {
+      for (const name of ['read', 'write']) {
+        replace(name, (call, fd, ...rest) => call(fd === virtual ? real : fd, ...rest));
+      }
+      const slicer = createFromFd(virtual);
+      await event(slicer.createWriteStream().end('ab'), 'finish');
+      assert.equal(String(await collect(slicer.createReadStream())), 'ab23456789');
+    }
+  });
+
+  test('takes with a callback what fs.read and fs.write take', async () => {
+    const { slicer, stored } = onFd('');
+    const ab = Buffer.from('ab');
+    for (const position of [Number.NaN, -2, false, 'end'])
+      await called(slicer, 'write', ab, 0, 2, position);
+    assert.deepEqual(await called(slicer, 'write', ab, 1, false, 8), [null, 1, ab]);
+    assert.deepEqual(await called(slicer, 'write', '6364', 9, 'hex'), [null, 2, '6364']);
+    assert.equal(String(stored()), 'ababababbcd');
+    assert.deepEqual(await called(slicer, 'read', ab, 0, Number.NaN, 0), [null, 0, ab]);
+  });
+
+  test('write() gives the count of the bytes that were stored before an error', async () => {
+    const { slicer, stored } = onFd('');
+    limitWrites((position) => 4 - position, 'ENOSPC');
+    const [error, count] = await called(slicer, 'write', Buffer.from(TEN), 0, 10, 0);
+    assert.deepEqual([error.code, count, String(stored())], ['ENOSPC', 4, '0123']);
+    await assert.rejects(slicer.write(Buffer.from(TEN), 0, 10, 1), {
+      code: 'ENOSPC',
+      bytesWritten: 3,
+    });
+  });
+
+  // Node 18.18.0 writes through io_uring, which waits for room in the pipe.
+  testIf(process.platform === 'linux' && isNode && process.version !== 'v18.18.0')(
+    'and so it does on a non-blocking pipe that fills up',
+    async () => {
+      const pipe = join(tempDir(), 'pipe');
+      execFileSync('mkfifo', [pipe]);
+      const fd = openFd(pipe, fs.constants.O_RDWR | fs.constants.O_NONBLOCK);
+      const [data, found] = [noise(100_000), Buffer.alloc(100_000)];
+      const [error, count] = await called(createFromFd(fd), 'write', data, 0, data.length, null);
+      assert.equal(error.code, 'EAGAIN');
+      sameBytes(found.subarray(0, fs.readSync(fd, found)), data.subarray(0, count));
+    },
+  );
 
   test('runs one operation at a time, first in, first out', async () => {
     const { slicer } = onFd(noise(MiB));

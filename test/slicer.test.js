@@ -52,27 +52,43 @@ forEachKind(({ make, isFile, bounded }) => {
     });
 
     test('a call with bad arguments fails at once, and the next works', async () => {
-      const { slicer, stored } = make(TEN);
+      const { slicer, root, stored } = make(TEN);
       const target = Buffer.alloc(4);
       const bad = [
         [[target, 0, 5, 0], 'ERR_OUT_OF_RANGE'],
         [[target, 3, 2, 0], 'ERR_OUT_OF_RANGE'],
         [[target, -1, 2, 0], 'ERR_OUT_OF_RANGE'],
         [[target, 0, -1, 0], 'ERR_OUT_OF_RANGE'],
-        [[target, 0, 4, -2], 'ERR_OUT_OF_RANGE'],
-        [[target, 0, 4, Number.NaN], 'ERR_OUT_OF_RANGE'],
+        [[target, 0, 4, -2], 'ERR_OUT_OF_RANGE', isFile],
+        [[target, 0, 4, Number.NaN], 'ERR_OUT_OF_RANGE', true],
         [[target, 0, 4, 2 ** 53], 'ERR_OUT_OF_RANGE'],
         [['text', 0, 4, 0], 'ERR_INVALID_ARG_TYPE'],
       ];
       for (const method of ['read', 'write']) {
-        for (const [args, code] of bad) {
-          assert.throws(() => slicer[method](...args, assert.fail), { code });
+        for (const [args, code, fdSlicerWrites] of bad) {
+          const lenient = fdSlicerWrites && method === 'write' && slicer === root;
+          if (!lenient) assert.throws(() => slicer[method](...args, assert.fail), { code });
           await assert.rejects(slicer[method](...args), { code });
         }
         assert.throws(() => slicer[method](target, 0, 4, 0, 'x'), { code: 'ERR_INVALID_ARG_TYPE' });
       }
       assert.equal((await called(slicer, 'read', target, 0, 4, 0))[1], 4);
       assert.equal(String(stored()), TEN);
+    });
+
+    test('an offset past the given buffer is refused, as fs refuses it', async () => {
+      const { slicer } = make(TEN);
+      const [abc, refusal] = [
+        Buffer.from('abc'),
+        { code: 'ERR_OUT_OF_RANGE', message: /"offset"/ },
+      ];
+      for (const length of [undefined, 0]) {
+        assert.throws(() => slicer.write(abc, 9, length, 0, assert.fail), refusal);
+        await assert.rejects(slicer.write(abc, 9, length, 0), refusal);
+      }
+      await assert.rejects(slicer.read(abc, { offset: 9 }), refusal);
+      assert.deepEqual(await called(slicer, 'read', abc, 9, 0, 0), [null, 0, abc]);
+      assert.deepEqual(await called(slicer, 'write', abc, 3, undefined, 0), [null, 0, abc]);
     });
 
     test('takes the loose arguments that fd-slicer took', async () => {

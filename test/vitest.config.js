@@ -17,6 +17,10 @@ const common = {
 };
 
 export default {
+  // Watch mode looks only below the root, which is this folder.
+  plugins: [
+    { name: 'watch the source', configureServer: ({ watcher }) => void watcher.add(SOURCE) },
+  ],
   test: {
     projects: [
       {

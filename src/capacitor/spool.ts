@@ -70,7 +70,7 @@ export class Spool implements Storage {
   free(done: Done): void {
     this.small = EMPTY;
     this.tail = [];
-    toCallback(this.fd < 0 ? Promise.resolve() : toPromise(this.descriptor.close), done);
+    toCallback(this.fd === -1 ? Promise.resolve() : toPromise(this.descriptor.close), done);
   }
 
   /** Copies, because a chunk is the producer's again once it is written. Returns all the data. */
@@ -90,7 +90,7 @@ export class Spool implements Storage {
 
   private async spill(length: number): Promise<number> {
     this.small = EMPTY;
-    if (this.fd < 0) this.fd = await openNameless(this.folder());
+    if (this.fd === -1) this.fd = await openNameless(this.folder());
     await toPromise<number>((done) => this.file.write(this.tail, this.tailStart, done));
     // The chunks are about to be the producer's again.
     this.tail = [];

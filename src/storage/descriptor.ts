@@ -10,8 +10,7 @@ import {
   usedAfterClose,
   wrongType,
 } from '../support/errors.js';
-
-const MAX_FD = 2 ** 31 - 1;
+import { writeJoined } from './join.js';
 
 export interface Descriptor {
   read(target: Buffer, length: number, position: number | null, done: Done<number>): void;
@@ -26,8 +25,9 @@ export interface Descriptor {
 
 export function toFd(file: number | FileHandle): number {
   if (typeof file === 'number') {
-    if (Number.isInteger(file) && file >= 0 && file <= MAX_FD) return file;
-    throw outOfRange('fd', `an integer from 0 to ${MAX_FD}`, file);
+    // Virtual file systems, such as Yarn's, hand out negative numbers.
+    if (file === (file | 0) && file !== -1) return file;
+    throw outOfRange('fd', 'a 32-bit integer other than -1', file);
   }
   // `fs.promises` does not export the class. A stream has an `fd` and a `close` too, but no `stat`.
   if (typeof file?.fd !== 'number' || typeof file.stat !== 'function') {
@@ -37,21 +37,10 @@ export function toFd(file: number | FileHandle): number {
   return file.fd;
 }
 
-/** Node marks its own `fs.write` and `fs.writev` with a symbol, for `util.promisify`. */
-const isReplaced = (method: object): boolean => Object.getOwnPropertySymbols(method).length === 0;
-
 /** @param owner Read at each use, because `fd` is a writable property. */
 export const byNumber = (owner: { fd: number }): Descriptor => ({
   read: (target, length, position, done) => fs.read(owner.fd, target, 0, length, position, done),
-  write(chunks, position, done) {
-    const first = chunks[0] as Buffer;
-    // fd-slicer never calls `writev`, so a double of `write` alone must see every chunk.
-    if (chunks.length === 1 || (isReplaced(fs.write) && !isReplaced(fs.writev))) {
-      fs.write(owner.fd, first, 0, first.length, position, done);
-    } else {
-      fs.writev(owner.fd, chunks, position, done);
-    }
-  },
+  write: (chunks, position, done) => writeJoined(owner.fd, chunks, position, done),
   stat: () => toPromise((done) => fs.fstat(owner.fd, done)),
   statExactly: () => toPromise((done) => fs.fstat(owner.fd, { bigint: true }, done)),
   sync: () => toPromise((done) => fs.fsync(owner.fd, done)),

@@ -18,8 +18,14 @@ export class Section implements Storage {
   }
 
   get memory(): Storage['memory'] {
+    const { base, limit } = this;
     const { memory } = this.whole;
-    return memory && { ...memory, bytes: memory.bytes.subarray(this.base, this.base + this.limit) };
+    return (
+      memory && {
+        maxChunkSize: memory.maxChunkSize,
+        slice: (start, end) => memory.slice(base + start, base + Math.min(end, limit)),
+      }
+    );
   }
 
   read(target: Buffer, position: number | null, done: Done<number>, last?: boolean): void {

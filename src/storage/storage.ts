@@ -2,6 +2,14 @@ import { type Done, type Task, toPromise } from '../support/async.js';
 import { allocate, copyOf, type OwnBuffer, trim } from '../support/buffers.js';
 import { partialRead, tooBig } from '../support/errors.js';
 
+/** Data in memory, which a reader can be given as it is. */
+export interface Shared {
+  /** The most that one chunk may hold, as the caller gave it. */
+  readonly maxChunkSize: number;
+  /** A range, cut at the end of the data. It is copied only if it lies in several buffers. */
+  slice(start: number, end: number): Buffer;
+}
+
 /**
  * Bytes at positions. A storage knows nothing of turns or closing: it is used only from a task that
  * a `Lifetime` runs. Like a task, each primitive may answer at once, or throw instead of starting.
@@ -11,8 +19,7 @@ export interface Storage {
   readonly limit: number;
   /** For data that is still being written: how far it can be read now. */
   readonly arrived?: number;
-  /** For data in memory: all of it, uncopied, and the most that one chunk may hold. */
-  readonly memory?: { bytes: Buffer; maxChunkSize: number } | undefined;
+  readonly memory?: Shared | undefined;
   /** Whether a read that is `last` can fail even if it is empty. */
   readonly watched?: boolean | undefined;
   /**
@@ -61,7 +68,7 @@ export async function fill(
 /** A copy of a range, cut at the end of the data. */
 export async function copyRange(storage: Storage, start: number, end: number): Promise<OwnBuffer> {
   // At once, because a later write to memory does not wait for its turn.
-  if (storage.memory) return copyOf(storage.memory.bytes.subarray(start, end));
+  if (storage.memory) return copyOf(storage.memory.slice(start, end));
   const target = allocate(Math.max(0, Math.min(end, await storage.size()) - start));
   const count = await fill(storage, target, start, true);
   // Short is right only if the file has shrunk since it was measured.

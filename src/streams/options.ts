@@ -1,5 +1,6 @@
 // What the read stream and the write stream share.
-import { addAbortSignal, type Readable, type Writable } from 'node:stream';
+// Not a named import, which would stop Node 12 and 14 from loading the module.
+import streams, { type Readable, type Writable } from 'node:stream';
 import type { Hold } from '../storage/lifetime.js';
 import { ignore } from '../support/async.js';
 import { codeOf, usedAfterClose } from '../support/errors.js';
@@ -46,8 +47,8 @@ interface OwnOptions {
  * What Node's constructor gets. Left out are the options that would replace the stream's own
  * hooks, and an aborted signal, which would destroy the stream before its state exists.
  */
-export const toNodeOptions = (given: StreamOptions & OwnOptions, highWaterMark?: number) => ({
-  highWaterMark: given.highWaterMark ?? highWaterMark,
+export const toNodeOptions = (given: StreamOptions & OwnOptions) => ({
+  highWaterMark: given.highWaterMark,
   encoding: given.encoding,
   decodeStrings: given.decodeStrings,
   signal: given.signal?.aborted ? undefined : given.signal,
@@ -56,14 +57,34 @@ export const toNodeOptions = (given: StreamOptions & OwnOptions, highWaterMark?:
   objectMode: given.objectMode,
   defaultEncoding: given.defaultEncoding,
   captureRejections: given.captureRejections,
-  construct: given.construct,
+  construct: typeof given.construct === 'function' ? loudly(given.construct) : undefined,
 });
+
+type Hook = (callback: (error?: Error | null) => void) => void;
+
+/** Wraps a hook of the caller's, so that its failure is never hushed. */
+export const loudly = (hook: Hook): Hook =>
+  function (this: Stream, callback) {
+    try {
+      hook.call(this, (error) => {
+        if (error) this[kState].loud = true;
+        callback(error);
+      });
+    } catch (exception) {
+      this[kState].loud = true;
+      throw exception;
+    }
+  };
 
 /** A constructor's last step. */
 export function begin(stream: Stream, syscall: string, options: StreamOptions): void {
-  if (options.construct || options.captureRejections) stream[kState].loud = true;
+  if (options.captureRejections) {
+    Object.assign(stream, {
+      [Symbol.for('nodejs.rejection')]: (error: Error) => fail(stream, error),
+    });
+  }
   if (!stream[kState].hold.held) fail(stream, usedAfterClose(syscall));
-  else if (options.signal?.aborted) addAbortSignal(options.signal, stream);
+  else if (options.signal?.aborted) streams.addAbortSignal?.(options.signal, stream);
 }
 
 export function fail(stream: Stream, error: Error): void {

@@ -22,6 +22,7 @@ import {
   type StreamOptions,
   toNodeOptions,
 } from './options.js';
+import { Sharing } from './sharing.js';
 
 /** The options of `createReadStream()`. */
 export interface ReadStreamOptions extends ReadRangeOptions, StreamOptions {
@@ -36,16 +37,16 @@ export interface ReadStreamOptions extends ReadRangeOptions, StreamOptions {
 
 /** Node's smallest default. A program that lowers the default asks for small reads. */
 const USUAL_READ = 16 * 1024;
-/** How many chunks of a buffer may wait in a flowing stream, which pays a tick when it runs dry. */
-const CHUNKS_AHEAD = 16;
 
 interface ReadState extends State {
   readonly storage: Storage;
-  readonly memory: Storage['memory'];
-  readonly growth: Growth | undefined;
+  readonly memory: Sharing | undefined;
+  growth: Growth | undefined;
   readonly range: ReadRange;
   /** Whether Node waits for a `push()`. */
   asked: boolean;
+  /** The size that `_read` was last asked for. */
+  step: number;
   /** Whether the consumer's last `read()` found nothing. */
   starved: boolean;
   /** Whether the last read was short, so that the data may end there. */
@@ -78,13 +79,17 @@ export class ReadStream extends Readable {
 
   /** @internal */
   constructor({ storage, lifetime, sized }: Source, options: ReadStreamOptions) {
-    const range = toReadRange(options, storage.limit, sized);
-    const { memory } = storage;
-    // Node joins whatever is buffered, which would copy the chunks and exceed `maxChunkSize`.
-    const chunked = memory && memory.maxChunkSize < memory.bytes.length;
-    super(toNodeOptions(options, chunked ? 0 : undefined));
+    const shared = storage.memory;
+    // To fd-slicer, `end: false` and `end: ''` are no bound on a buffer.
+    const unbounded = shared && [false, ''].includes(options.end as never);
+    const asked: ReadRangeOptions = unbounded
+      ? { start: options.start, exact: options.exact }
+      : options;
+    const range = toReadRange(asked, storage.limit, sized);
+    const memory = shared && new Sharing(shared, range);
+    super(toNodeOptions(options));
     this.start = this.pos = range.start;
-    this.endOffset = toEnd(options.end);
+    this.endOffset = toEnd(asked.end);
     const yieldsBytes = !options.encoding && !options.objectMode;
     if (range.length !== undefined && yieldsBytes) this.byteLength = range.length;
     const grows = !memory && options.highWaterMark == null;
@@ -96,6 +101,7 @@ export class ReadStream extends Readable {
       growth: grows && this.readableHighWaterMark >= USUAL_READ ? new Growth() : undefined,
       range,
       asked: false,
+      step: 0,
       starved: false,
       short: false,
       end: undefined,
@@ -104,8 +110,10 @@ export class ReadStream extends Readable {
       lingering: false,
     };
     begin(this, 'read', options);
-    // An empty range of a buffer ends even while it is paused, as in fd-slicer.
-    if (memory && range.start === range.end && !this.destroyed) this._read();
+    // Unasked, as in fd-slicer: an empty range of a buffer ends even while it is paused, and Node
+    // may never ask a stream whose `highWaterMark` is 0.
+    const unasked = range.start === range.end || this.readableHighWaterMark === 0;
+    if (memory && unasked && !this.destroyed) this._read(0);
   }
 
   /** @internal */
@@ -113,17 +121,31 @@ export class ReadStream extends Readable {
     const state = this[kState];
     // Some versions of Node flow on for a tick, into a cancelled `toWeb` stream that then throws.
     if (this.destroyed && this.readableFlowing && !state.lingering) return null;
+    if (state.memory && !this.readableFlowing) return state.memory.take(this, super.read, size);
+    if (size) {
+      // What this leaves of a grown chunk would fill the buffer, and no 'readable' would follow.
+      state.growth?.release();
+      state.growth = undefined;
+    }
     const chunk = super.read(size);
     if (size !== 0) state.starved = chunk === null;
     return chunk;
   }
 
   /** @internal */
-  override _read(): void {
+  override unshift(chunk: unknown, encoding?: BufferEncoding): unknown {
+    const { memory } = this[kState];
+    if (memory) memory.putBack = true;
+    return super.unshift(chunk, encoding);
+  }
+
+  /** @internal */
+  override _read(size: number): void {
     const state = this[kState];
     state.asked = true;
-    if (state.memory) share(this, state.memory);
-    else if (!state.hold.busy) readNext(this);
+    state.step = size;
+    if (state.memory?.push(this, this.endOffset)) finish(this);
+    else if (!state.memory && !state.hold.busy) readNext(this);
   }
 
   /** @internal */
@@ -150,6 +172,8 @@ export class ReadStream extends Readable {
   }
 }
 
+const ownRead = ReadStream.prototype._read;
+
 /** The part of `_destroy` that owes nothing to fd-slicer. */
 export function release(stream: ReadStream, error: Error | null, callback: Done): void {
   const state = stream[kState];
@@ -175,17 +199,6 @@ export function readOn(stream: ReadStream): void {
 const endOf = (stream: ReadStream, limit: number): number =>
   Math.min(stream.endOffset ?? Infinity, limit);
 
-function share(stream: ReadStream, { bytes, maxChunkSize }: NonNullable<Storage['memory']>): void {
-  const end = endOf(stream, bytes.length);
-  for (let count = 1; stream.pos < end; count++) {
-    const chunk = bytes.subarray(stream.pos, Math.min(end, stream.pos + maxChunkSize));
-    stream.pos += chunk.length;
-    const wantsMore = stream.push(chunk) || (stream.readableFlowing && count < CHUNKS_AHEAD);
-    if (!wantsMore && stream.pos < end) return;
-  }
-  finish(stream);
-}
-
 /** @param probe Nobody wants a chunk. This only finds out whether the data is over. */
 function readNext(stream: ReadStream, probe = false): void {
   const state = stream[kState];
@@ -199,7 +212,7 @@ function readNext(stream: ReadStream, probe = false): void {
   if (left === 0 && position < end) return;
 
   // A `highWaterMark` of 0 asks for no buffering, and names no size.
-  const usual = stream.readableHighWaterMark || USUAL_READ;
+  const usual = Math.floor(Math.min(stream.readableHighWaterMark, state.step)) || USUAL_READ;
   const growth = probe ? undefined : state.growth;
   const length = growth?.next(stream, usual, left) ?? Math.min(usual, left);
   const reading = take(storage, position, length, position + length >= end);
@@ -225,7 +238,9 @@ function deliver(stream: ReadStream, bytes: Buffer, last: boolean): void {
   const state = stream[kState];
   const { growth, hold } = state;
   stream.pos += bytes.length;
-  const waiting = (stream.readableFlowing || state.starved) && !state.short;
+  // Whoever has wrapped `_read` decides when to read, and how much.
+  const mayGrow = stream._read === ownRead && !state.short;
+  const waiting = (stream.readableFlowing || state.starved) && mayGrow;
   if (growth) growth.streak = waiting ? growth.streak + 1 : 0;
   state.asked = state.starved = false;
   // The file fills the next chunk while the consumer works on this one.

@@ -2,15 +2,16 @@ import { errorMonitor } from 'node:events';
 import { Writable } from 'node:stream';
 import { Hold, type Source } from '../storage/lifetime.js';
 import { type Done, guard, toCallback } from '../support/async.js';
-import { toBuffer } from '../support/buffers.js';
+import { flatten, toBuffer } from '../support/buffers.js';
 import { tooBig } from '../support/errors.js';
-import { type RangeOptions, toCount, toEnd } from '../support/range.js';
+import { type RangeOptions, toCount, toLimit } from '../support/range.js';
 import {
   abandon,
   begin,
   hush,
   hushIfCallers,
   kState,
+  loudly,
   type State,
   type StreamOptions,
   toNodeOptions,
@@ -40,7 +41,6 @@ interface Entry {
 interface WriteState extends State {
   readonly source: Source;
   failure: Error | null;
-  hasCallbacks: boolean;
   awaitedByClose: boolean;
 }
 
@@ -48,7 +48,7 @@ interface WriteState extends State {
 export class WriteStream extends Writable {
   /** The first byte of the range. */
   start: number;
-  /** The `end` that was given, or else the length of the buffer or view, or `Infinity`. */
+  /** The `end` that was given, or else the length of the data or `Infinity`. `NaN` is no limit. */
   endOffset: number;
   /** Where the next chunk goes. */
   pos: number;
@@ -60,7 +60,7 @@ export class WriteStream extends Writable {
   /** @internal */
   constructor(source: Source, options: WriteStreamOptions) {
     const start = toCount('start', options.start ?? 0);
-    const end = toEnd(options.end) ?? source.storage.limit;
+    const end = toLimit(options.end) ?? source.storage.limit;
     super(toNodeOptions(options));
     this.start = this.pos = start;
     this.endOffset = end;
@@ -70,13 +70,10 @@ export class WriteStream extends Writable {
       loud: false,
       source,
       failure: null,
-      hasCallbacks: false,
       awaitedByClose: false,
     };
-    // Memory answers at once, and Node loses what a listener writes during such a batch.
-    if (source.storage.memory) Object.assign(this, { _writev: null });
     if (options.flush || options.final)
-      this._final = (callback) => lastStep(this, options, callback);
+      this._final = loudly((callback) => lastStep(this, options, callback));
     // Not sooner, since the callback of `end()` may still open the next stream.
     this.on('finish', () => hold.release());
     // A stream that failed can never finish, so nothing else would release its reference.
@@ -96,18 +93,13 @@ export class WriteStream extends Writable {
       if (done) guard(done, error);
       done = undefined;
     };
-    answer.once = this[kState].hasCallbacks = true;
+    answer.once = true;
     return super.write(chunk, (done === encoding ? undefined : encoding) as BufferEncoding, answer);
   }
 
   /** @internal */
   override _write(chunk: unknown, encoding: BufferEncoding, callback: Callback): void {
     writeBatch(this, [{ chunk, encoding }], callback);
-  }
-
-  /** @internal */
-  override _writev(entries: Entry[], callback: Callback): void {
-    writeBatch(this, entries, callback);
   }
 
   /** @internal */
@@ -120,19 +112,44 @@ export class WriteStream extends Writable {
   }
 }
 
+const ownWrite = WriteStream.prototype._write;
+
+function ownWritev(this: WriteStream, entries: Entry[], callback: Callback): void {
+  writeBatch(this, entries, callback);
+}
+
+// Node asks for `_writev` before each batch, and without it hands the chunks to `_write` one by one.
+Object.defineProperty(WriteStream.prototype, '_writev', {
+  configurable: true,
+  get(this: Partial<WriteStream>) {
+    // A wrapper around `_write` must see every chunk. Memory answers at once, and Node loses what a
+    // listener writes during such a batch.
+    return this._write === ownWrite && !this[kState]?.source.storage.memory ? ownWritev : null;
+  },
+  set(this: WriteStream, value: unknown) {
+    Object.defineProperty(this, '_writev', { value, writable: true, configurable: true });
+  },
+});
+
 function writeBatch(stream: WriteStream, entries: Entry[], callback: Callback): void {
   const state = stream[kState];
   const { storage } = state.source;
   // Node goes on through its buffer after an error that comes at once.
   if (state.failure) return void callback(state.failure);
   const chunks: Buffer[] = [];
-  let room = Math.max(0, Math.min(stream.endOffset, storage.limit) - stream.pos);
+  const limit = Math.min(
+    Number.isNaN(stream.endOffset) ? Infinity : stream.endOffset,
+    storage.limit,
+  );
+  let room = Math.max(0, limit - stream.pos);
   let refusal: Error | null = null;
   try {
     for (let index = 0; index < entries.length; index++) {
       const { chunk, encoding } = entries[index] as Entry;
       const bytes =
-        typeof chunk === 'string' ? Buffer.from(chunk, encoding) : toBuffer('chunk', chunk);
+        typeof chunk === 'string'
+          ? Buffer.from(chunk, encoding)
+          : toBuffer('chunk', flatten(chunk));
       room -= bytes.length;
       if (room < 0) throw tooBig();
       chunks.push(bytes);
@@ -143,12 +160,7 @@ function writeBatch(stream: WriteStream, entries: Entry[], callback: Callback): 
   }
   const onWritten: Done<number> = (error, written = 0) => {
     const waited = stream.writableLength;
-    if (error || state.hasCallbacks || stream.listenerCount('progress') > 0) {
-      report(stream, entries, chunks, error ? written : undefined);
-    } else {
-      stream.pos += written;
-      stream.bytesWritten += written;
-    }
+    report(stream, entries, chunks, error ? written : undefined);
     const failure = error ?? refusal;
     state.failure = failure;
     if (failure) state.loud = true;
@@ -201,7 +213,6 @@ function lastStep(stream: WriteStream, options: WriteStreamOptions, callback: Ca
     if (error || typeof options.final !== 'function') callback(error);
     else options.final.call(stream, callback);
   };
-  state.loud = true;
   if (!options.flush) onSynced();
   else state.hold.run('fsync', (done) => toCallback(state.source.storage.sync(), done), onSynced);
 }

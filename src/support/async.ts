@@ -11,9 +11,12 @@ const RESOLVED = Promise.resolve();
 
 export function ignore(): void {}
 
-/** `process.nextTick` by way of a stream, which uses the real one under fake timers. */
+/**
+ * `process.nextTick` by way of a stream, which uses the real one under fake timers. It waits for
+ * 'error' because the streams of older bundlers emit no 'close'.
+ */
 export function nextTick(callback: () => void): void {
-  new Readable().on('close', callback).destroy();
+  new Readable().on('error', () => callback()).destroy({} as Error);
 }
 
 /** Runs a caller's code. What it throws is an ordinary uncaught exception, and unwinds nothing. */

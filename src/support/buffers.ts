@@ -3,6 +3,13 @@ import { outOfRange, wrongType } from './errors.js';
 /** A Buffer whose memory is not shared, which is what the DOM's types ask of a body. */
 export type OwnBuffer = ReturnType<typeof Buffer.alloc>;
 
+/** A list of buffers that reads as one, such as `bl`'s. */
+export interface BufferList {
+  readonly length: number;
+  slice(start: number, end: number): Uint8Array;
+  copy(target: Buffer, targetStart: number, start: number, end: number): unknown;
+}
+
 export const EMPTY = Buffer.alloc(0);
 
 /** The same memory as a Buffer. */
@@ -11,6 +18,16 @@ export function toBuffer(name: string, view: unknown): Buffer {
   if (ArrayBuffer.isView(view)) return Buffer.from(view.buffer, view.byteOffset, view.byteLength);
   throw wrongType(name, 'a Buffer, TypedArray or DataView', view);
 }
+
+export function isList(value: unknown): value is BufferList {
+  if (!value || ArrayBuffer.isView(value)) return false;
+  const { length, slice, copy } = value as BufferList;
+  return typeof length === 'number' && typeof slice === 'function' && typeof copy === 'function';
+}
+
+/** The bytes of a list of buffers. Anything else comes back as it is. */
+export const flatten = (data: unknown): unknown =>
+  isList(data) ? data.slice(0, data.length) : data;
 
 export function lengthOf(chunks: Buffer[]): number {
   let length = 0;

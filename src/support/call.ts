@@ -16,7 +16,7 @@ export interface CallOptions {
   position?: Position | undefined;
 }
 
-/** Gets the count of bytes moved and the buffer that was given. */
+/** Gets the count of bytes moved, also if an error came after them, and the buffer that was given. */
 export type CallCallback<T> = (
   error: NodeJS.ErrnoException | null,
   count: number,
@@ -33,6 +33,7 @@ export function takeCallback<T>(args: unknown[]): CallCallback<T> | undefined {
 
 /** `bytes` is the part of the caller's buffer to fill or to write. */
 export function parseCall(
+  syscall: 'read' | 'write',
   buffer: unknown,
   args: unknown[],
 ): { bytes: Buffer; position: number | null } {
@@ -42,11 +43,14 @@ export function parseCall(
       ? args[0]
       : { offset: args[0], length: args[1], position: args[2] };
   const offset = toCount('offset', given.offset ?? 0);
-  const room = Math.max(0, whole.length - offset);
-  const length = toCount('length', given.length ?? room);
-  if (length > room) throw outOfRange('length', `at most ${room}`, given.length);
-  // As in `fs.read`, the position of no bytes is not looked at.
+  const room = whole.length - offset;
+  const length = given.length == null ? room : toCount('length', given.length);
+  // As in `fs`, a read of no bytes may have any offset, and a call for none any position.
+  if (room < 0 && (length !== 0 || syscall === 'write')) {
+    throw outOfRange('offset', `at most ${whole.length}`, given.offset);
+  }
   if (length === 0) return { bytes: EMPTY, position: 0 };
+  if (length > room) throw outOfRange('length', `at most ${room}`, given.length);
   const position = given.position ?? -1;
   return {
     bytes: length === whole.length ? whole : whole.subarray(offset, offset + length),

@@ -23,6 +23,12 @@ export const wrongType = (name: string, expected: string, value: unknown): Error
 export const outOfRange = (name: string, expected: string, value: unknown): Error =>
   coded('ERR_OUT_OF_RANGE', mustBe(name, expected, value), RangeError);
 
+export function warnOfNoLimit(end: unknown): void {
+  const message = `${mustBe('end', 'a number to limit a write stream', end)}, so there is no limit`;
+  // Bundles lack this function.
+  process.emitWarning?.(message, { code: 'FD_SLICER_NO_LIMIT' });
+}
+
 // These three messages are fd-slicer's, and programs match on them.
 export const tooBig = (): Error => coded('ETOOBIG', 'maximum file length exceeded');
 export const invalidUnref = (): Error => coded('ERR_INVALID_STATE', 'invalid unref');

@@ -1,5 +1,5 @@
 // Numbers are coerced and not type-checked, because fd-slicer takes numeric strings.
-import { outOfRange, partialRead } from './errors.js';
+import { outOfRange, partialRead, warnOfNoLimit } from './errors.js';
 
 /** A range of bytes. Fractions round down. */
 export interface RangeOptions {
@@ -45,6 +45,16 @@ export function toEnd(end: unknown): number | undefined {
   const bound = Math.floor(Number(end));
   if (Number.isNaN(bound)) throw outOfRange('end', 'a number', end);
   return bound;
+}
+
+let hasWarned = false;
+
+/** A write stream's `end`. As in fd-slicer `NaN` is no limit, which is seldom what was meant. */
+export function toLimit(end: unknown): number | undefined {
+  if (end === undefined || !Number.isNaN(Number(end))) return toEnd(end);
+  if (!hasWarned) warnOfNoLimit(end);
+  hasWarned = true;
+  return Number.NaN;
 }
 
 /** `sized` says that the data is known to reach `limit`, which makes it exact by default. */

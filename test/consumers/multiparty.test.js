@@ -50,13 +50,19 @@ test('multiparty answers 413 past maxFilesSize', async () => {
   }
 });
 
+test("multiparty takes maxFilesSize: '10mb' as no limit, as it does over fd-slicer", async () => {
+  const data = noise(200_000);
+  const { status, files } = await upload(data, '10mb');
+  assert.equal(status, 200);
+  sameBytes(fs.readFileSync(files[0].path), data);
+});
+
 test('multiparty hears of a full disk', async () => {
   limitWrites((position) => 5000 - position, 'ENOSPC');
   assert.deepEqual(await upload(noise(9000)), { status: 500, code: 'ENOSPC', files: [] });
 });
 
 test('multiparty keeps to its total over several files on a slow disk', async () => {
-  for (const name of ['write', 'writev'])
-    replace(name, (real, ...args) => setTimeout(real, 10, ...args));
+  replace('write', (real, ...args) => setTimeout(real, 10, ...args));
   assert.equal((await upload(noise(400_000), 1_000_000, 4)).status, 413);
 });

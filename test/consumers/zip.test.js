@@ -4,6 +4,7 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { ref } from '@vue/reactivity';
+import { BufferList } from 'bl';
 import { KiB, MiB, noise, sameBytes, tempDir, tempFile } from '../support/data.js';
 import { fdsOn, openFd } from '../support/descriptors.js';
 import { event, flow } from '../support/events.js';
@@ -44,6 +45,13 @@ const SOURCES = {
     () => promisify(yauzl2.fromBuffer)(archive, { lazyEntries: true }),
     ours.BufferSlicer,
   ],
+  'a list of buffers': [
+    () => {
+      const list = new BufferList([archive.subarray(0, 100_000), archive.subarray(100_000)]);
+      return promisify(yauzl2.fromBuffer)(list, { lazyEntries: true });
+    },
+    ours.BufferSlicer,
+  ],
 };
 for (const [source, [openZip, Slicer]] of Object.entries(SOURCES)) {
   for (const abandoned of [[], [`stored-${3 * MiB}`, `deflated-${3 * MiB}`]]) {
@@ -63,6 +71,19 @@ for (const [source, [openZip, Slicer]] of Object.entries(SOURCES)) {
     });
   }
 }
+
+test("yauzl 2.10.0 gives a buffer's entries to one read() for each 'readable'", async () => {
+  const found = await readZip(await SOURCES['a buffer'][0](), async (stream, entry) => {
+    if (entry.compressionMethod !== 0) return Buffer.concat(await flow(stream));
+    const chunks = [];
+    await event(
+      stream.on('readable', () => chunks.push(stream.read())),
+      'end',
+    );
+    return Buffer.concat(chunks.filter(Boolean));
+  });
+  assertAll((name) => found.get(name));
+});
 
 for (const readAhead of [false, true]) {
   test(`yauzl 3 reads through fromRandomAccessReader, readAhead ${readAhead}`, async () => {

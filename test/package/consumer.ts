@@ -1,6 +1,13 @@
 import { writeFileSync } from 'node:fs';
 import { text } from 'node:stream/consumers';
-import fdSlicer, { createFromFd, type FdSlicer, open, type Slice } from 'fd-slicer-next';
+import fdSlicer, {
+  type BufferList,
+  type BufferSlicer,
+  createFromFd,
+  type FdSlicer,
+  open,
+  type Slice,
+} from 'fd-slicer-next';
 import Capacitor, { WriteStream } from 'fd-slicer-next/capacitor';
 import RandomAccessFile from 'fd-slicer-next/random-access-file';
 import SeekStream from 'fd-slicer-next/seek';
@@ -22,6 +29,9 @@ async function main(path: string): Promise<void> {
   }
   console.log(seen.join(' '));
 }
+
+export const overAList = (list: BufferList): BufferSlicer<BufferList> =>
+  fdSlicer.createFromBuffer(list);
 
 export function wrongCalls(file: FdSlicer): void {
   // @ts-expect-error: a path is not an fd

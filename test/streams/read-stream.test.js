@@ -52,6 +52,7 @@ forEachKind(({ make, isFile }) => {
     ];
     for (const method of ['createReadStream', 'createWriteStream', 'chunks']) {
       for (const [name, value] of bad) {
+        if (method === 'createWriteStream' && name === 'end') continue;
         assert.throws(() => slicer[method]({ [name]: value }), {
           name: 'RangeError',
           code: 'ERR_OUT_OF_RANGE',
@@ -362,6 +363,30 @@ describe('the size of reads', () => {
       { flags: ['--expose-gc'], args: [tempFile(noise(8 * MiB))] },
     );
     assert.equal(await output(child), String(MiB));
+  });
+
+  test("does not grow for a consumer that reads a count for each 'readable'", async () => {
+    const data = noise(MiB);
+    const stream = onFd(data).slicer.createReadStream();
+    const chunks = [];
+    stream.on('readable', () => {
+      // The second call finds nothing, which is how a consumer that keeps up looks.
+      chunks.push(...[1, 2].map(() => stream.read(NODE_DEFAULT)).filter(Boolean));
+    });
+    await event(stream, 'end');
+    sameBytes(Buffer.concat(chunks), data);
+  });
+
+  test('is left to a wrapper around _read', async () => {
+    const stream = onFd(noise(MiB)).slicer.createReadStream();
+    const { _read } = stream;
+    const { calls } = spy('read');
+    let asked = 0;
+    stream._read = () => {
+      assert.equal(calls.length, asked++);
+      _read.call(stream, 8 * KiB);
+    };
+    assert.deepEqual(lengths(await flow(stream)), Array(128).fill(8 * KiB));
   });
 
   test('a given highWaterMark is honoured', async () => {

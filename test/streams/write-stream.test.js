@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { Readable, Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { createFromFd } from 'fd-slicer-next';
+import { defer } from '../support/cleanup.js';
 import { KiB, MiB, noise, sameBytes, tempFile } from '../support/data.js';
 import { openFd } from '../support/descriptors.js';
 import { called, event, lifeOf, turn } from '../support/events.js';
@@ -33,6 +34,14 @@ forEachKind(({ make, isFile, bounded }) => {
     ['refuses a first chunk', { end: 2 }, ['abc'], DOTS, [], 'ETOOBIG'],
     ['takes an end of 0 as a limit', { end: 0 }, ['a'], DOTS, [], 'ETOOBIG'],
     ['takes a negative end as a limit', { end: -5 }, ['a'], DOTS, [], 'ETOOBIG'],
+    [
+      'takes an end of NaN as no limit',
+      { end: Number.NaN },
+      ['ab', 'c'],
+      'abc.......',
+      [2, 3],
+      'finish',
+    ],
     ['finishes with nothing written', { end: -5 }, [], DOTS, [], 'finish'],
     ['reports an empty chunk', {}, ['a', '', 'b'], 'ab........', [1, 1, 2], 'finish'],
     ['counts strings in bytes', { decodeStrings: false }, ['é', '€'], 'é€.....', [2, 5], 'finish'],
@@ -84,6 +93,15 @@ forEachKind(({ make, isFile, bounded }) => {
       assert.deepEqual(await lifeOf(stream), ['ETOOBIG', 'close']);
       assert.equal(String(stored()), '1234');
     });
+
+    test('and is one with an end of NaN, for each chunk of a batch', async () => {
+      const { slicer, stored } = make('1234');
+      const stream = slicer.createWriteStream({ end: Number.NaN });
+      stream.cork();
+      stream.write('abc');
+      assert.deepEqual(await lifeOf(stream.end('de')), ['ETOOBIG', 'close']);
+      assert.equal(String(stored()), 'abc4');
+    });
   }
 
   test('parallel pipelines fill their own ranges', async () => {
@@ -133,9 +151,11 @@ forEachKind(({ make, isFile, bounded }) => {
   });
 
   test("an error that the caller gives to destroy() doesn't throw for want of a listener", async () => {
-    const stream = make(DOTS).slicer.createWriteStream();
-    await event(stream.destroy(new Error('mine')), 'close');
-    assert.equal(stream.errored.message, 'mine');
+    for (const options of [{}, { captureRejections: true }, { construct: (done) => done() }]) {
+      const stream = make(DOTS).slicer.createWriteStream(options);
+      await event(stream.destroy(new Error('mine')), 'close');
+      assert.equal(stream.errored.message, 'mine');
+    }
   });
 
   test('an aborted signal is an AbortError, and releases the reference', async () => {
@@ -155,6 +175,37 @@ forEachKind(({ make, isFile, bounded }) => {
     const final = (done) => done(new Error('from final'));
     const stream = make(DOTS).slicer.createWriteStream({ final, flush: true }).end('a');
     assert.deepEqual(await lifeOf(stream), ['from final', 'close']);
+  });
+
+  test('a wrapper around _write sees every chunk, on the stream or on its class', async () => {
+    const { slicer, stored } = make(DOTS);
+    for (const onClass of [false, true]) {
+      const stream = slicer.createWriteStream();
+      const owner = onClass ? Object.getPrototypeOf(stream) : stream;
+      const { _write } = owner;
+      const seen = [];
+      owner._write = function (chunk, ...rest) {
+        seen.push(String(chunk));
+        _write.call(this, chunk, ...rest);
+      };
+      defer(() => Object.assign(owner, { _write }));
+      for (const digit of '0123456789') stream.write(digit);
+      await event(stream.end(), 'finish');
+      assert.deepEqual([seen.join(), String(stored())], ['0,1,2,3,4,5,6,7,8,9', '0123456789']);
+    }
+  });
+
+  test("a wrapper around emit sees each 'progress', with no listener", async () => {
+    const stream = make(DOTS).slicer.createWriteStream();
+    const { emit } = stream;
+    const seen = [];
+    stream.emit = (name, ...args) => {
+      if (name === 'progress') seen.push(stream.bytesWritten);
+      return emit.call(stream, name, ...args);
+    };
+    for (const chunk of 'abc') stream.write(chunk);
+    await event(stream.end(), 'finish');
+    assert.deepEqual(seen, [1, 2, 3]);
   });
 
   if (!isFile) return;
@@ -300,6 +351,29 @@ test('a write error that nothing listens for ends the process', async () => {
   ).done;
   assert.equal(status, 1);
   assert.match(stderr, /maximum file length exceeded/);
+});
+
+test("the failure of a caller's hook or listener throws for want of a listener", async () => {
+  const child = script(
+    `import { createFromBuffer } from 'fd-slicer-next';
+    process.on('uncaughtException', ({ message }) => console.log(message));
+    const slicer = createFromBuffer(Buffer.alloc(1));
+    const run = (stream) => new Promise((resolve) => process.once('uncaughtException', resolve) && stream.write('a'));
+    await run(slicer.createWriteStream({ construct: (done) => done(new Error('construct')) }));
+    await run(slicer.createWriteStream({ construct() { throw new Error('thrown'); } }));
+    await run(slicer.createWriteStream({ captureRejections: true }).on('progress', () => Promise.reject(new Error('rejected'))));
+    slicer.createWriteStream({ final: (done) => done(new Error('final')) }).end();`,
+  );
+  assert.equal(await output(child), 'construct\nthrown\nrejected\nfinal');
+});
+
+test('only the first end of NaN raises a warning', async () => {
+  const child = script(
+    `import { createFromBuffer } from 'fd-slicer-next';
+    process.on('warning', ({ code, message }) => console.log(code, message.includes("'10mb'")));
+    for (const end of [5, null, '10mb', NaN]) createFromBuffer(Buffer.alloc(1)).createWriteStream({ end }).end();`,
+  );
+  assert.equal(await output(child), 'FD_SLICER_NO_LIMIT true');
 });
 
 testOnLinux("a full device is ENOSPC, before the slicer's close", async () => {

@@ -55,16 +55,11 @@ export function gate(name) {
 
 /** Every write takes at most `most()` bytes, and fails with `code` once that is 0, if given. */
 export function limitWrites(most, code) {
-  const write = fs.write;
-  const limited = (fd, bytes, position, callback) => {
-    const length = Math.min(bytes.length, most(position));
+  replace('write', (real, fd, bytes, offset, asked, position, callback) => {
+    const length = Math.min(asked, most(position));
     if (length <= 0) setImmediate(callback, code ? osError(code) : null, 0);
-    else write(fd, bytes, 0, length, position, callback);
-  };
-  replace('write', (_real, fd, bytes, offset, length, ...rest) =>
-    limited(fd, bytes.subarray(offset, offset + length), ...rest),
-  );
-  replace('writev', (_real, fd, chunks, ...rest) => limited(fd, Buffer.concat(chunks), ...rest));
+    else real(fd, bytes, offset, length, position, callback);
+  });
 }
 
 export function limitReads(most) {

@@ -2,6 +2,19 @@
 const slicers = require('fd-slicer');
 const yauzl = require('yauzl2');
 
+/** Goes on only if a write past the limit gives its error, and no 'finish'. */
+function overfill(next) {
+  const stream = slicers.createFromBuffer(Buffer.alloc(8)).createWriteStream({ end: 4 });
+  const seen = [];
+  stream.on('error', (error) => seen.push(error.code)).on('finish', () => seen.push('finish'));
+  stream.write('abc');
+  stream.end('def');
+  setTimeout(() => {
+    if (String(seen) !== 'ETOOBIG') throw new Error(`an overfull stream gave "${seen}"`);
+    next();
+  }, 50);
+}
+
 function copyEntries(zip) {
   if (!slicers.open || !(zip.reader instanceof slicers.BufferSlicer)) throw new Error('not ours');
   const target = slicers.createFromBuffer(Buffer.alloc(400000));
@@ -13,7 +26,7 @@ function copyEntries(zip) {
       start += entry.uncompressedSize;
     });
   });
-  zip.on('end', () => fetch('/', { method: 'POST', body: target.buffer }));
+  zip.on('end', () => overfill(() => fetch('/', { method: 'POST', body: target.buffer })));
   zip.readEntry();
 }
 

@@ -8,25 +8,40 @@ import { promisify } from 'node:util';
 import { MiB, noise, sameBytes, tempDir, tempFile } from '../support/data.js';
 import { collect } from '../support/events.js';
 import { listen } from '../support/http.js';
-import { output, projectDir, start, TEST_DIR } from '../support/programs.js';
+import { output, projectDir, start, TEST_DIR, testIf } from '../support/programs.js';
 import { needProgram } from '../support/system.js';
 import { makeZip } from '../support/zip.js';
 
 const require = createRequire(import.meta.url);
 const here = (path) => join(TEST_DIR, 'toolchains', path);
 
+async function assertFailures(node) {
+  assert.equal(await output(start(node, [here('failures.cjs'), tempDir()])), '45 cases hold');
+}
+
+test("the drop-in's failure cases hold on this Node", () => assertFailures(process.execPath));
+
 for (const version of [10, 12, 14, 16]) {
+  const node = here(`node_modules/node-${version}/bin/node`);
+
   test(`extract-zip extracts a 3 MiB entry on Node ${version}`, async () => {
     const [data, dir] = [noise(3 * MiB), tempDir()];
     const archive = tempFile(await makeZip([{ name: 'entry', data, compress: true }]));
     const program = `require('extract-zip')(process.argv[1], { dir: process.argv[2] })
       .then(() => console.log(typeof require('fd-slicer').open))`;
-    const node = here(`node_modules/node-${version}/bin/node`);
     assert.equal(
       await output(start(node, ['-e', program, archive, dir], { cwd: TEST_DIR })),
       'function',
     );
     sameBytes(fs.readFileSync(join(dir, 'entry')), data);
+  });
+
+  test(`the drop-in's failure cases hold on Node ${version}`, () => assertFailures(node));
+
+  testIf(version > 10)(`the main entry can be imported on Node ${version}`, async () => {
+    const program = `import slicers from 'fd-slicer-next'; console.log(typeof slicers.open)`;
+    const child = start(node, ['--input-type=module', '-e', program], { cwd: TEST_DIR });
+    assert.equal(await output(child), 'function');
   });
 }
 

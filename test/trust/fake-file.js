@@ -23,7 +23,6 @@ export function installFakeFile(initial, delays, counts, complain) {
       file.data.subarray(position, position + Math.min(length, most)).copy(target, offset),
     write: (most, source, offset, length, position) =>
       put(source.subarray(offset, offset + length), position, most),
-    writev: (most, chunks, position) => put(Buffer.concat(chunks), position, most),
     fstat: () => ({
       size: file.data.length,
       isDirectory: () => false,

@@ -135,15 +135,9 @@ const JOBS = {
   },
 };
 
-const CALLS = 'open close read write writev fstat stat fsync ftruncate mkdir unlink rmdir'.split(
-  ' ',
-);
+const CALLS = 'open close read write fstat stat fsync ftruncate mkdir unlink rmdir'.split(' ');
 
 function transfer(name, real, args, portion) {
-  if (name === 'writev') {
-    const whole = Buffer.concat(args[1]);
-    return real(args[0], [whole.subarray(0, portion(whole.length))], args[2], args[3]);
-  }
   if (name === 'read' || name === 'write') args[3] = portion(args[3]);
   return real(...args);
 }

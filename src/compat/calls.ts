@@ -1,0 +1,53 @@
+// fd-slicer checks no argument of `read()` and `write()`, so a call means whatever `fs` or
+// `Buffer.copy` makes of it. These functions turn the values that work there into plain ones.
+import { flatten } from '../support/buffers.js';
+
+/** Rewrites the offset, length and position in `args`, and returns the buffer to use. */
+export type Loosen = (syscall: 'read' | 'write', buffer: unknown, args: unknown[]) => unknown;
+
+/** Whether `value` is a finite number, or spells one. */
+const isNumeric = (value: unknown): boolean =>
+  typeof value === 'string'
+    ? value.trim() !== '' && Number.isFinite(Number(value))
+    : typeof value === 'bigint' || Number.isFinite(value);
+
+/** What holds for every slicer: with a callback, `fs.read` takes a missing length as 0. */
+export const asView: Loosen = (syscall, buffer, args) => {
+  if (syscall === 'read' && args.length === 3) args[1] ??= 0;
+  return buffer;
+};
+
+/** `fs.write` takes a length that is no number as the rest of the buffer. */
+function loosenLength(args: unknown[]): void {
+  if (typeof args[1] !== 'number' && !isNumeric(args[1])) args[1] = undefined;
+}
+
+export const asFile: Loosen = (syscall, buffer, args) => {
+  if (syscall === 'write' && typeof buffer === 'string' && args.length < 3) {
+    const [position, encoding] = args;
+    const bytes = Buffer.from(buffer, (encoding || 'utf8') as BufferEncoding);
+    args.splice(0, 2, 0, bytes.length, position);
+    return asFile(syscall, bytes, args);
+  }
+  if (args.length < 3) return buffer;
+  if (syscall === 'read') {
+    if (!isNumeric(args[1])) args[1] = 0;
+    return buffer;
+  }
+  loosenLength(args);
+  // What names no position means the fd's own.
+  if (!isNumeric(args[2]) || Number(args[2]) < 0) args[2] = null;
+  return buffer;
+};
+
+export const asBuffer: Loosen = (syscall, buffer, args) => {
+  if (args.length < 3) return buffer;
+  // Where the copy goes to is 0 unless it is a number.
+  const index = syscall === 'read' ? 0 : 2;
+  if (!isNumeric(args[index])) args[index] = 0;
+  // A copy of nothing works with more offsets still.
+  if (args[1] === 0 && (syscall === 'read' || !isNumeric(args[0]))) args[0] = 0;
+  if (syscall === 'read') return asView(syscall, buffer, args);
+  loosenLength(args);
+  return flatten(buffer);
+};
