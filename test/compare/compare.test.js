@@ -2,7 +2,6 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { nodeMajor, output, ROOT, start, TEST_DIR, testIf } from '../support/programs.js';
-import { ALLOWED } from './allowed.js';
 
 const PAGES = {
   'fd-slicer': 'migration.md',
@@ -20,17 +19,18 @@ for (const [name, page] of Object.entries(PAGES)) {
       const args = ['--no-deprecation', join(TEST_DIR, 'compare/run.js'), name, '2000', '1'];
       assert.match(
         await output(start(process.execPath, args)),
-        /2000 programs from seed 1 are clean$/,
+        /% were compared in full.*\n2000 programs from seed 1 are clean$/,
       );
     },
   );
 
-  test(`the differences that are allowed from ${name} are the rows of ${page}`, () => {
+  test(`the differences that are allowed from ${name} are the rows of ${page}`, async () => {
+    const { ALLOWED } = await import(`./${name}/allowed.js`);
     const text = fs.readFileSync(join(ROOT, 'docs', page), 'utf8');
     const table = text.split(/^## Differences.*/m)[1].split(/^## /m)[0];
     const rows = [...table.matchAll(/^\| \*\*(.+?)\*\*/gm)].map(([, row]) =>
       row.replaceAll('`', ''),
     );
-    assert.deepEqual(new Set(rows), new Set(ALLOWED[name].map(({ row }) => row)));
+    assert.deepEqual(new Set(rows), new Set(ALLOWED.map(({ row }) => row)));
   });
 }

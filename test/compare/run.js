@@ -1,21 +1,27 @@
 // Runs generated programs against an original package and against ours, and compares what they see.
 // Usage: node test/compare/run.js fd-slicer|capacitor|seek|random-access-file [programs] [seed]
+// Without a seed it draws one. With KEEP_GOING=1 it lists every failing program and shrinks none.
 import assert from 'node:assert/strict';
+import { randomInt } from 'node:crypto';
 import fs from 'node:fs';
 import os from 'node:os';
 import { join } from 'node:path';
-import { inspect, isDeepStrictEqual } from 'node:util';
+import { inspect } from 'node:util';
 import fc from 'fast-check';
-import { install, World } from './world.js';
+import { judge } from './judge.js';
+import { install, show, World } from './world.js';
 
-const [name, programs = 1000, seed = 1] = process.argv.slice(2);
-const { load, program, run } = await import(`./${name}.js`);
-const { ALLOWED } = await import('./allowed.js');
+const [name, programs = 1000, seed = randomInt(2 ** 31)] = process.argv.slice(2);
+const { load, program, run, relate } = await import(`./${name}/index.js`);
+const { ALLOWED } = await import(`./${name}/allowed.js`);
 const [original, replacement] = await load();
 const folder = fs.mkdtempSync(
   join(fs.existsSync('/dev/shm') ? '/dev/shm' : os.tmpdir(), 'compare-'),
 );
-const tally = { same: 0 };
+let failure;
+const tally = new Map();
+const count = (outcome) => tally.set(outcome, (tally.get(outcome) ?? 0) + 1);
+const share = (outcome) => `${((100 * (tally.get(outcome) ?? 0)) / programs).toFixed(1)}%`;
 
 async function observe(subject, given) {
   const world = new World();
@@ -23,41 +29,59 @@ async function observe(subject, given) {
   return world;
 }
 
+function describe({ seen, facts, faults }, subjects) {
+  const shown = (value) => (value?.bytes ? `${show(value.bytes)} at ${value.position}` : value);
+  return {
+    ...Object.fromEntries(subjects.map((each) => [each, shown(seen[each])])),
+    facts,
+    faults,
+  };
+}
+
 async function compare(given) {
+  count('programs');
   const theirs = await observe(original, given);
   const ours = await observe(replacement, given);
-  // These are never allowed, whatever the original does.
-  const faults = [...ours.facts].filter((fact) => fact.startsWith('fault:'));
-  const different = Object.keys({ ...theirs.seen, ...ours.seen }).filter(
-    (subject) => !isDeepStrictEqual(theirs.seen[subject], ours.seen[subject]),
-  );
-  const rows = ALLOWED[name].filter(({ when }) => when(theirs.facts, ours.facts));
-  const excuses = different.map((subject) => rows.find(({ only }) => !only || only.test(subject)));
-  if (faults.length > 0 || excuses.includes(undefined)) {
-    const pick = ({ seen, facts }) => ({
-      ...Object.fromEntries(different.map((each) => [each, seen[each]])),
-      facts,
-    });
-    assert.fail(inspect({ faults, theirs: pick(theirs), ours: pick(ours) }, { depth: 4 }));
+  relate?.(theirs, ours);
+  const { agrees, different, unexplained, excuse, rows } = judge(ALLOWED, theirs, ours);
+  if (agrees) {
+    count(excuse ? `excused: ${excuse}` : 'compared in full');
+    if (!excuse && different.length === 0) count('the same in every subject');
+    for (const row of rows) count(`allowed: ${row}`);
+  } else if (process.env.KEEP_GOING) {
+    count('failed');
+    console.log(`program ${tally.get('programs')}: ${[...ours.faults, ...unexplained].join(', ')}`);
+  } else {
+    // Shrinking keeps to one kind of failure.
+    const kind = String([...ours.faults, ...unexplained][0]).replace(/ [\d.]+\+*/g, '');
+    failure ??= kind;
+    if (kind !== failure) return;
+    const runs = { theirs: describe(theirs, different), ours: describe(ours, different) };
+    assert.fail(inspect({ unexplained, ...runs }, { depth: 4, breakLength: 120 }));
   }
-  const outcome = excuses[0]?.row ?? 'same';
-  tally[outcome] = (tally[outcome] ?? 0) + 1;
 }
 
 install();
 process.exitCode = 1;
+console.log(`${name} on Node ${process.version}, from seed ${seed}`);
 try {
   const options = { seed: Number(seed), numRuns: Number(programs), includeErrorInReport: true };
   // Shrinking a program that stalls takes too long.
   options.endOnFailure = Boolean(process.env.NO_SHRINK);
   await fc.assert(fc.asyncProperty(program, compare), options);
-  for (const [row, count] of Object.entries(tally).sort((a, b) => b[1] - a[1]))
-    console.log(`${count}\t${row}`);
-  // The allowed differences must not swallow the test.
-  assert.ok(tally.same > programs / 2, 'too few programs gave the same result');
+  for (const outcome of [...tally.keys()].filter((each) => each.includes(': ')).sort()) {
+    console.log(`${share(outcome)}\t${outcome}`);
+  }
   console.log(
-    `${name} on Node ${process.version}: ${programs} programs from seed ${seed} are clean`,
+    `${share('compared in full')} were compared in full, and ${share('the same in every subject')} needed no row`,
   );
+  assert.ok(!tally.has('failed'), `${tally.get('failed')} programs failed`);
+  // The allowed differences must not swallow the test.
+  assert.ok(
+    tally.get('the same in every subject') > programs / 2,
+    'too few programs gave the same result',
+  );
+  console.log(`${programs} programs from seed ${seed} are clean`);
   process.exitCode = 0;
 } catch (error) {
   console.error(error.message);

@@ -1,4 +1,5 @@
 // Where one run of one program happens. It records what the program sees, and knows when all is quiet.
+import assert from 'node:assert/strict';
 import crypto from 'node:crypto';
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
@@ -15,7 +16,7 @@ export class Thrown extends Error {
 export function nameOf(error) {
   if (!error) return 'ok';
   if (/^ReadAfter/.test(error.constructor.name)) return error.constructor.name;
-  return /^(stream destroyed|Closed)$/.test(error.message)
+  return /^(stream destroyed|invalid unref|Closed)$/.test(error.message)
     ? error.message
     : (error.code ?? error.message);
 }
@@ -26,13 +27,23 @@ export function show(bytes) {
   return `${all.length} bytes, ${crypto.createHash('md5').update(all).digest('hex')}`;
 }
 
+/** The kinds of fault. Only one of these, in the original's own run, can excuse a whole program. */
+export const FAULTS = ['stall', 'crash', 'wrong bytes', 'closed fd'];
+
 let current;
+const REAL = { ...fs };
 
 export class World {
   /** What the program saw, as a list for each subject. This is what is compared. */
   seen = {};
   /** What the program ran into, which says whether a difference is an allowed one. */
   facts = new Set();
+  /** What went wrong in this run, judged by the data and the program alone. Ours may have none. */
+  faults = new Set();
+  /** Errors that are no crash if they are uncaught, each with the subject that records it. */
+  expected = new Map();
+  /** `fs` without the counting and the intercepting. */
+  real = REAL;
   /** Callbacks of slow consumers. They come when nothing else runs, so they race with nothing. */
   whenQuiet = [];
   inFlight = 0;
@@ -54,14 +65,22 @@ export class World {
     if (condition.every(Boolean)) this.facts.add(name);
   }
 
-  /** Runs `action`, and notes what it throws unless the program threw that itself. */
-  attempt(subject, action) {
+  seeBytes(subject, position, bytes) {
+    this.seen[subject] = { position, bytes };
+  }
+
+  fault(kind, detail, ...condition) {
+    assert.ok(FAULTS.includes(kind), kind);
+    if (condition.every(Boolean)) this.faults.add(`${kind}: ${detail}`);
+  }
+
+  /** Runs `action`, and notes what it throws. That is a crash unless its name is `expected`. */
+  attempt(subject, action, expected) {
     try {
       return action();
     } catch (error) {
-      if (error instanceof Thrown) throw error;
       this.see(`${subject} throws`, nameOf(error));
-      this.fact('throws');
+      this.fault('crash', `${subject} throws`, !expected?.test(nameOf(error)));
     }
   }
 
@@ -107,6 +126,8 @@ function count(module, name) {
       throw error;
     }
   };
+  // With these it passes for Node's own function, so that a mock on top of it stands out.
+  for (const key of Object.getOwnPropertySymbols(real)) module[name][key] = real[key];
 }
 
 /** Takes over `fs` and uncaught exceptions, for the rest of the process. */
@@ -115,7 +136,8 @@ export function install() {
   count(crypto, 'randomBytes');
   syncBuiltinESMExports();
   process.on('uncaughtException', (error, origin) => {
-    current.see(error instanceof Thrown ? 'thrown' : 'uncaught', `${origin} ${nameOf(error)}`);
-    current.fact(error instanceof Thrown ? 'thrown' : 'crashes');
+    const subject = error instanceof Thrown ? 'thrown' : current.expected.get(error);
+    current.see(subject ?? 'uncaught', `${origin} ${nameOf(error)}`);
+    current.fault('crash', nameOf(error), !subject);
   });
 }

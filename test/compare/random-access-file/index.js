@@ -2,10 +2,11 @@
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { noise } from '../support/data.js';
-import { osError } from '../support/fs-double.js';
-import { listOf, oneOf, rarely, sparse, stepOf, upTo } from './generate.js';
-import { busy, nameOf, show } from './world.js';
+import { noise } from '../../support/data.js';
+import { osError } from '../../support/fs-double.js';
+import { listOf, oneOf, rarely, sparse, stepOf, upTo } from '../generate.js';
+import { busy, nameOf, show } from '../world.js';
+import { Model } from './model.js';
 
 const require = createRequire(import.meta.url);
 let extensions;
@@ -80,8 +81,13 @@ export async function run(world, File, given, folder) {
   // Only ours emits the failure of a call that has no callback.
   file.on('error', () => {});
 
-  const sized = options.truncate || options.size > 0;
+  const isFolder = given.content !== undefined && given.obstacle === 'is a folder';
+  const content =
+    given.content === undefined ? undefined : Buffer.from(NOISE.subarray(0, given.content));
+  const model = isFolder ? undefined : new Model(content, options);
   const outstanding = new Set();
+  world.order = [];
+  const sized = options.truncate || options.size > 0;
   let [closing, suspended] = [false, false];
   world.fact(
     'creates read-only',
@@ -90,10 +96,11 @@ export async function run(world, File, given, folder) {
       (given.content === undefined || given.obstacle === 'is a folder'),
   );
 
+  const isFile = () => fs.statSync(filename, { throwIfNoEntry: false })?.isFile();
+
   function act(step, id) {
     const { name, at, length } = step;
     if (name === 'nothing') return;
-    const changes = /write|del|truncate/.test(name);
     const count = step.endless && name === 'del' ? Infinity : length;
     const args =
       {
@@ -102,46 +109,42 @@ export async function run(world, File, given, folder) {
         truncate: [at],
         write: [at, NOISE.subarray(100 + 7 * at + length).subarray(0, length)],
       }[name] ?? [];
-    const call = {
-      name,
-      changes,
-      start: at,
-      end: name === 'write' || name === 'del' ? at + count : Infinity,
-    };
-    if (/truncate|stat/.test(name)) call.start = 0;
-    if (name === 'truncate' || count === Infinity) call.start = 0;
+    const call = { name };
+    world.fact('hurries', outstanding.size > 0);
     for (const other of outstanding) {
       const both = [call, other].every((each) => !/open|suspend|close|unlink/.test(each.name));
-      world.fact(
-        'races',
-        both,
-        changes || other.changes,
-        call.start < other.end,
-        other.start < call.end,
-      );
       world.fact(
         'overlaps a suspend',
         !both,
         [name, other.name].includes('suspend') || file.suspended,
       );
-      world.fact('hurries');
     }
-    world.fact('after close()', closing && !/close|unlink|suspend/.test(name));
-    world.fact('sizes again', sized && suspended);
+    world.fact(`${name} ${id} opens beside a write`, name === 'open', step.hurry, !isFile());
+    world.fact(`${name} ${id} comes after close()`, closing && !/close|unlink|suspend/.test(name));
     world.fact(
-      'deletes nothing',
+      `${name} ${id} deletes nothing`,
       name === 'del' && (count === 0 || count === Infinity || file.mode === fs.constants.O_RDONLY),
     );
-    closing ||= /close|unlink/.test(name);
+    world.fact('changes after close()', closing, /write|del|truncate/.test(name));
+    world.fact('sizes again', sized, suspended);
     suspended ||= name === 'suspend';
+    closing ||= /close|unlink/.test(name);
+    world.order.push(id);
+    const due = model?.apply(name, ...args);
     outstanding.add(call);
     const done = (error, value) => {
-      world.fact('fault: calls back twice', !outstanding.delete(call));
-      world.fact('not opened', error?.message === 'Not opened');
-      world.fact('failed open', error?.syscall === 'open');
+      world.fault('crash', 'calls back twice', !outstanding.delete(call));
+      world.fact(`${name} ${id} follows a failed open`, error?.message === 'Not opened');
+      world.fact(
+        'failed open',
+        error?.message === 'Not opened' ||
+          (error?.syscall === 'open' && error.message !== 'Closed'),
+      );
       const shown = Buffer.isBuffer(value) ? show(value) : value?.size;
+      const answer = due === undefined || Buffer.isBuffer(due) ? due && show(due) : due;
+      world.fault('wrong bytes', `${name} ${id}`, model, shown !== answer);
       const detail = error?.code === 'EPARTIALREAD' ? [error.path, error.offset, error.size] : [];
-      world.see(`${name} ${id}`, [nameOf(error), shown, ...detail]);
+      world.see(`${name} ${id} answer`, [nameOf(error), shown, ...detail].join());
       if (step.next) act(step.next, `${id}+`);
     };
     if (step.silent && !/read|stat/.test(name)) {
@@ -154,8 +157,8 @@ export async function run(world, File, given, folder) {
     if (each.name !== 'grow') act(each, id);
     else {
       await world.settle();
-      if (fs.statSync(filename, { throwIfNoEntry: false })?.isFile())
-        fs.appendFileSync(filename, 'more');
+      if (isFile()) fs.appendFileSync(filename, 'more');
+      model?.grow(Buffer.from('more'));
     }
     if (each.hurry) continue;
     await world.settle();
@@ -165,13 +168,19 @@ export async function run(world, File, given, folder) {
     );
   }
   await world.settle();
-  world.fact('fault: stalls', outstanding.size > 0);
+  world.fault('stall', 'a call', outstanding.size > 0);
   file.close(() => {});
   await world.settle();
   world.see(
     'tree',
     fs.existsSync(directory) && fs.readdirSync(directory, { recursive: true }).sort(),
   );
-  if (fs.statSync(filename, { throwIfNoEntry: false })?.isFile())
-    world.see('stored', show(fs.readFileSync(filename)));
+  const stored = isFile() ? show(fs.readFileSync(filename)) : undefined;
+  world.see('stored', stored);
+  world.fault('wrong bytes', 'stored', model, stored !== (model?.data && show(model.data)));
+}
+
+/** Callbacks come in the order of the calls here, and in the original as the disk has it. */
+export function relate(theirs, ours) {
+  ours.fact('calls in another order', String(theirs.order) !== String(ours.order));
 }

@@ -2,9 +2,9 @@
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { noise } from '../support/data.js';
-import { listOf, oneOf, rarely, sparse, stepOf } from './generate.js';
-import { nameOf, show } from './world.js';
+import { noise } from '../../support/data.js';
+import { listOf, oneOf, rarely, sparse, stepOf } from '../generate.js';
+import { nameOf, show } from '../world.js';
 
 const require = createRequire(import.meta.url);
 export const load = () => [require('fs-readstream-seek'), require('fd-slicer-next/seek')];
@@ -43,76 +43,91 @@ export async function run(world, ReadStream, given, folder) {
   if (missing) fs.rmSync(path);
   // The original's streams share memory through the class, which would tie programs together.
   for (const key of Object.getOwnPropertySymbols(ReadStream)) delete ReadStream[key];
-  const stream = world.attempt('new', () => new ReadStream(path, options));
+  const stream = world.attempt(
+    'new',
+    () => new ReadStream(path, options),
+    /ERR_(ASSERTION|OUT_OF_RANGE)/,
+  );
   if (!stream) return world.seen['new throws'].fill(true);
 
+  world.fact('fails to open', missing);
   world.fact('no autoClose', options.autoClose === false);
   let [position, ended, closed, flows] = [options.start ?? 0, false, false, false];
-  let sought = false;
-  const got = [];
+  let [sought, hadEnded] = [false, false];
+  /** Each seek starts a pass, which has subjects and facts of its own. */
+  const passes = [{ id: 'pass 0', position, got: [] }];
+  const see = (subject, value) => world.see(`${passes.at(-1).id} ${subject}`, value);
+  const fact = (name, ...condition) => world.fact(`${passes.at(-1).id} ${name}`, ...condition);
   const check = (chunk) => {
     const bytes = Buffer.from(chunk, options.encoding);
-    world.fact(
-      'fault: wrong bytes',
+    world.fault(
+      'wrong bytes',
+      'a chunk',
       !bytes.equals(NOISE.subarray(position, Math.min(size, position + bytes.length))),
     );
     position += bytes.length;
-    world.fact('fault: wrong position', stream.readPos !== position);
-    got.push(bytes);
+    world.fault('wrong bytes', 'the position', stream.readPos !== position);
+    passes.at(-1).got.push(bytes);
     world.changes++;
     return show(bytes);
   };
   stream.on('error', (error) => {
-    world.fact('closes under a read', error.code === 'EBADF');
+    world.fault('closed fd', 'a read', error.code === 'EBADF');
     world.see('errors', nameOf(error));
   });
   stream.on('end', () => {
     ended = true;
-    world.fact('fault: ends early', position < Math.min(length, (options.end ?? Infinity) + 1));
-    world.see('ends at', position);
+    world.fault(
+      'wrong bytes',
+      'an early end',
+      position < Math.min(length, (options.end ?? Infinity) + 1),
+    );
+    see('ends at', position);
   });
   const take = (count) => {
     const chunk =
       world.attempt('read', () => stream.read(options.encoding === 'hex' ? 2 * count : count)) ??
       null;
-    world.fact('finds nothing after a seek', sought, chunk === null, position < size);
+    fact('finds nothing after a seek', sought, chunk === null, position < size);
     return chunk === null || flows ? chunk && show(chunk) : check(chunk);
   };
 
   const acts = {
-    seek({ at, odd }) {
+    seek({ id, at, odd }) {
       try {
-        world.fact('seeks after the end', ended || stream._readableState.ended);
+        // The original does not recover from its end.
+        hadEnded ||= ended || stream._readableState.ended;
         stream.seek(odd ?? at);
+        passes.push({ id: `pass ${id}`, position: at, got: [] });
+        fact('follows the end', hadEnded);
         world.fact('reopens', closed);
         sought = true;
         [position, ended, closed] = [at, ended && at === position, false];
       } catch (error) {
         world.see('bad seeks', true);
-        world.fact('throws', error instanceof TypeError, odd === undefined);
-        world.fact('goes on after an error', error.code === 'ERR_STREAM_DESTROYED');
+        world.fault('crash', 'seek()', error instanceof TypeError, odd === undefined);
       }
     },
     async take({ length }) {
       await world.settle();
-      world.fact('reads while closed', closed);
-      world.see('takes', take(length));
+      fact('reads while closed', closed);
+      see('takes', take(length));
     },
     /** A read that waits once for 'readable'. */
     async await({ length }) {
       if (flows) return;
       await world.settle();
-      world.fact('reads while closed', closed);
-      const retry = () => world.see('takes', ['woken', take(length)]);
+      fact('reads while closed', closed);
+      const retry = () => see('takes', ['woken', take(length)]);
       const chunk = take(length);
-      if (chunk !== null) return world.see('takes', chunk);
+      if (chunk !== null) return see('takes', chunk);
       stream.once('readable', retry);
       await world.settle();
       stream.off('readable', retry);
     },
     flow() {
       if (!flows) stream.prependListener('data', check).on('data', () => {});
-      world.fact('reads while closed', closed);
+      fact('reads while closed', closed);
       flows = stream.resume();
     },
     pause: () => stream.pause(),
@@ -124,8 +139,8 @@ export async function run(world, ReadStream, given, folder) {
     },
     async open() {
       await world.settle();
+      fact('reads while closed', closed);
       world.fact('opens after close()', closed || world.facts.has('reopens'));
-      world.fact('goes on after an error', missing);
       stream.open((error) => world.see('opens', [nameOf(error), typeof stream.fd]));
       await world.settle();
     },
@@ -138,31 +153,32 @@ export async function run(world, ReadStream, given, folder) {
     /** A loop that breaks off. */
     async iterate() {
       if (flows) return;
-      world.fact('reads while closed', closed);
-      world.fact('goes on after an error', missing);
-      world.fact('counts on a chunk', sought);
+      fact('reads while closed', closed);
+      fact('counts on a chunk', sought);
+      const { id } = passes.at(-1);
       const loop = async () => {
         for await (const chunk of stream) return check(chunk);
       };
       loop().then(
-        (first) => world.see('loops', first),
-        (error) => world.see('loops', nameOf(error)),
+        (first) => world.see(`${id} loops`, first),
+        (error) => world.see(`${id} loops`, nameOf(error)),
       );
       await world.settle();
       closed = true;
-      world.fact('loops after the end', ended);
+      fact('loops after the end', ended);
     },
     on(step) {
       if (!flows && !step.flag) acts.flow();
       stream.once(step.flag ? 'end' : 'data', () => {
-        world.fact('counts on a chunk', sought, !step.flag);
-        acts[step.next.name]?.(step.next);
+        fact('counts on a chunk', sought, !step.flag);
+        world.fact('reacts', step.next.name !== 'nothing');
+        acts[step.next.name]?.({ ...step.next, id: step.id + 0.5 });
       });
     },
   };
 
-  for (const each of steps) {
-    await acts[each.name](each);
+  for (const [index, each] of steps.entries()) {
+    await acts[each.name]({ ...each, id: index + 1 });
     if (each.wait) await world.settle();
   }
   await world.settle();
@@ -171,10 +187,30 @@ export async function run(world, ReadStream, given, folder) {
     acts.flow();
     await world.settle();
   }
-  world.fact('fault: stalls', !ended && !closed && !missing && !stream.isPaused());
-  world.see('data', show(Buffer.concat(got)));
-  world.see('position', stream.readPos);
-  if (ended) world.see('fd at the end', typeof stream.fd);
+  world.fault('stall', 'the stream', !ended && !closed && !missing && !stream.isPaused());
+  for (const { id, position, got } of passes)
+    world.seeBytes(`${id} data`, position, Buffer.concat(got));
+  see('position', stream.readPos);
+  if (ended) see('fd at the end', typeof stream.fd);
   stream.removeAllListeners('data').removeAllListeners('end').pause().close();
   await world.settle();
+}
+
+const DIVERGES =
+  / (follows the end|reads while closed|finds nothing after a seek|counts on a chunk)$/;
+
+/** Once a pass has gone another way, a listener that seeks or pauses may do so in another place. */
+export function relate(theirs, ours) {
+  const facts = [...theirs.facts, ...ours.facts];
+  const numberOf = (text) => Number(/^pass ([\d.]+)/.exec(text)?.[1]);
+  const first = Math.min(...facts.filter((fact) => DIVERGES.test(fact)).map(numberOf));
+  if (first === Infinity || !facts.includes('reacts')) return;
+  ours.fact('a seek is raced');
+  for (const subject of Object.keys({ ...theirs.seen, ...ours.seen })) {
+    if (!subject.startsWith('pass')) continue;
+    ours.fact(
+      `pass ${numberOf(subject)} is raced`,
+      !Number.isInteger(numberOf(subject)) || numberOf(subject) >= Math.floor(first),
+    );
+  }
 }

@@ -1,10 +1,10 @@
 // Programs that use only fs-capacitor's API.
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { noise } from '../support/data.js';
-import { osError } from '../support/fs-double.js';
-import { listOf, oneOf, rarely, sparse, stepOf, upTo } from './generate.js';
-import { nameOf, show } from './world.js';
+import { noise } from '../../support/data.js';
+import { osError } from '../../support/fs-double.js';
+import { listOf, oneOf, rarely, sparse, stepOf, upTo } from '../generate.js';
+import { nameOf } from '../world.js';
 
 export const load = async () => [
   await import('fs-capacitor-original'),
@@ -61,25 +61,23 @@ export async function run(world, { WriteStream }, given, folder) {
   const acts = {
     write(step) {
       if (writer.writableEnded || writer.destroyed) return;
-      const bytes = NOISE.subarray(written.length, written.length + step.length);
+      const bytes = NOISE.subarray(2 * step.id, 2 * step.id + step.length);
       const chunk = step.encoding === 'hex' ? bytes.toString('hex') : bytes;
-      const subject = `callback ${written.push(Buffer.from(chunk, given.defaultEncoding))}`;
+      written.push(Buffer.from(chunk, given.defaultEncoding));
       const done = (error) => {
-        world.see(subject, nameOf(error));
-        react(step.next);
+        world.fault('closed fd', 'a write', error?.code === 'EBADF');
+        world.see(`write ${step.id} callback`, nameOf(error));
+        react(step);
       };
       writer.write(chunk, step.flag && done);
     },
     end: () => writer.writableEnded || writer.end(),
     cork: () => writer.writableEnded || writer.cork(),
     uncork: () => writer.uncork(),
-    reader({ highWaterMark, encoding }) {
+    reader({ id, highWaterMark, encoding }) {
       world.fact('reads after it is freed', letGo, writer.destroyed);
-      const stream = watch(
-        `reader ${readers.length}`,
-        writer.createReadStream({ highWaterMark, encoding }),
-      );
-      readers.push({ stream, encoding, chunks: [] });
+      const stream = watch(`reader ${id}`, writer.createReadStream({ highWaterMark, encoding }));
+      readers.push({ id, stream, encoding, chunks: [] });
     },
     flow(step) {
       const each = pick(step);
@@ -116,17 +114,17 @@ export async function run(world, { WriteStream }, given, folder) {
       const [stream, event] = step.flag
         ? [writer, 'finish']
         : [pick(step)?.stream, step.pick % 2 ? 'end' : 'close'];
-      stream?.once(event, () => react(step.next));
+      stream?.once(event, () => react(step));
     },
   };
-  const act = (step) => world.attempt(step.name, () => acts[step.name]?.(step));
-  function react(step) {
+  const act = (step) => world.attempt(step.name, () => acts[step.name]?.(step), /^ReadAfter/);
+  function react({ id, next: step }) {
     world.fact('cuts in', step.name !== 'nothing', writer.writableCorked);
-    act({ ...step, flag: step.name !== 'write' && step.flag, reacting: true });
+    act({ ...step, id: id + 0.5, flag: step.name !== 'write' && step.flag, reacting: true });
   }
 
-  for (const each of steps) {
-    act(each);
+  for (const [id, each] of steps.entries()) {
+    act({ ...each, id });
     if (each.wait) await world.settle();
   }
   for (let round = 0; round < 3; round++) {
@@ -137,19 +135,20 @@ export async function run(world, { WriteStream }, given, folder) {
   await world.settle();
   writer.release();
   await world.settle();
-  for (const [index, { stream, encoding, chunks }] of readers.entries()) {
+  for (const { id, stream, encoding, chunks } of readers) {
     const got = Buffer.concat(chunks);
     const all = Buffer.concat(written);
     const whole = encoding ? Buffer.from(all.toString(encoding)) : all;
-    world.see(`reader ${index} data`, show(got));
-    world.fact('fault: a reader ends short', stream.readableEnded && !got.equals(whole));
-    world.fact(
-      'fault: wrong bytes',
+    world.seeBytes(`reader ${id} data`, 0, got);
+    world.fault('wrong bytes', 'a short reader', stream.readableEnded && !got.equals(whole));
+    world.fault(
+      'wrong bytes',
+      'a reader',
       encoding !== 'utf8' && !got.equals(whole.subarray(0, got.length)),
     );
-    world.fact('fault: a reader stalls', !stream.closed);
+    world.fault('stall', 'a reader', !stream.closed);
   }
-  world.fact('fault: the writer stays open', !writer.closed);
+  world.fault('stall', 'the writer', !writer.closed);
   world.see('files left', fs.readdirSync(folder).length);
   for (const name of fs.readdirSync(folder)) fs.rmSync(join(folder, name));
 }
