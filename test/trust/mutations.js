@@ -2,13 +2,57 @@
 // catch it if not any will do.
 export const MUTANTS = {
   'buffers 1 MiB of writes by default': [
-    'super(toNodeOptions(options));',
-    'super(toNodeOptions(options, 1 << 20));',
+    /super\(toNodeOptions\(options\)\);(?=[^}]*this\.endOffset = end;)/,
+    'super(toNodeOptions({ highWaterMark: 1 << 20, ...options }));',
     'comparison',
   ],
   "is quiet about destroy() in the last 'data'": [
     'state.end !== "pushed";',
     'state.end !== "pushed" && !(this.pos >= this.endOffset);',
+    'comparison',
+  ],
+  "stalls a buffer's stream that is read once for each 'readable'": [
+    /super\(toNodeOptions\(options\)\);(.*)if \(state\.memory && !this\.readableFlowing\)/s,
+    'super(toNodeOptions({ ...options, highWaterMark: options.highWaterMark ?? (shared?.maxChunkSize < storage.limit ? 0 : undefined) }));$1if (false)',
+    'comparison',
+  ],
+  "gives no second 'readable' after a read() of a buffer": [
+    'if (chunk !== null) this.wakeAgain(stream, cuts);',
+    '',
+    'comparison',
+  ],
+  'refuses a write end of NaN': ['toLimit(options.end)', 'toEnd(options.end)', 'comparison'],
+  'refuses negative descriptors': ['file !== -1', 'file >= 0', 'comparison'],
+  'refuses a list of buffers': [/!isBytes && ![\w.]*isList\(buffer\)/, '!isBytes', 'comparison'],
+  'takes an offset past the buffer': [
+    /if \(room < 0 && .*\) \{/,
+    'if (room < 0 && length === room) return { bytes: EMPTY, position: 0 }; if (false) {',
+    'comparison',
+  ],
+  'bypasses a mock of fs.write': [
+    /const reuses = (.*letsGoOfBuffers\((.*)\.write\));/,
+    'if (chunks.length > 1 && $2.writev) return $2.writev(fd, chunks, position, done); const reuses = $1;',
+    'comparison',
+  ],
+  'overwrites what a mock of fs.write has kept': [
+    'return write === nodesWrite;',
+    'return true;',
+    'comparison',
+  ],
+  'bypasses a wrapper around _write': ['this._write === ownWrite && ', '', 'comparison'],
+  'bypasses a wrapper around _read': [
+    'stream.readableHighWaterMark, state.step)',
+    'stream.readableHighWaterMark)',
+    'comparison',
+  ],
+  'loses the count before an error': [
+    /callback\(error, count != null \? count : 0,/,
+    'callback(error, error ? 0 : count,',
+    'comparison',
+  ],
+  'gives a wrong byte once a stream was destroyed': [
+    /(function release\(stream, error, callback\) \{)(.*function deliver\(stream, bytes, last\) \{)/s,
+    '$1 if (!stream.readableEnded) stream.context.spoilt = true; $2 if (stream.context.spoilt) bytes[0] ^= 1;',
     'comparison',
   ],
   'closes before the queue drains': [/queue\.run\(\s*descriptor\.close,/, 'descriptor.close('],

@@ -64,7 +64,7 @@ export const ALLOWED = [
   allow('destroy()', DROPS_DATA, /^data$/, oursIsAPrefix),
   allow('destroy()', DROPS_DATA, /^takes$/, asTheDataSays),
   allow('destroy()', 'is destroyed with its first chunk', /^data$/, theirsIsAPrefix),
-  allow('destroy()', 'is cut off among others', /^progress$/, oneGoesFurther),
+  allow('destroy()', 'is cut off among others', /^(progress|wrapped)$/, oneGoesFurther),
   allow('destroy()', 'is cut off among others', /^(bytesWritten|callback)/, asTheDataSays),
 
   ...ownOrder('The last byte', 'starts after our close'),

@@ -30,6 +30,8 @@ export class Call {
       args[step.at % 3] = ODD[step.odd];
       if (step.secondOdd !== undefined) args[(step.at + 1) % 3] = ODD[step.secondOdd];
     }
+    // An offset past the buffer, with the length left out.
+    if (step.pick === 3 && step.length === 12) args.splice(0, 2, SIZE + 1, undefined);
     const memory =
       method === 'read' ? Buffer.alloc(SIZE, 0xff) : program.fresh({ ...step, length: SIZE });
     const meant = meaningOf(method, isFile, args);

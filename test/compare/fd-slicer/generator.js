@@ -44,13 +44,15 @@ const step = stepOf(
     at: upTo(30),
     length: upTo(12),
     flag: rarely(2, true),
-    odd: rarely(8, ...ODD.keys()),
-    secondOdd: rarely(3, ...ODD.keys()),
+    odd: rarely(5, ...ODD.keys()),
+    secondOdd: rarely(2, ...ODD.keys()),
     options: streamOptions,
   },
   [
     ...ACTS,
-    ...words('reader writer write write flow flow pipe pump cork uncork abort on on on on'),
+    ...words(
+      'reader writer write write flow flow pipe pump burst burst burst cork uncork abort on on on on',
+    ),
   ],
   ['nothing', ...ACTS, 'destroy', 'abort', 'throw'],
 );

@@ -105,6 +105,13 @@ export class Writer extends StreamUser {
     this.see('answers', this.stream.write(chunk, step.flag && this.callback('callback', step)));
   }
 
+  /** Several chunks at once, so that some have to wait. */
+  burst(step) {
+    for (let index = 1; index <= 3; index++) {
+      this.write({ id: step.id + 20 * index, at: 1, length: 1 + (step.length % 2) });
+    }
+  }
+
   /** Refills one buffer as soon as backpressure lets it. */
   pump(step) {
     const { stream, program } = this;
