@@ -5,6 +5,7 @@ import { reactive } from '@vue/reactivity';
 import { MiB, noise, sameBytes } from './support/data.js';
 import { called, collect, event, flow, lifeOf, turn } from './support/events.js';
 import { forEachKind } from './support/kinds.js';
+import { nodeMajor } from './support/programs.js';
 
 const TEN = '0123456789';
 
@@ -66,7 +67,8 @@ forEachKind(({ make, isFile, bounded }) => {
       ];
       for (const method of ['read', 'write']) {
         for (const [args, code, fdSlicerWrites] of bad) {
-          const lenient = fdSlicerWrites && method === 'write' && slicer === root;
+          const takes = method === 'write' || (args[3] < 0 && nodeMajor < 20);
+          const lenient = fdSlicerWrites && takes && slicer === root;
           if (!lenient) assert.throws(() => slicer[method](...args, assert.fail), { code });
           await assert.rejects(slicer[method](...args), { code });
         }

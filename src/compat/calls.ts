@@ -5,6 +5,12 @@ import { flatten } from '../support/buffers.js';
 /** Rewrites the offset, length and position in `args`, and returns the buffer to use. */
 export type Loosen = (syscall: 'read' | 'write', buffer: unknown, args: unknown[]) => unknown;
 
+/**
+ * A read at a bad position goes to the fd's own only where `fs.read` lets it: a negative one before
+ * Node 20, and one that is no number before Node 16.
+ */
+const NODE = Number.parseInt(process.versions?.node, 10);
+
 /** Whether `value` is a finite number, or spells one. */
 const isNumeric = (value: unknown): boolean =>
   typeof value === 'string'
@@ -32,6 +38,7 @@ export const asFile: Loosen = (syscall, buffer, args) => {
   if (args.length < 3) return buffer;
   if (syscall === 'read') {
     if (!isNumeric(args[1])) args[1] = 0;
+    if (isNumeric(args[2]) ? NODE < 20 && Number(args[2]) < 0 : NODE < 16) args[2] = null;
     return buffer;
   }
   loosenLength(args);

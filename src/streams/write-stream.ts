@@ -1,7 +1,7 @@
 import { errorMonitor } from 'node:events';
 import { Writable } from 'node:stream';
 import { Hold, type Source } from '../storage/lifetime.js';
-import { type Done, guard, toCallback } from '../support/async.js';
+import { type Done, guard, nextTick, toCallback } from '../support/async.js';
 import { flatten, toBuffer } from '../support/buffers.js';
 import { tooBig } from '../support/errors.js';
 import { type RangeOptions, toCount, toLimit } from '../support/range.js';
@@ -94,6 +94,9 @@ export class WriteStream extends Writable {
       done = undefined;
     };
     answer.once = true;
+    // Node 18 forgets a chunk that is written from the callback of a failed `end()`.
+    const { failure } = this[kState];
+    if (failure && !this.destroyed) nextTick(() => answer(failure));
     return super.write(chunk, (done === encoding ? undefined : encoding) as BufferEncoding, answer);
   }
 

@@ -66,7 +66,11 @@ test('a missing file, a directory and an aborted signal are errors', async () =>
   assert.deepEqual(await lifeOf(new ReadStream(tempDir())), ['EISDIR', 'close']);
 });
 
+/** For a test that must act before the end of the file is known. Deno's reads can answer sooner. */
+const slowDownReads = () => replace('read', (real, ...args) => setImmediate(real, ...args));
+
 test('a seek forward within the buffer does no I/O', async () => {
+  slowDownReads();
   const stream = new ReadStream(tempFile(TEN));
   await take(stream, 1);
   const { calls } = spy('read');
@@ -76,6 +80,7 @@ test('a seek forward within the buffer does no I/O', async () => {
 });
 
 test("a loop of read() that waits for 'readable' is woken at the end", async () => {
+  slowDownReads();
   const stream = new ReadStream(tempFile(TEN));
   const next = async () => stream.read() ?? event(stream, 'readable').then(() => stream.read());
   assert.deepEqual([String(await next()), await next()], [TEN, null]);

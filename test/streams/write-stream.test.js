@@ -136,6 +136,14 @@ forEachKind(({ make, isFile, bounded }) => {
     assert.equal((await called(stream, 'write', 'lost'))[0].code, 'ERR_STREAM_WRITE_AFTER_END');
   });
 
+  test('a write from the callback of a failed end() is answered', async () => {
+    const stream = make(DOTS)
+      .slicer.createWriteStream({ end: 0 })
+      .on('error', () => {});
+    const error = await new Promise((resolve) => stream.end('a', () => stream.write('b', resolve)));
+    assert.ok(error instanceof Error);
+  });
+
   test('each callback of a batch sees its own count, and may write more', async () => {
     const { slicer, stored } = make(DOTS);
     const stream = slicer.createWriteStream();

@@ -10,7 +10,7 @@ import { MUTANTS } from './mutations.js';
 const drive = (files) => ['runtimes/drive.js', ...files];
 const SUITES = {
   model: drive(['trust/model.test.js']),
-  comparison: ['--no-deprecation', 'compare/run.js', 'fd-slicer', '2000'],
+  comparison: ['--no-deprecation', 'compare/run.js', 'fd-slicer', '2000', '1'],
   sweep: drive(['trust/fault-sweep.test.js']),
   cases: drive([...CORE, ...['seek', 'random-access-file', 'capacitor'].flatMap(testsIn)]),
 };

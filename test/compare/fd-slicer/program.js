@@ -33,6 +33,7 @@ export class Program {
     const { unref } = slicer;
     slicer.unref = () => {
       unref.call(slicer);
+      world.fact('miscounts', slicer.refCount < this.refs, !this.spentTheirs);
       this.closing ||= isFile && given.autoClose && slicer.refCount === 0;
     };
     if (given.holdsRef) this.ref();
@@ -44,7 +45,6 @@ export class Program {
     return Buffer.from(NOISE.subarray(start, start + length));
   }
 
-  /** Runs a step, and returns the name of whatever it acted on. */
   act(step) {
     const { name, id } = step;
     // A list can't be written to.

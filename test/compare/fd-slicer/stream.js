@@ -100,7 +100,6 @@ export class StreamUser {
 
   on(step) {
     const event = this.events[step.at % this.events.length];
-    this.started ||= event === 'data';
     let left = step.flag ? 2 : 1;
     const listener = () => {
       if (--left > 0) return;
@@ -108,5 +107,6 @@ export class StreamUser {
       this.program.react(step, this, event);
     };
     this.stream.on(event, listener);
+    if (event === 'data' || event === 'readable') this.noteStart();
   }
 }
