@@ -79,7 +79,7 @@ export const ALLOWED = [
 
   allow(
     "A buffer's read stream",
-    ['is cut into chunks', 'has a construct hook'],
+    ['is cut into chunks', 'is filled at another moment'],
     /^takes$/,
     asTheDataSays,
   ),

@@ -44,7 +44,11 @@ export class Reader extends StreamUser {
     // fd-slicer gives every other chunk empty, which shows in object mode.
     this.fact('has a loose argument', !isFile, given.maxChunkSize === 0.5, options.objectMode);
     this.fact('is lazy', !isFile, this.way || options.encoding || options.construct);
-    this.fact('has a construct hook', !isFile, options.construct);
+    this.fact(
+      'is filled at another moment',
+      !isFile,
+      options.construct || (options.encoding && stream.readableHighWaterMark < given.length),
+    );
     this.fact('is cut into chunks', !isFile, given.maxChunkSize);
     this.fact(
       'grows',
