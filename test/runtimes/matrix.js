@@ -19,8 +19,12 @@ const RUNTIMES = {
   deno: { program: '@deno/linux-x64-glibc/deno', flags: ['run', '-A'], files: EVERYWHERE },
 };
 
+// Deno's code cache can run an earlier build of a file whose length has not changed.
+const DENO_DIR = join(TEST_DIR, '.scratch', 'deno');
+fs.rmSync(DENO_DIR, { recursive: true, force: true });
+
 const asked = process.argv.slice(2);
 for (const name of asked.length > 0 ? asked : Object.keys(RUNTIMES)) {
   const { program, flags = [], files } = RUNTIMES[name];
-  drive(name, [join(here, 'node_modules', program), ...flags], files);
+  drive(name, [join(here, 'node_modules', program), ...flags], files, { DENO_DIR });
 }
