@@ -144,8 +144,9 @@ export class ReadStream extends Readable {
     const state = this[kState];
     state.asked = true;
     state.step = size;
-    if (state.memory?.push(this, this.endOffset)) finish(this);
-    else if (!state.memory && !state.hold.busy) readNext(this);
+    if (state.memory) {
+      if (state.memory.push(this, this.endOffset)) finish(this);
+    } else if (!state.hold.busy) readNext(this);
   }
 
   /** @internal */

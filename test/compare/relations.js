@@ -7,7 +7,7 @@ export const oursGoesFurther = (theirs, ours) => startsWith(ours, theirs);
 export const oursStopsSooner = (theirs, ours) => startsWith(theirs, ours);
 export const oursHasTheFirst = (theirs, ours) => ours && startsWith(theirs, ours);
 export const oneGoesFurther = (theirs, ours) =>
-  startsWith(ours, theirs) || startsWith(theirs, ours);
+  oursGoesFurther(theirs, ours) || oursStopsSooner(theirs, ours);
 
 /** For a count. One that is missing is of a stream that the program went on to destroy. */
 export const oursIsMore = ([theirs] = [0], [ours] = [Infinity]) => ours > theirs;

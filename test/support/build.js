@@ -21,7 +21,7 @@ export function install(name = '', flags = '') {
 }
 
 /** A hash of the names and contents of files, and of all that is in folders. */
-export function fingerprint(paths) {
+function fingerprint(paths) {
   const hash = createHash('sha256');
   for (const path of paths.filter((each) => fs.existsSync(each))) {
     const inside = fs.statSync(path).isDirectory() && fs.readdirSync(path).sort();
