@@ -1,10 +1,12 @@
-import { asBuffer } from './compat/calls.js';
+import { asBuffer } from './compat/arguments.js';
+import { callable } from './compat/callable.js';
 import type { FdSlicerOptions } from './fd-slicer.js';
-import { kLoosen, kSource, Slicer } from './slicer.js';
+import { kLoosen, Slicer } from './slicer.js';
 import { Lifetime } from './storage/lifetime.js';
 import { Memory } from './storage/memory.js';
+import { kSource } from './storage/source.js';
+import { turn } from './support/async.js';
 import { type BufferList, isList } from './support/buffers.js';
-import { callable } from './support/callable.js';
 import { wrongType } from './support/errors.js';
 
 /** The options of `createFromBuffer()`. Those of an fd slicer are accepted and have no effect. */
@@ -53,11 +55,12 @@ function setUp(
   slicer.maxChunkSize = options?.maxChunkSize || Number.MAX_SAFE_INTEGER;
   slicer[kLoosen] = asBuffer;
   const lifetime = new Lifetime({
-    schedule: (task, done) => task(done),
+    schedule: (task) => task(),
     // There is nothing to free, but earlier calls are still a turn away from their callbacks.
-    free: (done) => setImmediate(done, null),
+    free: turn,
   });
-  slicer[kSource] = { storage: new Memory(slicer), lifetime };
+  const memory = new Memory(slicer);
+  slicer[kSource] = { storage: memory, lifetime, memory };
 }
 
 export const CallableBufferSlicer: typeof BufferSlicer = callable(BufferSlicer, setUp);

@@ -1,15 +1,16 @@
-import fs, { type OpenMode, type PathLike } from 'node:fs';
+import type { OpenMode, PathLike } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import { asFile } from './compat/calls.js';
-import { kListeningViews, kLoosen, kSource, Slicer } from './slicer.js';
+import { asFile } from './compat/arguments.js';
+import { callable } from './compat/callable.js';
+import { kListeningViews, kLoosen, Slicer } from './slicer.js';
 import { watch } from './storage/changes.js';
 import { byHandle, byNumber, openFile, toFd } from './storage/descriptor.js';
 import { File } from './storage/file.js';
 import { Lifetime } from './storage/lifetime.js';
 import { type Pend, Queue } from './storage/queue.js';
 import { CachedFile, cachesByDefault } from './storage/read-ahead.js';
-import { ignore, nextTick } from './support/async.js';
-import { callable } from './support/callable.js';
+import { kSource } from './storage/source.js';
+import { ignore, nextTick, toCallback, toPromise } from './support/async.js';
 
 /** The options of `open()`. */
 export interface OpenOptions {
@@ -19,8 +20,8 @@ export interface OpenOptions {
    */
   readAhead?: boolean | undefined;
   /**
-   * Fail a stream, `bytes()` or `chunks()` with `ECHANGED`, before its last bytes, if the file's
-   * size or modification time is not what it was at the start. Default: `false`.
+   * Fail any reader of a range with `ECHANGED`, before its last bytes, if the file's size or
+   * modification time is not what it was at the start. Default: `false`.
    */
   detectChanges?: boolean | undefined;
 }
@@ -55,7 +56,7 @@ export class FdSlicer extends Slicer {
   override unref(): void {
     super.unref();
     // A failure to close is emitted.
-    if (this.refCount === 0 && this.autoClose) this[kSource].lifetime.close(true).catch(ignore);
+    if (this.refCount === 0 && this.autoClose) this[kSource].lifetime.closeQuietly().catch(ignore);
   }
 
   /**
@@ -84,25 +85,26 @@ function setUp(slicer: FdSlicer, file: number | FileHandle, options?: FdSlicerOp
 
   const descriptor = typeof file === 'number' ? byNumber(slicer) : byHandle(file);
   const lifetime = new Lifetime({
-    schedule: (task, done) => queue.run(task, done),
+    schedule: (task) => queue.run(task),
     // Through the public methods, because dependents patch them.
     ref: () => slicer.ref(),
     // A stray `unref()` may have spent a stream's reference. Throwing here would reach nobody.
     unref: () => slicer.refCount > 0 && slicer.unref(),
-    free: (done) =>
-      queue.run(descriptor.close, (error) =>
-        // A tick later, as the 'error' of a stream that has just failed is.
-        nextTick(() => {
-          done(error);
-          announce(slicer, error);
-        }),
+    free: () =>
+      toPromise((done) =>
+        toCallback(queue.run(descriptor.close), (error) =>
+          // A tick later, as the 'error' of a stream that has just failed is.
+          nextTick(() => {
+            done(error);
+            announce(slicer, error);
+          }),
+        ),
       ),
   });
 
-  const plain = new ((options?.readAhead ?? cachesByDefault()) ? CachedFile : File)(descriptor);
-  // Synchronous, or an edit made just after the slicer would pass for the starting state.
-  const before = options?.detectChanges && fs.fstatSync(slicer.fd, { bigint: true });
-  slicer[kSource] = { storage: before ? watch(plain, descriptor, before) : plain, lifetime };
+  const storage = new ((options?.readAhead ?? cachesByDefault()) ? CachedFile : File)(descriptor);
+  const verify = options?.detectChanges ? watch(slicer.fd, descriptor) : undefined;
+  slicer[kSource] = { storage, lifetime, verify };
 }
 
 function announce(slicer: FdSlicer, error: Error | null): void {

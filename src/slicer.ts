@@ -1,15 +1,16 @@
 import { EventEmitter } from 'node:events';
-import { asView, type Loosen } from './compat/calls.js';
-import { mendOldWritable } from './compat/old-writable.js';
-import type { Source } from './storage/lifetime.js';
-import { Section } from './storage/section.js';
-import { copyRange, fill } from './storage/storage.js';
+import { asView, type Loosen } from './compat/arguments.js';
+import { callAtOnce } from './compat/buffer-calls.js';
+import { readStream, withContext, writeStream } from './compat/streams.js';
+import { kSource, narrow, type Source } from './storage/source.js';
+import { writeAll } from './storage/storage.js';
+import { bytes } from './streams/bytes.js';
 import { type ChunksOptions, chunks } from './streams/chunks.js';
-import { ReadStream, type ReadStreamOptions } from './streams/read-stream.js';
+import type { ReadStream, ReadStreamOptions } from './streams/read-stream.js';
 import { webStream } from './streams/web-stream.js';
-import { WriteStream, type WriteStreamOptions } from './streams/write-stream.js';
-import { type Done, toPromise } from './support/async.js';
-import { EMPTY, type OwnBuffer } from './support/buffers.js';
+import type { WriteStream, WriteStreamOptions } from './streams/write-stream.js';
+import { type Done, toCallback, toPromise } from './support/async.js';
+import type { OwnBuffer } from './support/buffers.js';
 import {
   type CallCallback,
   type CallOptions,
@@ -18,22 +19,13 @@ import {
   takeCallback,
 } from './support/call.js';
 import { invalidUnref, outOfRange } from './support/errors.js';
-import {
-  type ReadRangeOptions,
-  shortfall,
-  toCount,
-  toEnd,
-  toReadRange,
-  toSize,
-} from './support/range.js';
+import { type ReadRangeOptions, toCount, toEnd, toSize } from './support/range.js';
 
 /**
  * A slicer's state is under symbols, so that it works behind a Proxy and leaves every name to
- * subclasses. This one is registered, so that seek accepts a slicer from either module format.
+ * subclasses.
  * @internal
  */
-export const kSource: unique symbol = Symbol.for('fd-slicer-next.source');
-/** @internal */
 export const kListeningViews: unique symbol = Symbol('listening views');
 /** @internal */
 export const kLoosen: unique symbol = Symbol('loosen');
@@ -116,7 +108,7 @@ export abstract class Slicer extends EventEmitter {
    * @example slicer.createReadStream({ start: 100, end: 200 }).pipe(response);
    */
   createReadStream(options?: ReadStreamOptions): ReadStream {
-    return withContext(new ReadStream(this[kSource], options || {}), this);
+    return withContext(readStream(this[kSource], options || {}), this);
   }
 
   /**
@@ -124,7 +116,7 @@ export abstract class Slicer extends EventEmitter {
    * @example await pipeline(request, slicer.createWriteStream({ start: 100, end: 200 }));
    */
   createWriteStream(options?: WriteStreamOptions): WriteStream {
-    return withContext(mendOldWritable(new WriteStream(this[kSource], options || {})), this);
+    return withContext(writeStream(this[kSource], options || {}), this);
   }
 
   /**
@@ -146,17 +138,12 @@ export abstract class Slicer extends EventEmitter {
   /** The present length in bytes. */
   size(): Promise<number> {
     const { storage, lifetime } = this[kSource];
-    return lifetime.perform('fstat', () => storage.size());
+    return lifetime.run('fstat', () => storage.size());
   }
 
   /** A copy of a range as one Buffer, cut at the end of the data. */
-  async bytes(options?: ReadRangeOptions): Promise<OwnBuffer> {
-    const { storage, lifetime } = this[kSource];
-    const range = toReadRange(options ?? {}, storage.limit);
-    const bytes = await lifetime.perform('read', () => copyRange(storage, range.start, range.end));
-    const error = shortfall(range, range.start + bytes.length);
-    if (error) throw error;
-    return bytes;
+  bytes(options?: ReadRangeOptions): Promise<OwnBuffer> {
+    return bytes(this[kSource], options ?? {});
   }
 
   /**
@@ -171,10 +158,10 @@ export abstract class Slicer extends EventEmitter {
   /** Views that cover the data once, in order. All but the last have `partSize` bytes. */
   async split(partSize: number): Promise<Slice[]> {
     const step = toSize('partSize', partSize);
-    const { storage, lifetime } = this[kSource];
-    const size = await lifetime.perform('fstat', async () => {
+    const { storage, lifetime, verify } = this[kSource];
+    const size = await lifetime.run('fstat', async () => {
       const measured = await storage.size();
-      if (storage.watched) await fill(storage, EMPTY, 0, true);
+      await verify?.();
       return measured;
     });
     if (size / step > MAX_PARTS) {
@@ -196,28 +183,24 @@ function call<T>(
   callback: CallCallback<T>,
   loosen?: Loosen,
 ): void {
-  const { storage, lifetime } = slicer[kSource];
-  const memory = loosen ? loosen(syscall, buffer, args) : buffer;
-  const { bytes, position } = parseCall(syscall, memory, args);
+  const { storage, lifetime, memory } = slicer[kSource];
+  const given = loosen ? loosen(syscall, buffer, args) : buffer;
+  const { bytes, position } = parseCall(syscall, given, args);
   const accepted = !lifetime.closing;
-  let starting = true;
-  const answer: Done<number> = (error, count) => {
-    // Memory answers at once. fd-slicer calls back by `setImmediate`, which fake timers can drive.
-    if (starting) return void setImmediate(answer, error, count);
+  const answer: Done<number> = (error, count = 0) => {
     // This was one of the last writes, which `close()` answers for.
     if (error && syscall === 'write' && accepted && lifetime.closing) lifetime.fail(error);
-    callback(error, count ?? 0, buffer);
+    callback(error, count, buffer);
   };
-  if (syscall === 'read')
-    lifetime.run(syscall, (done) => storage.read(bytes, position, done), answer);
-  else lifetime.run(syscall, (done) => storage.write([bytes], position, done), answer);
-  starting = false;
-}
-
-/** fd-slicer's streams name their slicer in the undocumented field `context`. */
-function withContext<T>(stream: T, slicer: Slicer): T {
-  (stream as { context?: Slicer }).context = slicer;
-  return stream;
+  if (memory) {
+    callAtOnce(memory, lifetime, syscall, bytes, position, answer);
+  } else if (syscall === 'read') {
+    const reading = lifetime.run(syscall, () => storage.read(bytes, position));
+    toCallback(reading, answer);
+  } else {
+    const writing = lifetime.run(syscall, () => writeAll(storage, [bytes], position));
+    toCallback(writing, (refusal, written) => answer(written?.error ?? refusal, written?.count));
+  }
 }
 
 /**
@@ -235,13 +218,13 @@ export class Slice extends Slicer {
   /** @internal */
   constructor(parent: Slicer, start: unknown, end: unknown, sized: boolean) {
     super();
-    const { storage, lifetime } = parent[kSource];
+    const { limit } = parent[kSource].storage;
     const from = toCount('start', start ?? 0);
     const to = toEnd(end) ?? Infinity;
     if (to < from) throw outOfRange('end', `at least "start" (${from})`, end);
-    this.start = Math.min(from, storage.limit);
-    this.end = Math.min(to, storage.limit);
-    this[kSource] = { storage: new Section(storage, this.start, this.end), lifetime, sized };
+    this.start = Math.min(from, limit);
+    this.end = Math.min(to, limit);
+    this[kSource] = narrow(parent[kSource], this.start, this.end, sized);
     this[kRoot] = parent instanceof Slice ? parent[kRoot] : parent;
   }
 

@@ -3,16 +3,17 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { byNumber, openFile } from '../storage/descriptor.js';
 import { File } from '../storage/file.js';
-import type { Storage } from '../storage/storage.js';
-import { type Done, ignore, soon, toCallback, toPromise } from '../support/async.js';
+import { orThrow, type Storage, writeAll } from '../storage/storage.js';
+import { ignore, toPromise } from '../support/async.js';
 import { allocate, EMPTY, lengthOf } from '../support/buffers.js';
 import { partialRead } from '../support/errors.js';
 
 /** Data that only grows: in memory while it is small, then in a file. */
 export class Spool implements Storage {
-  /** The length, once the writer has finished. */
-  limit = Infinity;
-  arrived = 0;
+  readonly limit = Infinity;
+  length = 0;
+  /** Whether the writer has finished. */
+  complete = false;
   fd = -1;
   private readonly descriptor = byNumber(this);
   private readonly file = new File(this.descriptor);
@@ -24,22 +25,21 @@ export class Spool implements Storage {
    */
   private tail: Buffer[] = [];
   private tailStart = 0;
+  private readonly waiting: (() => void)[] = [];
 
   constructor(
     private readonly memoryLimit: number,
     private readonly folder: () => string,
-    private readonly onArrival: () => void,
   ) {}
 
-  read(target: Buffer, position: number, done: Done<number>): void {
-    if (position < this.tailStart) {
-      const stored = target.subarray(0, this.tailStart - position);
-      this.file.read(stored, position, (error, count) =>
-        done(error ?? (count ? null : partialRead(position, this.tailStart)), count),
-      );
-      return;
+  async read(target: Buffer, position: number): Promise<number> {
+    const { tailStart } = this;
+    if (position < tailStart && target.length > 0) {
+      const count = await this.file.read(target.subarray(0, tailStart - position), position);
+      if (count === 0) throw partialRead(position, tailStart);
+      return count;
     }
-    let skip = position - this.tailStart;
+    let skip = position - tailStart;
     let filled = 0;
     for (const chunk of this.tail) {
       const part = chunk.subarray(skip, skip + target.length - filled);
@@ -48,35 +48,48 @@ export class Spool implements Storage {
       skip = Math.max(0, skip - chunk.length);
       if (filled === target.length) break;
     }
-    soon(done, null, filled);
+    return filled;
   }
 
-  write(chunks: Buffer[], _position: number, done: Done<number>): void {
+  write(chunks: Buffer[]): Promise<number> {
     const length = lengthOf(chunks);
-    const fits = this.arrived + length <= this.memoryLimit;
+    const fits = this.length + length <= this.memoryLimit;
     this.tail = fits ? [this.append(chunks, length)] : this.tail.concat(chunks);
-    this.arrived += length;
-    this.onArrival();
-    if (fits) soon(done, null, length);
-    else toCallback(this.spill(length), done);
+    this.length += length;
+    this.wake();
+    return fits ? Promise.resolve(length) : this.spill(length);
   }
 
   async size(): Promise<number> {
-    return this.arrived;
+    return this.length;
   }
 
   async sync(): Promise<void> {}
 
-  free(done: Done): void {
+  finish(): void {
+    this.complete = true;
+    this.wake();
+  }
+
+  /** Calls back once: when there are more bytes, or none are to come. */
+  onNews(callback: () => void): void {
+    this.waiting.push(callback);
+  }
+
+  async free(): Promise<void> {
     this.small = EMPTY;
     this.tail = [];
-    toCallback(this.fd === -1 ? Promise.resolve() : toPromise(this.descriptor.close), done);
+    if (this.fd !== -1) await this.descriptor.close();
+  }
+
+  private wake(): void {
+    for (const callback of this.waiting.splice(0)) callback();
   }
 
   /** Copies, because a chunk is the producer's again once it is written. Returns all the data. */
   private append(chunks: Buffer[], length: number): Buffer {
     const old = this.small;
-    let end = this.arrived;
+    let end = this.length;
     if (end + length > old.length) {
       this.small = allocate(Math.min(this.memoryLimit, Math.max(end + length, 2 * old.length)));
       this.small.set(old);
@@ -91,10 +104,10 @@ export class Spool implements Storage {
   private async spill(length: number): Promise<number> {
     this.small = EMPTY;
     if (this.fd === -1) this.fd = await openNameless(this.folder());
-    await toPromise<number>((done) => this.file.write(this.tail, this.tailStart, done));
+    orThrow(await writeAll(this.file, this.tail, this.tailStart));
     // The chunks are about to be the producer's again.
     this.tail = [];
-    this.tailStart = this.arrived;
+    this.tailStart = this.length;
     return length;
   }
 }

@@ -1,7 +1,7 @@
 import os from 'node:os';
-import { Lifetime, type Source } from '../storage/lifetime.js';
+import { Lifetime } from '../storage/lifetime.js';
+import type { Source } from '../storage/source.js';
 import { kState } from '../streams/options.js';
-import { readOn } from '../streams/read-stream.js';
 import { WriteStream as SliceWriteStream } from '../streams/write-stream.js';
 import { type Done, toCallback } from '../support/async.js';
 import { wrongType } from '../support/errors.js';
@@ -25,7 +25,7 @@ export interface WriteStreamOptions {
 /** Spools a finite stream for any number of readers, during and after the writing. */
 export class WriteStream extends SliceWriteStream {
   /** @internal */
-  private readonly _readers: Set<ReadStream>;
+  private readonly _readers = new Set<ReadStream>();
   /**
    * The call by which the owner let go.
    * @internal
@@ -37,27 +37,11 @@ export class WriteStream extends SliceWriteStream {
     const folder = tmpdir ?? os.tmpdir;
     if (typeof folder !== 'function') throw wrongType('tmpdir', 'a function', tmpdir);
     const inMemory = memoryLimit === Infinity ? Number.MAX_SAFE_INTEGER : memoryLimit;
-    const readers = new Set<ReadStream>();
-    const wake = (): void => readers.forEach(readOn);
-    const storage = new Spool(toCount('memoryLimit', inMemory ?? 64 * 1024), folder, wake);
-    const lifetime = new Lifetime({
-      // No queue: there is one writer, and the readers touch only what it has finished with.
-      schedule(task, done) {
-        try {
-          task(done);
-        } catch (error) {
-          done(error as Error);
-        }
-      },
-      free: (done) => storage.free(done),
-    });
+    const storage = new Spool(toCount('memoryLimit', inMemory ?? 64 * 1024), folder);
+    // No queue: there is one writer, and the readers touch only what it has finished with.
+    const lifetime = new Lifetime({ schedule: (task) => task(), free: () => storage.free() });
     super({ storage, lifetime }, { highWaterMark, defaultEncoding, autoDestroy: false });
-    this[kState].loud = true;
-    this._readers = readers;
-    this.on('finish', () => {
-      storage.limit = storage.arrived;
-      wake();
-    });
+    this.on('finish', () => storage.finish());
   }
 
   /** A reader of its own, from byte 0 or `start`. Throws after `release()` or `destroy()`. */
@@ -87,12 +71,12 @@ export class WriteStream extends SliceWriteStream {
     for (const reader of this._readers) reader.destroy(error ?? undefined);
     const { lifetime } = this[kState].source;
     super._destroy(error, () =>
-      toCallback(lifetime.close(true), (closeError) => callback(error ?? closeError)),
+      toCallback(lifetime.closeQuietly(), (closeError) => callback(error ?? closeError)),
     );
   }
 
   /** @internal */
-  _sourceForReader(): Source {
+  _sourceForReader(): Source & { storage: Spool } {
     if (this._givenUp === 'release') {
       throw new ReadAfterReleasedError('This capacitor was released, so it takes no new readers');
     }
@@ -102,7 +86,7 @@ export class WriteStream extends SliceWriteStream {
         this.errored ? { cause: this.errored } : undefined,
       );
     }
-    return this[kState].source;
+    return this[kState].source as Source & { storage: Spool };
   }
 
   /** @internal */

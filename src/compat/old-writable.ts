@@ -5,9 +5,9 @@ import type { WriteStream } from '../streams/write-stream.js';
 import { nextTick } from '../support/async.js';
 
 /** Makes such a stream emit its error once, and no 'finish' after it has failed or is destroyed. */
-export function mendOldWritable(stream: WriteStream): WriteStream {
+export function mendOldWritable(stream: WriteStream): void {
   // This came with Node 14.17.
-  if (stream.writableNeedDrain !== undefined) return stream;
+  if (stream.writableNeedDrain !== undefined) return;
   const { _destroy, emit } = stream;
   const state = stream[kState];
   let emitted: unknown;
@@ -19,7 +19,7 @@ export function mendOldWritable(stream: WriteStream): WriteStream {
     });
 
   stream.emit = (event: string | symbol, ...args: unknown[]) => {
-    if (event === 'finish' && (state.loud || stream.destroyed)) return false;
+    if (event === 'finish' && (state.failure || stream.destroyed)) return false;
     if (event !== 'error') return emit.call(stream, event, ...args);
     if (emitted && emitted === args[0]) return false;
     emitted = args[0];
@@ -27,8 +27,7 @@ export function mendOldWritable(stream: WriteStream): WriteStream {
       return emit.call(stream, event, ...args);
     } finally {
       // Without `autoDestroy`, nothing else would release the reference.
-      if (state.loud) stream.destroy();
+      if (state.failure) stream.destroy();
     }
   };
-  return stream;
 }

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { byNumber, openFile } from '../storage/descriptor.js';
 import { File } from '../storage/file.js';
-import { fill, type Storage } from '../storage/storage.js';
+import { fill, orThrow, type Storage, writeAll } from '../storage/storage.js';
 import { toPromise } from '../support/async.js';
 import { partialRead } from '../support/errors.js';
 import type { LazyFile } from './lazy-file.js';
@@ -21,7 +21,7 @@ export async function erase(lazy: LazyFile, start: number, length: number): Prom
   if (options.extensions) return void (await options.extensions.trim(file.fd, start, length));
   if (file.mode !== fs.constants.O_WRONLY) return zeroData(storage, storage, start, end);
   const reader = byNumber({ fd: await openFile(file.filename, { flags: 'r' }, (fd) => fd) });
-  await zeroData(new File(reader), storage, start, end).finally(() => toPromise(reader.close));
+  await zeroData(new File(reader), storage, start, end).finally(reader.close);
 }
 
 /** Writes only over sectors that hold something, since zeros written into a hole would take room. */
@@ -29,7 +29,7 @@ async function zeroData(from: Storage, to: Storage, start: number, end: number):
   const memory = Buffer.alloc(Math.min(AT_ONCE, end - start));
   for (let base = start; base < end; base += memory.length) {
     const block = memory.subarray(0, end - base);
-    const count = await fill(from, block, base, false);
+    const count = await fill(from, block, base);
     if (count < block.length) throw partialRead(base + count, end);
     const runs: [start: number, end: number][] = [];
     for (let at = 0, next = 0; at < block.length; at = next) {
@@ -40,9 +40,7 @@ async function zeroData(from: Storage, to: Storage, start: number, end: number):
       else runs.push([at, next]);
     }
     for (const [at, next] of runs) {
-      await toPromise<number>((done) =>
-        to.write([block.subarray(at, next).fill(0)], base + at, done),
-      );
+      orThrow(await writeAll(to, [block.subarray(at, next).fill(0)], base + at));
     }
   }
 }

@@ -1,26 +1,36 @@
 import { byNumber } from '../storage/descriptor.js';
 import { File } from '../storage/file.js';
-import { Lifetime, type Source } from '../storage/lifetime.js';
-import { type Done, guard, type Task, toCallback, toPromise } from '../support/async.js';
+import { Lifetime } from '../storage/lifetime.js';
+import type { Source } from '../storage/source.js';
+import { type Done, guard, type Task, toPromise } from '../support/async.js';
 import { usedAfterClose } from '../support/errors.js';
 import { toCount } from '../support/range.js';
 import { prepareFile } from './disk.js';
 import type { RandomAccessFileOptions } from './options.js';
 import type { Member } from './pool.js';
-import type { RandomAccessFile } from './random-access-file.js';
 import { type Kind, Scheduler } from './scheduler.js';
 
 /** The message is the original's. */
 export const closedError = (syscall: string): Error =>
   Object.assign(usedAfterClose(syscall), { message: 'Closed' });
 
+type Flag = 'opened' | 'suspended' | 'closed' | 'unlinked';
+
+/** The public object, whose properties are kept here. */
+interface Owner extends Record<Flag | 'writing', boolean> {
+  readonly filename: string;
+  readonly mode: number;
+  fd: number;
+  emit(event: string): boolean;
+}
+
 /** Opens `file` when a call needs it, may close it in between, and keeps its flags and events. */
-export class LazyFile implements Source, Member {
+export class LazyFile implements Source, Member<Owner> {
   readonly descriptor;
   readonly storage: File;
   readonly lifetime = new Lifetime({
-    schedule: (task, done, syscall) => this.alone(syscall !== 'read', task, done),
-    free: (done) => this.between(() => this.shut(), done),
+    schedule: (task, syscall) => toPromise((done) => this.alone(syscall !== 'read', task, done)),
+    free: () => toPromise((done) => this.between(() => this.shut(), done)),
   });
   private readonly scheduler = new Scheduler();
   private readonly initialSize: number | undefined;
@@ -30,7 +40,7 @@ export class LazyFile implements Source, Member {
   private failed: { error: unknown; created: boolean; upTo: number } | undefined;
 
   constructor(
-    readonly file: RandomAccessFile,
+    readonly file: Owner,
     readonly options: RandomAccessFileOptions,
   ) {
     this.descriptor = byNumber(file);
@@ -51,15 +61,10 @@ export class LazyFile implements Source, Member {
     this.lifetime.gathering?.();
     const number = ++this.calls;
     this.file.writing ||= writes;
-    const whenOpen: Task<T> = (next) => {
-      if (this.scheduler.isOpen) {
-        this.options.pool?.touch(this);
-        return task(next);
-      }
-      toCallback(
-        this.open(number, writes).then(() => toPromise(task)),
-        next,
-      );
+    const whenOpen: Task<T> = () => {
+      if (!this.scheduler.isOpen) return this.open(number, writes).then(task);
+      this.options.pool?.touch(this);
+      return task();
     };
     this.scheduler.run(kind, start, end, whenOpen, done);
   }
@@ -79,15 +84,15 @@ export class LazyFile implements Source, Member {
   }
 
   /** Sets a flag, and emits the event if that is news. */
-  mark(flag: 'opened' | 'suspended' | 'closed' | 'unlinked', value: boolean, event: string): void {
+  mark(flag: Flag, value: boolean, event: string): void {
     if (this.file[flag] === value) return;
     this.file[flag] = value;
     guard(() => this.file.emit(event));
   }
 
-  /** Runs `steps` between two calls, without opening the file. */
-  private between(steps: () => Promise<void>, done: Done): void {
-    this.scheduler.run('alone', 0, 0, (next) => toCallback(steps(), next), done);
+  /** Runs `task` between two calls, without opening the file. */
+  private between(task: Task, done: Done): void {
+    this.scheduler.run('alone', 0, 0, task, done);
   }
 
   private async open(number: number, writes: boolean): Promise<void> {
@@ -117,7 +122,7 @@ export class LazyFile implements Source, Member {
     if (!this.scheduler.isOpen) return;
     this.scheduler.isOpen = false;
     try {
-      await toPromise(this.descriptor.close);
+      await this.descriptor.close();
     } finally {
       this.file.fd = 0;
       this.options.pool?.leave(this);

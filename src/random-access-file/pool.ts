@@ -1,22 +1,21 @@
 import { toSize } from '../support/range.js';
-import type { RandomAccessFile } from './random-access-file.js';
 
 /** @internal */
-export interface Member {
-  readonly file: RandomAccessFile;
+export interface Member<File> {
+  readonly file: File;
   /** Closes the file after the work that it has queued, and then calls `leave`. */
   evict(): void;
 }
 
 /** A bound on how many files are open at once. The least recently used one is suspended for the next. */
-export class Pool {
+export class Pool<File extends { fd: number } = { fd: number }> {
   /** The most files that are ever open. */
   readonly maxSize: number;
   /** Those that hold a place, the least recently used first. */
-  private readonly staying = new Set<Member>();
+  private readonly staying = new Set<Member<File>>();
   /** Those that hold a place and have been told to give it up. */
-  private readonly leaving = new Set<Member>();
-  private readonly waiting = new Map<Member, () => void>();
+  private readonly leaving = new Set<Member<File>>();
+  private readonly waiting = new Map<Member<File>, () => void>();
 
   /** @internal */
   constructor(maxSize: number) {
@@ -24,7 +23,7 @@ export class Pool {
   }
 
   /** The files that are open now. */
-  get active(): RandomAccessFile[] {
+  get active(): File[] {
     return [...this.leaving, ...this.staying].map(({ file }) => file).filter(({ fd }) => fd > 0);
   }
 
@@ -32,7 +31,7 @@ export class Pool {
    * Resolves when `member` has a place. A place counts from before the open to after the close.
    * @internal
    */
-  enter(member: Member): Promise<void> {
+  enter(member: Member<File>): Promise<void> {
     return new Promise((resolve) => {
       this.waiting.set(member, resolve);
       this.balance();
@@ -40,12 +39,12 @@ export class Pool {
   }
 
   /** @internal */
-  touch(member: Member): void {
+  touch(member: Member<File>): void {
     if (this.staying.delete(member)) this.staying.add(member);
   }
 
   /** @internal */
-  leave(member: Member): void {
+  leave(member: Member<File>): void {
     this.staying.delete(member);
     this.leaving.delete(member);
     this.balance();

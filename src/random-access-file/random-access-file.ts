@@ -1,9 +1,10 @@
 import { EventEmitter } from 'node:events';
 import fs, { type Stats } from 'node:fs';
-import { fill } from '../storage/storage.js';
-import { ReadStream, type ReadStreamOptions } from '../streams/read-stream.js';
-import { WriteStream, type WriteStreamOptions } from '../streams/write-stream.js';
-import { type Done, ignore, soon, toCallback } from '../support/async.js';
+import { readStream, writeStream } from '../compat/streams.js';
+import { fill, orThrow, writeAll } from '../storage/storage.js';
+import type { ReadStream, ReadStreamOptions } from '../streams/read-stream.js';
+import type { WriteStream, WriteStreamOptions } from '../streams/write-stream.js';
+import { type Done, ignore, soon, toCallback, toPromise } from '../support/async.js';
 import { toBuffer } from '../support/buffers.js';
 import { partialRead, wrongType } from '../support/errors.js';
 import { toCount } from '../support/range.js';
@@ -54,7 +55,7 @@ export class RandomAccessFile extends EventEmitter {
   private _unlinking: Promise<void> | undefined;
 
   /** A bound on open files, for the option `pool`. */
-  static createPool(maxSize: number): Pool {
+  static createPool(maxSize: number): Pool<RandomAccessFile> {
     return new Pool(maxSize);
   }
 
@@ -71,7 +72,7 @@ export class RandomAccessFile extends EventEmitter {
   open(callback?: Callback): void {
     // No bytes are at stake, and the next call meets the same error.
     this._begin('open', callback ?? ignore, (done) =>
-      this._lazy.alone(false, (next) => next(null), done),
+      this._lazy.alone(false, async () => {}, done),
     );
   }
 
@@ -80,7 +81,7 @@ export class RandomAccessFile extends EventEmitter {
     this._begin('read', callback, (done) => {
       const start = toCount('offset', offset);
       const end = start + toCount('length', length);
-      this._lazy.run('read', start, end, (next) => readAll(this._lazy, start, end, next), done);
+      this._lazy.run('read', start, end, () => readAll(this._lazy, start, end), done);
     });
   }
 
@@ -90,8 +91,7 @@ export class RandomAccessFile extends EventEmitter {
       const bytes = toBuffer('data', data);
       const start = toCount('offset', offset);
       const end = toCount('offset + length', start + bytes.length);
-      const write = (next: Done) =>
-        this._lazy.storage.write([bytes], start, (error) => next(error));
+      const write = () => writeAll(this._lazy.storage, [bytes], start).then(orThrow);
       this._lazy.run('write', start, end, write, done);
     });
   }
@@ -101,7 +101,7 @@ export class RandomAccessFile extends EventEmitter {
     this._begin('write', callback, (done) => {
       const start = toCount('offset', offset);
       const count = length === Infinity ? length : toCount('length', length);
-      const erasing = (next: Done) => toCallback(erase(this._lazy, start, count), next);
+      const erasing = () => erase(this._lazy, start, count);
       if (count === Infinity) this._lazy.alone(true, erasing, done);
       else this._lazy.run('del', start, start + count, erasing, done);
     });
@@ -111,14 +111,15 @@ export class RandomAccessFile extends EventEmitter {
   truncate(offset: number, callback?: Callback): void {
     this._begin('ftruncate', callback, (done) => {
       const size = toCount('offset', offset);
-      this._lazy.alone(true, (next) => fs.ftruncate(this.fd, size, next), done);
+      const cut = () => toPromise((next) => fs.ftruncate(this.fd, size, next));
+      this._lazy.alone(true, cut, done);
     });
   }
 
   /** Gets the file's `fs.Stats`. */
   stat(callback: Callback<Stats>): void {
     this._begin('fstat', callback, (done) =>
-      this._lazy.alone(false, (next) => fs.fstat(this.fd, next), done),
+      this._lazy.alone(false, this._lazy.descriptor.stat, done),
     );
   }
 
@@ -151,12 +152,12 @@ export class RandomAccessFile extends EventEmitter {
 
   /** A Readable over a range of the file, as on a slicer: `end` is exclusive. */
   createReadStream(options?: ReadStreamOptions): ReadStream {
-    return new ReadStream(this._lazy, options ?? {});
+    return readStream(this._lazy, options ?? {});
   }
 
   /** A Writable over a range of the file, as on a slicer. */
   createWriteStream(options?: WriteStreamOptions): WriteStream {
-    return new WriteStream(this._lazy, options ?? {});
+    return writeStream(this._lazy, options ?? {});
   }
 
   /** @internal */
@@ -192,19 +193,15 @@ export class RandomAccessFile extends EventEmitter {
   }
 }
 
-function readAll(lazy: LazyFile, start: number, end: number, done: Done<Buffer>): void {
+async function readAll(lazy: LazyFile, start: number, end: number): Promise<Buffer> {
   const buffer = (lazy.options.alloc ?? Buffer.allocUnsafe)(end - start);
   const whole = toBuffer('alloc()', buffer);
   const target = whole.length === end - start ? whole : whole.subarray(0, end - start);
-  const finish = (error: Error | null, reached: number): void => {
-    if (error) return void done(error);
-    if (reached === end) return void done(null, buffer);
-    const missing = { path: lazy.file.filename, offset: reached, size: end - reached };
-    done(Object.assign(partialRead(reached, end), missing));
-  };
-  lazy.storage.read(target, start, (error, count = 0) => {
-    if (error || count === 0 || count === target.length) return finish(error, start + count);
-    const filling = fill(lazy.storage, target.subarray(count), start + count, false);
-    toCallback(filling, (failure, more = 0) => finish(failure, start + count + more));
-  });
+  let count = await lazy.storage.read(target, start);
+  if (count > 0 && count < target.length) {
+    count += await fill(lazy.storage, target.subarray(count), start + count);
+  }
+  if (start + count === end) return buffer;
+  const missing = { path: lazy.file.filename, offset: start + count, size: end - start - count };
+  throw Object.assign(partialRead(start + count, end), missing);
 }

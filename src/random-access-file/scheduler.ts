@@ -1,4 +1,4 @@
-import { type Done, guard, soon, type Task } from '../support/async.js';
+import { attempt, type Done, guard, type Task, toCallback } from '../support/async.js';
 
 /** What a call does to the bytes from `start` to `end`. One that is 'alone' has the file to itself. */
 export type Kind = 'read' | 'write' | 'del' | 'alone';
@@ -83,21 +83,14 @@ export class Scheduler {
   }
 
   private start(job: Job): void {
-    let starting = true;
     const finish: Done<unknown> = (error, value) => {
-      if (starting) return soon(finish, error, value);
-      job.error = error ?? null;
+      job.error = error;
       job.value = value;
       if (!error && job.kind !== 'del' && job.end > Math.max(job.start, this.size))
         this.size = job.end;
       this.answer();
     };
-    try {
-      job.task(finish);
-    } catch (error) {
-      finish(error as Error);
-    }
-    starting = false;
+    toCallback(attempt(job.task), finish);
   }
 
   private answer(): void {

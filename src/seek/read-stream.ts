@@ -2,7 +2,7 @@ import type { OpenMode, PathLike } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { addAbortSignal } from 'node:stream';
 import type { Slicer } from '../slicer.js';
-import { type Done, ignore, soon } from '../support/async.js';
+import { type Done, ignore, soon, toCallback } from '../support/async.js';
 import { EMPTY } from '../support/buffers.js';
 import { outOfRange, streamDestroyed, wrongType } from '../support/errors.js';
 import { toCount, toEnd, toSize } from '../support/range.js';
@@ -24,6 +24,11 @@ export interface ReadStreamOptions {
   start?: number | undefined;
   /** The last byte: inclusive, as in `fs.ReadStream`. Default: no bound. */
   end?: number | undefined;
+  /**
+   * Fail with `EPARTIALREAD` if the data ends before `end`. Default: `false`, except over a part
+   * that `split()` made.
+   */
+  exact?: boolean | undefined;
   /** The size of each read. Default: 64 KiB. */
   highWaterMark?: number | undefined;
   /** Yield strings in this encoding. Positions still count bytes. Default: yield Buffers. */
@@ -80,7 +85,14 @@ export class ReadStream extends Rewindable {
     if (this.end < this.start)
       throw outOfRange('end', `at least "start" (${this.start})`, this.end);
 
-    this._source = new SeekSource(this, source, given.fd, (reason) => this._interrupt(reason));
+    const range = {
+      start: this.start,
+      end: given.end == null ? undefined : this.end + 1,
+      exact: given.exact,
+    };
+    this._source = new SeekSource(this, source, given.fd, range, (reason) =>
+      this._interrupt(reason),
+    );
     this.path = this._source.path;
     if (given.encoding) super.setEncoding(given.encoding);
     this._backlog = new Backlog(this.start, this.readableEncoding);
@@ -120,7 +132,7 @@ export class ReadStream extends Rewindable {
   open(callback?: (error: Error | null, fd?: number) => void): void {
     if (this._failed || this._signal?.aborted)
       return void soon(callback ?? ignore, streamDestroyed());
-    this._source.open((error) => {
+    toCallback(this._source.open(), (error) => {
       if (error) this._fail(error);
       callback?.(error, this.fd ?? undefined);
     });
@@ -128,7 +140,7 @@ export class ReadStream extends Rewindable {
 
   /** Stops, and closes the file whatever `autoClose` says. A slicer is only let go. */
   close(callback?: (error: Error | null) => void): void {
-    this._source.letGo(true, (error) =>
+    toCallback(this._source.letGo(true), (error) =>
       callback ? callback(error) : error && this.emit('error', error),
     );
     this.destroy();
@@ -145,7 +157,7 @@ export class ReadStream extends Rewindable {
   /** @internal */
   override destroy(error?: Error): this {
     // `open()` may have opened the file again.
-    if (this.destroyed) this._source.letGo(this._source.openedHere && this.autoClose, ignore);
+    if (this.destroyed) this._source.letGo(this._source.openedHere && this.autoClose).catch(ignore);
     // A `for await` that breaks off is no failure, as in the original.
     return super.destroy(
       error?.name === 'AbortError' && !this._signal?.aborted ? undefined : error,
@@ -157,7 +169,7 @@ export class ReadStream extends Rewindable {
     // Without `autoClose` a given fd stays the caller's, and so does ours after a failure.
     const closeFile = this.autoClose || (!error && this._source.openedHere);
     this._onClosed = callback;
-    this._source.letGo(closeFile, (closeError) => {
+    toCallback(this._source.letGo(closeFile), (closeError) => {
       if (this._onClosed === callback) callback(error ?? closeError);
       else if (closeError) this._fail(closeError);
     });
@@ -177,7 +189,7 @@ export class ReadStream extends Rewindable {
     if (length <= 0) return void arrive(EMPTY);
     if (sent || this._reading) return;
     this._reading = true;
-    this._source.read(position, length, position + length > this.end, (error, bytes) => {
+    toCallback(this._source.read(position, length), (error, bytes) => {
       this._reading = false;
       if (this.destroyed) return;
       if (!bytes) return this._fail(error as Error);

@@ -1,13 +1,15 @@
 import type fs from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import { FdSlicer } from '../fd-slicer.js';
-import { kSource, type Slicer } from '../slicer.js';
-import { openFile } from '../storage/descriptor.js';
-import { Hold } from '../storage/lifetime.js';
+import type { Slicer } from '../slicer.js';
+import { byHandle, byNumber, openFile, toFd } from '../storage/descriptor.js';
+import { File } from '../storage/file.js';
+import { Lifetime } from '../storage/lifetime.js';
 import { Queue } from '../storage/queue.js';
-import { take } from '../storage/storage.js';
-import { type Done, guard, toCallback } from '../support/async.js';
+import { kSource, type Source } from '../storage/source.js';
+import { Cursor, rangeIn, readOnce } from '../streams/cursor.js';
+import { guard } from '../support/async.js';
 import { usedAfterClose, wrongType } from '../support/errors.js';
+import type { ReadRangeOptions } from '../support/range.js';
 
 interface Reader {
   fd: number | null;
@@ -16,26 +18,29 @@ interface Reader {
   emit(event: 'open' | 'ready', fd?: number): boolean;
 }
 
-/** A seeking stream's hold on a path, an fd or a slicer, which it can let go of and take again. */
+/** A seeking stream's cursor in a path, an fd or a slicer, which it can let go of and take again. */
 export class SeekSource {
   readonly path: fs.PathLike | undefined;
   /** Whether the file was opened here and not by the caller. */
   openedHere = false;
   /** Opening, reading and closing take turns. */
   private readonly queue = new Queue();
-  private readonly shared: Slicer | undefined;
-  private file: FdSlicer | undefined;
-  private hold: Hold | undefined;
+  private readonly shared: Source | undefined;
+  private file: Source | undefined;
+  private cursor: Cursor | undefined;
+  /** The length of the read that is under way. */
+  private step = 0;
   private wasClosed = false;
 
   constructor(
     private readonly reader: Reader,
     source: fs.PathLike | Slicer | null | undefined,
     fd: number | FileHandle | null | undefined,
+    private readonly range: ReadRangeOptions,
     private readonly interrupt: (reason: Error) => void,
   ) {
     if (typeof source === 'object' && source !== null && kSource in source) {
-      this.shared = source;
+      this.shared = source[kSource];
       return;
     }
     if (isPath(source)) this.path = source;
@@ -43,57 +48,64 @@ export class SeekSource {
     else if (this.path === undefined) throw wrongType('path', 'a path or a slicer', source);
   }
 
-  open(done: Done): void {
-    this.queue.run((next) => toCallback(this.attach(), next), done);
+  open(): Promise<unknown> {
+    return this.queue.run(async () => this.cursor ?? this.attach());
   }
 
-  read(position: number, length: number, last: boolean, done: Done<Buffer>): void {
-    const read = (next: Done<Buffer>): void => {
-      const { storage } = ((this.shared ?? this.file) as Slicer)[kSource];
-      this.hold?.run('read', take(storage, position, length, last), next);
-    };
-    this.queue.run<Buffer>((next) => {
-      if (this.hold) read(next);
-      else toCallback(this.attach(), (error) => (error ? next(error) : read(next)));
-    }, done);
+  /** Up to `length` bytes at `position`, and none at the end of the data. */
+  read(position: number, length: number): Promise<Buffer> {
+    return this.queue.run(async () => {
+      const cursor = this.cursor ?? (await this.attach());
+      if (cursor.position !== position) cursor.moveTo(position);
+      this.step = length;
+      const bytes = await cursor.next();
+      // The end is not kept, since the file may have grown by the next seek.
+      if (bytes.length === 0) cursor.moveTo(position);
+      return bytes;
+    });
   }
 
-  letGo(closeFile: boolean, done: Done): void {
-    this.queue.run((next) => {
-      const { hold, file } = this;
-      this.hold = undefined;
-      hold?.release();
-      if (!file || !closeFile) return next(null);
+  letGo(closeFile: boolean): Promise<void> {
+    return this.queue.run(async () => {
+      const { cursor, file } = this;
+      this.cursor = undefined;
+      void cursor?.stop();
+      if (!file || !closeFile) return;
       this.file = undefined;
       this.reader.fd = null;
       this.wasClosed = true;
-      toCallback(file.close(), next);
-    }, done);
+      await file.lifetime.close();
+    });
   }
 
-  private adopt(fd: number | FileHandle): FdSlicer {
-    // The environment's switch is for archives. This stream must see a file that changes.
-    this.file = new FdSlicer(fd, { readAhead: false });
-    this.reader.fd = this.file.fd;
+  private adopt(given: number | FileHandle): Source {
+    const fd = toFd(given);
+    const descriptor = typeof given === 'number' ? byNumber({ fd }) : byHandle(given);
+    const lifetime = new Lifetime({ schedule: (task) => task(), free: descriptor.close });
+    this.reader.fd = fd;
+    this.file = { storage: new File(descriptor), lifetime };
     return this.file;
   }
 
-  private async attach(): Promise<void> {
-    if (this.hold) return;
-    const slicer = this.shared ?? this.file ?? (await this.openPath());
-    const hold = new Hold(slicer[kSource].lifetime, this.interrupt);
-    if (!hold.held) throw usedAfterClose('read');
-    this.hold = hold;
+  private async attach(): Promise<Cursor> {
+    const source = this.shared ?? this.file ?? (await this.openPath());
+    const cursor = new Cursor(source, rangeIn(source, this.range), (position, left) =>
+      readOnce(source.storage, position, Math.min(this.step, left)),
+    );
+    const refusal = cursor.open(this.interrupt);
+    if (refusal) throw refusal;
+    this.cursor = cursor;
+    return cursor;
   }
 
-  private async openPath(): Promise<FdSlicer> {
+  private async openPath(): Promise<Source> {
     const { reader, path } = this;
     if (path === undefined) throw usedAfterClose('read');
     // Flags such as 'w+' would empty the file a second time.
     const flags = this.wasClosed ? 'r' : reader.flags;
     const file = await openFile(path, { flags, mode: reader.mode }, (fd) => this.adopt(fd));
     this.openedHere = true;
-    guard(() => reader.emit('open', file.fd));
+    guard(() => reader.emit('open', reader.fd as number));
     guard(() => reader.emit('ready'));
     return file;
   }

@@ -2,7 +2,7 @@
 // Each `fs` function is looked up when it is called, so graceful-fs, Electron and doubles apply.
 import fs from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import { type Done, ignore, toCallback, toPromise } from '../support/async.js';
+import { ignore, toPromise } from '../support/async.js';
 import {
   cannotSeek,
   isDirectory,
@@ -13,14 +13,14 @@ import {
 import { writeJoined } from './join.js';
 
 export interface Descriptor {
-  read(target: Buffer, length: number, position: number | null, done: Done<number>): void;
+  read(target: Buffer, length: number, position: number | null): Promise<number>;
   /** May take fewer bytes than it is given. */
-  write(chunks: Buffer[], position: number | null, done: Done<number>): void;
+  write(chunks: Buffer[], position: number | null): Promise<number>;
   stat(): Promise<fs.Stats>;
   /** With times in nanoseconds. */
   statExactly(): Promise<fs.BigIntStats>;
   sync(): Promise<void>;
-  close(done: Done): void;
+  close(): Promise<void>;
 }
 
 export function toFd(file: number | FileHandle): number {
@@ -39,33 +39,34 @@ export function toFd(file: number | FileHandle): number {
 
 /** @param owner Read at each use, because `fd` is a writable property. */
 export const byNumber = (owner: { fd: number }): Descriptor => ({
-  read: (target, length, position, done) => fs.read(owner.fd, target, 0, length, position, done),
-  write: (chunks, position, done) => writeJoined(owner.fd, chunks, position, done),
+  read: (target, length, position) =>
+    new Promise((resolve, reject) => {
+      fs.read(owner.fd, target, 0, length, position, (error, count = 0) =>
+        error ? reject(error) : resolve(count),
+      );
+    }),
+  write: (chunks, position) => writeJoined(owner.fd, chunks, position),
   stat: () => toPromise((done) => fs.fstat(owner.fd, done)),
   statExactly: () => toPromise((done) => fs.fstat(owner.fd, { bigint: true }, done)),
   sync: () => toPromise((done) => fs.fsync(owner.fd, done)),
-  close: (done) => fs.close(owner.fd, done),
+  close: () => toPromise((done) => fs.close(owner.fd, done)),
 });
 
 /** A handle's `close()` waits only for the calls that were made through the handle. */
 export function byHandle(handle: FileHandle): Descriptor {
-  const use = async <T>(syscall: string, call: () => Promise<T>): Promise<T> => {
+  const use = (syscall: string): FileHandle => {
     if (handle.fd === -1) throw usedAfterClose(syscall);
-    return call();
+    return handle;
   };
   return {
-    read(target, length, position, done) {
-      const read = async () => (await handle.read(target, 0, length, position)).bytesRead;
-      toCallback(use('read', read), done);
-    },
-    write(chunks, position, done) {
-      const write = async () => (await handle.writev(chunks, position ?? undefined)).bytesWritten;
-      toCallback(use('write', write), done);
-    },
-    stat: () => use('fstat', () => handle.stat()),
-    statExactly: () => use('fstat', () => handle.stat({ bigint: true })),
-    sync: () => use('fsync', () => handle.sync()),
-    close: (done) => toCallback(handle.close(), done),
+    read: async (target, length, position) =>
+      (await use('read').read(target, 0, length, position)).bytesRead,
+    write: async (chunks, position) =>
+      (await use('write').writev(chunks, position ?? undefined)).bytesWritten,
+    stat: async () => use('fstat').stat(),
+    statExactly: async () => use('fstat').stat({ bigint: true }),
+    sync: async () => use('fsync').sync(),
+    close: () => handle.close(),
   };
 }
 

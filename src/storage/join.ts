@@ -1,7 +1,6 @@
 // Writes several chunks with one `fs.write`. fd-slicer never calls `fs.writev`, so a program that
 // mocks or wraps `fs.write` would miss whatever went that way, and some file systems lack it.
 import fs from 'node:fs';
-import type { Done } from '../support/async.js';
 import { allocate } from '../support/buffers.js';
 
 const BLOCK_SIZE = 1024 * 1024;
@@ -28,8 +27,7 @@ export function writeJoined(
   fd: number,
   chunks: Buffer[],
   position: number | null,
-  done: Done<number>,
-): void {
+): Promise<number> {
   const reuses = chunks.length > 1 && block !== null && letsGoOfBuffers(fs.write);
   let bytes = chunks[0] as Buffer;
   let { length } = bytes;
@@ -47,11 +45,14 @@ export function writeJoined(
       bytes.set(chunks[index] as Buffer, at);
     }
   }
-  // A stub that gives no count is believed, as fd-slicer believes it.
-  fs.write(fd, bytes, 0, length, position, (error, written = length) => {
-    if (lent) block = lent;
-    done(error, written);
+  return new Promise((resolve, reject) => {
+    // A stub that gives no count is believed, as fd-slicer believes it.
+    fs.write(fd, bytes, 0, length, position, (error, written = length) => {
+      if (lent) block = lent;
+      if (error) reject(error);
+      else resolve(written);
+    });
+    // Not sooner, because the call may throw. Node's own never answers at once.
+    if (lent) block = null;
   });
-  // Not sooner, because the call may throw. Node's own never answers at once.
-  if (lent) block = null;
 }

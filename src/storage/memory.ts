@@ -1,59 +1,81 @@
-import type { Done } from '../support/async.js';
 import { type BufferList, EMPTY, lengthOf, toBuffer } from '../support/buffers.js';
-import { wrongType } from '../support/errors.js';
-import { refuses, type Shared, type Storage } from './storage.js';
+import { tooBig, wrongType } from '../support/errors.js';
+import { fits, orThrow, type Storage, type Written } from './storage.js';
+
+/** The slicer. Its properties are writable, and so are read at each use. */
+interface Owner {
+  buffer: Uint8Array | BufferList;
+  maxChunkSize: number;
+}
 
 /**
- * A buffer as storage, or a list of buffers as storage that can only be read. It copies with `set`,
+ * A buffer or a section of one as storage. A list of buffers can only be read. It copies with `set`,
  * because `Buffer.copy` wraps its offsets at 4 GiB.
  */
-export class Memory implements Storage, Shared {
-  /** @param owner Read at each use, because these are the slicer's writable properties. */
-  constructor(private readonly owner: { buffer: Uint8Array | BufferList; maxChunkSize: number }) {}
+export class Memory implements Storage {
+  constructor(
+    readonly owner: Owner,
+    private readonly base = 0,
+    private readonly length: number | undefined = undefined,
+  ) {}
 
   get limit(): number {
-    return this.owner.buffer.length;
+    return this.length ?? this.owner.buffer.length;
   }
 
-  get memory(): Shared {
-    return this;
+  section(start: number, end: number): Memory {
+    return new Memory(this.owner, this.base + start, end - start);
   }
 
-  get maxChunkSize(): number {
-    return this.owner.maxChunkSize;
-  }
-
-  slice(start: number, end: number): Buffer {
+  /** A range, cut at the end of the data. It is copied only if it lies in several buffers. */
+  share(start: number, end: number): Buffer {
     const { buffer } = this.owner;
-    if (ArrayBuffer.isView(buffer)) return toBuffer('buffer', buffer).subarray(start, end);
-    const stop = Math.min(end, buffer.length);
-    return start < stop ? toBuffer('buffer.slice()', buffer.slice(start, stop)) : EMPTY;
+    const from = this.base + start;
+    const to = Math.min(this.base + Math.min(end, this.limit), buffer.length);
+    if (from >= to) return EMPTY;
+    if (ArrayBuffer.isView(buffer)) return toBuffer('buffer', buffer).subarray(from, to);
+    return toBuffer('buffer.slice()', buffer.slice(from, to));
   }
 
-  read(target: Buffer, position: number | null, done: Done<number>): void {
-    const found = this.slice(position ?? 0, (position ?? 0) + target.length);
+  readNow(target: Buffer, position: number | null): number {
+    const found = this.share(position ?? 0, (position ?? 0) + target.length);
     target.set(found);
-    done(null, found.length);
+    return found.length;
   }
 
-  write(chunks: Buffer[], position: number | null, done: Done<number>): void {
+  /** Writes all of the chunks or none. */
+  writeNow(chunks: Buffer[], position: number | null): Written {
     const { buffer } = this.owner;
     if (!ArrayBuffer.isView(buffer)) {
-      done(wrongType('buffer', 'a Buffer or Uint8Array to be written to', buffer), 0);
-      return;
+      const error = wrongType('buffer', 'a Buffer or Uint8Array to be written to', buffer);
+      return { count: 0, error };
     }
-    if (refuses(this.limit, lengthOf(chunks), position, done)) return;
-    let written = 0;
+    if (!fits(this.present(), lengthOf(chunks), position)) return { count: 0, error: tooBig() };
+    let count = 0;
     for (const chunk of chunks) {
-      if (chunk.length > 0) buffer.set(chunk, (position ?? 0) + written);
-      written += chunk.length;
+      if (chunk.length > 0) buffer.set(chunk, this.base + (position ?? 0) + count);
+      count += chunk.length;
     }
-    done(null, written);
+    return { count, error: null };
+  }
+
+  async read(target: Buffer, position: number | null): Promise<number> {
+    return this.readNow(target, position);
+  }
+
+  async write(chunks: Buffer[], position: number | null): Promise<number> {
+    orThrow(this.writeNow(chunks, position));
+    return lengthOf(chunks);
   }
 
   async size(): Promise<number> {
-    return this.limit;
+    return this.present();
   }
 
   async sync(): Promise<void> {}
+
+  /** Less than the limit only if the buffer has shrunk under a section. */
+  private present(): number {
+    return Math.max(0, Math.min(this.limit, this.owner.buffer.length - this.base));
+  }
 }

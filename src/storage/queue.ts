@@ -1,7 +1,7 @@
-import { type Done, guard, soon, type Task } from '../support/async.js';
+import { attempt, callBack, type Task, turn } from '../support/async.js';
 
-/** Tasks that answer at once wait for nothing, so a chain of them must step aside now and then. */
-const INSTANT_PER_TURN = 768;
+/** A failure may take no I/O, so a loop that keeps trying must step aside now and then. */
+const FAILURES_PER_TURN = 256;
 
 /** What can be seen of an `FdSlicer`'s queue. */
 export interface Pend {
@@ -11,50 +11,56 @@ export interface Pend {
   wait(callback: (error: null) => void): void;
 }
 
-/** Runs tasks one at a time, first in, first out. Each turn is a promise that the next waits for. */
+interface Place {
+  start(): void;
+  next: Place | undefined;
+}
+
+/** Runs tasks one at a time, first in, first out. */
 export class Queue implements Pend {
   pending = 0;
-  private lastTurn: Promise<void> | undefined = undefined;
+  private first: Place | undefined = undefined;
+  private last: Place | undefined = undefined;
   private readonly waiting: ((error: null) => void)[] = [];
-  private instant = 0;
+  private failures = 0;
+
+  /** Starts `task` now if the queue is idle. */
+  run<T>(task: Task<T>): Promise<T> {
+    const result =
+      this.pending++ === 0
+        ? attempt(task)
+        : new Promise<T>((resolve) => this.append(() => resolve(attempt(task))));
+    // Ahead of the caller's handler, so that the disk works on the next task while the caller does.
+    result.then(this.pass, this.passAfterFailure);
+    return result;
+  }
 
   wait(callback: (error: null) => void): void {
     if (this.pending === 0) callback(null);
     else this.waiting.push(callback);
   }
 
-  /** Starts `task` now if the queue is idle. `done` comes later, and only it hears of a failure. */
-  run<T>(task: Task<T>, done: Done<T>): void {
-    const earlier = this.pending++ > 0 ? this.lastTurn : undefined;
-    let pass: () => void;
-    this.lastTurn = new Promise((resolve) => {
-      pass = resolve;
-    });
-    const finish: Done<T> = (error, value) => {
-      pass();
-      // The next task starts first, so that the disk works while the caller does.
-      if (--this.pending > 0) return soon(done, error, value);
-      if (this.waiting.length > 0)
-        for (const waiter of this.waiting.splice(0)) guard(() => waiter(null));
-      guard(done, error, value);
-    };
-    if (earlier) void earlier.then(() => this.start(task, finish));
-    else this.start(task, finish);
+  private append(start: () => void): void {
+    const place = { start, next: undefined };
+    if (this.last) this.last.next = place;
+    else this.first = place;
+    this.last = place;
   }
 
-  private start<T>(task: Task<T>, finish: Done<T>): void {
-    let starting = true;
-    const answer: Done<T> = (error, value) => {
-      this.instant = starting ? this.instant + 1 : 0;
-      if (!starting) finish(error, value);
-      else if (this.instant % INSTANT_PER_TURN) soon(finish, error, value);
-      else setImmediate(finish, error, value);
-    };
-    try {
-      task(answer);
-    } catch (error) {
-      answer(error as Error);
+  private readonly pass = (): void => {
+    this.pending--;
+    const { first } = this;
+    if (first) {
+      this.first = first.next;
+      if (!first.next) this.last = undefined;
+      first.start();
+    } else if (this.waiting.length > 0) {
+      for (const waiter of this.waiting.splice(0)) callBack(() => waiter(null));
     }
-    starting = false;
-  }
+  };
+
+  private readonly passAfterFailure = (): void => {
+    if (++this.failures % FAILURES_PER_TURN) this.pass();
+    else void turn().then(this.pass);
+  };
 }

@@ -1,6 +1,12 @@
-const MAX_READ = 1024 * 1024;
+/** Longer reads save few trips, and where fresh pages are dear they cost more than they save. */
+const MAX_READ = 256 * 1024;
 /** The most that grown reads may add to what all the streams of the process hold. */
 const BUDGET = 32 * 1024 * 1024;
+/**
+ * How many of a stream's last chunks a stalled consumer may be holding. Streams in object mode count
+ * chunks and not bytes, and a Transform has room for this many.
+ */
+const CHUNKS_HELD = 32;
 
 let spent = 0;
 /** Gets the share of a stream that is dropped unfinished back. Node 12 and older lack this. */
@@ -9,35 +15,30 @@ const abandoned =
     ? new FinalizationRegistry<Growth>((growth) => growth.release())
     : undefined;
 
-/**
- * Sizes one stream's reads. A consumer that stalls pins two chunks, its own and the one in the
- * stream's buffer, so the last two reads count against the budget until the stream is gone.
- */
+/** Sizes one stream's reads, which grow while its consumer keeps up and the budget lasts. */
 export class Growth {
   /** How many chunks in a row found the consumer waiting for them. */
   streak = 0;
-  private older = 0;
-  private newer = 0;
-  private registered = false;
+  /** What each of the last reads has taken from the budget, once any has. */
+  private shares: number[] | undefined = undefined;
 
   /** The length of the next read, given the usual one and what is left of the range. */
   next(stream: object, usual: number, left: number): number {
-    spent -= this.older;
-    this.older = this.newer;
+    if (this.shares?.length === CHUNKS_HELD) spent -= this.shares.shift() as number;
     // The first two reads keep their size, because one chunk fits into even a stalled pipe.
     const wanted = this.streak > 1 ? Math.min(MAX_READ, usual * 2 ** (this.streak - 1)) : 0;
     // So does the last, which the consumer may still hold when the stream is gone.
-    this.newer = Math.max(0, Math.min(wanted - usual, left - 2 * usual, BUDGET - spent));
-    spent += this.newer;
-    if (this.newer > 0 && !this.registered) {
-      this.registered = true;
+    const share = Math.max(0, Math.min(wanted - usual, left - 2 * usual, BUDGET - spent));
+    if (share > 0 && !this.shares) {
+      this.shares = [];
       abandoned?.register(stream, this);
     }
-    return Math.min(usual + this.newer, left);
+    this.shares?.push(share);
+    spent += share;
+    return Math.min(usual + share, left);
   }
 
   release(): void {
-    spent -= this.older + this.newer;
-    this.older = this.newer = 0;
+    for (const share of this.shares?.splice(0) ?? []) spent -= share;
   }
 }

@@ -1,9 +1,9 @@
 // What the read stream and the write stream share.
 // Not a named import, which would stop Node 12 and 14 from loading the module.
 import streams, { type Readable, type Writable } from 'node:stream';
-import type { Hold } from '../storage/lifetime.js';
 import { ignore } from '../support/async.js';
-import { codeOf, usedAfterClose } from '../support/errors.js';
+
+export type Callback = (error?: Error | null) => void;
 
 /** Node's options that read and write streams share. */
 export interface StreamOptions {
@@ -30,12 +30,11 @@ export interface StreamOptions {
 export const kState: unique symbol = Symbol('state');
 
 export interface State {
-  readonly hold: Hold;
-  /** Whether the error that destroys the stream may be news to the caller. */
-  loud: boolean;
+  /** The error that the stream itself has run into, as opposed to one that it was given. */
+  failure: Error | null;
 }
 
-type Stream = (Readable | Writable) & { [kState]: State };
+export type Stream = (Readable | Writable) & { [kState]: State };
 
 interface OwnOptions {
   highWaterMark?: number | undefined;
@@ -57,38 +56,17 @@ export const toNodeOptions = (given: StreamOptions & OwnOptions) => ({
   objectMode: given.objectMode,
   defaultEncoding: given.defaultEncoding,
   captureRejections: given.captureRejections,
-  construct: typeof given.construct === 'function' ? loudly(given.construct) : undefined,
+  construct: given.construct,
 });
 
-type Hook = (callback: (error?: Error | null) => void) => void;
-
-/** Wraps a hook of the caller's, so that its failure is never hushed. */
-export const loudly = (hook: Hook): Hook =>
-  function (this: Stream, callback) {
-    try {
-      hook.call(this, (error) => {
-        if (error) this[kState].loud = true;
-        callback(error);
-      });
-    } catch (exception) {
-      this[kState].loud = true;
-      throw exception;
-    }
-  };
-
-/** A constructor's last step. */
-export function begin(stream: Stream, syscall: string, options: StreamOptions): void {
-  if (options.captureRejections) {
-    Object.assign(stream, {
-      [Symbol.for('nodejs.rejection')]: (error: Error) => fail(stream, error),
-    });
-  }
-  if (!stream[kState].hold.held) fail(stream, usedAfterClose(syscall));
-  else if (options.signal?.aborted) streams.addAbortSignal?.(options.signal, stream);
+/** A constructor's last step. `refusal` is why the stream got no hold, if it got none. */
+export function begin(stream: Stream, refusal: Error | undefined, { signal }: StreamOptions): void {
+  if (refusal) fail(stream, refusal);
+  else if (signal?.aborted) streams.addAbortSignal?.(signal, stream);
 }
 
 export function fail(stream: Stream, error: Error): void {
-  stream[kState].loud = true;
+  stream[kState].failure ??= error;
   stream.destroy(error);
 }
 
@@ -99,11 +77,7 @@ export function hush(stream: Stream): void {
 
 /** Fails a stream that `close()` has found open, and that nobody may be looking after any more. */
 export function abandon(stream: Stream, reason: Error): void {
+  if (stream.destroyed) return;
   hush(stream);
   stream.destroy(reason);
-}
-
-/** fd-slicer drops some errors that the caller hands to `destroy()`, so those must not throw here. */
-export function hushIfCallers(stream: Stream, error: Error): void {
-  if (!stream[kState].loud && !/^ERR_/.test(codeOf(error) ?? '')) hush(stream);
 }

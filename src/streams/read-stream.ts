@@ -1,28 +1,19 @@
 import { Readable } from 'node:stream';
-import { Hold, type Source } from '../storage/lifetime.js';
-import { type Storage, take } from '../storage/storage.js';
-import { type Done, nextTick } from '../support/async.js';
-import { streamDestroyed } from '../support/errors.js';
-import {
-  type ReadRange,
-  type ReadRangeOptions,
-  shortfall,
-  toEnd,
-  toReadRange,
-} from '../support/range.js';
+import type { Source } from '../storage/source.js';
+import type { Storage } from '../storage/storage.js';
+import { type Done, nextTick, toCallback } from '../support/async.js';
+import { type ReadRangeOptions, toEnd } from '../support/range.js';
+import { Cursor, type Piece, rangeIn, readOnce } from './cursor.js';
 import { Growth } from './growth.js';
 import {
   abandon,
   begin,
   fail,
-  hush,
-  hushIfCallers,
   kState,
   type State,
   type StreamOptions,
   toNodeOptions,
 } from './options.js';
-import { Sharing } from './sharing.js';
 
 /** The options of `createReadStream()`. */
 export interface ReadStreamOptions extends ReadRangeOptions, StreamOptions {
@@ -35,30 +26,22 @@ export interface ReadStreamOptions extends ReadRangeOptions, StreamOptions {
   encoding?: BufferEncoding | undefined;
 }
 
+/** The two steps that a subclass can take over: getting a piece, and pushing the end. */
+export const kFetch: unique symbol = Symbol('fetch');
+export const kEnd: unique symbol = Symbol('end');
+
 /** Node's smallest default. A program that lowers the default asks for small reads. */
 const USUAL_READ = 16 * 1024;
 
 interface ReadState extends State {
   readonly storage: Storage;
-  readonly memory: Sharing | undefined;
+  readonly cursor: Cursor;
+  /** `undefined` if the size of the reads is fixed. */
   growth: Growth | undefined;
-  readonly range: ReadRange;
-  /** Whether Node waits for a `push()`. */
-  asked: boolean;
   /** The size that `_read` was last asked for. */
   step: number;
   /** Whether the consumer's last `read()` found nothing. */
   starved: boolean;
-  /** Whether the last read was short, so that the data may end there. */
-  short: boolean;
-  /** 'read' once there is nothing more to read, and 'pushed' once Node has been told. */
-  end: 'read' | 'pushed' | undefined;
-  /** What a read that nobody waited for has met. The next one reports it. */
-  failure: Error | null;
-  /** The error of a `close()` that waits to see whether the data is over. */
-  closing: Error | undefined;
-  /** Whether the stream is destroyed, but lets its buffer flow out first. */
-  lingering: boolean;
 }
 
 /** A Readable over a range of a slicer or a view. */
@@ -78,208 +61,138 @@ export class ReadStream extends Readable {
   [kState]: ReadState;
 
   /** @internal */
-  constructor({ storage, lifetime, sized }: Source, options: ReadStreamOptions) {
-    const shared = storage.memory;
-    // To fd-slicer, `end: false` and `end: ''` are no bound on a buffer.
-    const unbounded = shared && [false, ''].includes(options.end as never);
-    const asked: ReadRangeOptions = unbounded
-      ? { start: options.start, exact: options.exact }
-      : options;
-    const range = toReadRange(asked, storage.limit, sized);
-    const memory = shared && new Sharing(shared, range);
+  constructor(source: Source, options: ReadStreamOptions, range = rangeIn(source, options)) {
     super(toNodeOptions(options));
     this.start = this.pos = range.start;
-    this.endOffset = toEnd(asked.end);
+    this.endOffset = toEnd(options.end);
     const yieldsBytes = !options.encoding && !options.objectMode;
     if (range.length !== undefined && yieldsBytes) this.byteLength = range.length;
-    const grows = !memory && options.highWaterMark == null;
+    const cursor = new Cursor(source, range, (position, left) => this[kFetch](position, left));
+    const grows = options.highWaterMark == null && this.readableHighWaterMark >= USUAL_READ;
     this[kState] = {
-      hold: new Hold(lifetime, (reason) => interrupt(this, reason)),
-      loud: false,
-      storage,
-      memory,
-      growth: grows && this.readableHighWaterMark >= USUAL_READ ? new Growth() : undefined,
-      range,
-      asked: false,
+      failure: null,
+      storage: source.storage,
+      cursor,
+      growth: grows ? new Growth() : undefined,
       step: 0,
       starved: false,
-      short: false,
-      end: undefined,
-      failure: null,
-      closing: undefined,
-      lingering: false,
     };
-    begin(this, 'read', options);
-    // Unasked, as in fd-slicer: an empty range of a buffer ends even while it is paused, and Node
-    // may never ask a stream whose `highWaterMark` is 0.
-    const unasked = range.start === range.end || this.readableHighWaterMark === 0;
-    if (memory && unasked && !this.destroyed) this._read(0);
+    begin(
+      this,
+      cursor.open((reason) => abandon(this, reason)),
+      options,
+    );
   }
 
-  /** @internal */
+  /**
+   * Only here does it show whether a consumer that does not flow is keeping up.
+   * @internal
+   */
   override read(size?: number): unknown {
-    const state = this[kState];
     // Some versions of Node flow on for a tick, into a cancelled `toWeb` stream that then throws.
-    if (this.destroyed && this.readableFlowing && !state.lingering) return null;
-    if (state.memory && !this.readableFlowing) return state.memory.take(this, super.read, size);
-    if (size) {
-      // What this leaves of a grown chunk would fill the buffer, and no 'readable' would follow.
-      state.growth?.release();
-      state.growth = undefined;
-    }
+    if (this.destroyed && this.readableFlowing) return null;
+    // What this leaves of a grown chunk would fill the buffer, and no 'readable' would follow.
+    if (size) stopGrowing(this);
     const chunk = super.read(size);
-    if (size !== 0) state.starved = chunk === null;
+    if (size !== 0) this[kState].starved = chunk === null;
     return chunk;
   }
 
-  /** @internal */
-  override unshift(chunk: unknown, encoding?: BufferEncoding): unknown {
-    const { memory } = this[kState];
-    if (memory) memory.putBack = true;
-    return super.unshift(chunk, encoding);
+  /**
+   * A stream in object mode holds a count of chunks, so larger ones would make it hold more.
+   * @internal
+   */
+  override pipe<T extends NodeJS.WritableStream>(to: T, options?: { end?: boolean }): T {
+    if ((to as { writableObjectMode?: boolean })?.writableObjectMode) stopGrowing(this);
+    return super.pipe(to, options);
   }
 
   /** @internal */
   override _read(size: number): void {
-    const state = this[kState];
-    state.asked = true;
-    state.step = size;
-    if (state.memory) {
-      if (state.memory.push(this, this.endOffset)) finish(this);
-    } else if (!state.hold.busy) readNext(this);
+    this[kState].step = size;
+    // Whoever has wrapped this method decides when to read, and how much.
+    if (this._read !== ownRead) stopGrowing(this);
+    pull(this);
   }
 
   /** @internal */
   override _destroy(error: Error | null, callback: Done): void {
-    const state = this[kState];
-    // fd-slicer answers a `destroy()` with an 'error' up to the end of a file's stream. After that
-    // the call does nothing, so the rest flows out and 'end' comes. Programs wait for one of them.
-    const midway = !state.memory && state.end !== 'pushed';
-    if (error) {
-      if (!midway) hushIfCallers(this, error);
-    } else if (midway && this.listenerCount('error') > 0) {
-      error = streamDestroyed();
-      // Listeners may be gone by the time that this is emitted.
-      hush(this);
-    } else if (!midway && !state.memory && this.readableFlowing && !this.readableEnded) {
-      state.lingering = true;
-      const stop = (): void => {
-        if (state.lingering) release(this, null, callback);
-      };
-      this.once('end', stop).once('pause', stop);
-      return;
+    const { hold } = this[kState].cursor;
+    stopGrowing(this);
+    hold.cancel(() => {
+      callback(error);
+      if (!error) return hold.release();
+      // Only after the 'error', whose listener may open another stream to try again.
+      const release = (): void => hold.release();
+      this.prependOnceListener('close', release);
+      nextTick(release);
+    });
+  }
+
+  /** @internal */
+  [kFetch](position: number, left: number): Promise<Piece> {
+    const { storage, growth, step } = this[kState];
+    // A `highWaterMark` of 0 asks for no buffering, and names no size.
+    const usual = Math.floor(Math.min(this.readableHighWaterMark, step)) || USUAL_READ;
+    return readOnce(storage, position, growth?.next(this, usual, left) ?? Math.min(usual, left));
+  }
+
+  /** @internal */
+  [kEnd](): void {
+    stopGrowing(this);
+    try {
+      this.push(null);
+    } finally {
+      this[kState].cursor.hold.release();
     }
-    release(this, error, callback);
   }
 }
 
 const ownRead = ReadStream.prototype._read;
 
-/** The part of `_destroy` that owes nothing to fd-slicer. */
-export function release(stream: ReadStream, error: Error | null, callback: Done): void {
+function stopGrowing(stream: ReadStream): void {
   const state = stream[kState];
-  state.lingering = false;
   state.growth?.release();
-  if (!error && !state.hold.held && !state.hold.busy) return void callback(null);
-  const letGo = (): void => state.hold.release();
-  state.hold.cancel(() => {
-    callback(error);
-    if (!error) return letGo();
-    // Only after the 'error', whose listener may open another stream to try again.
-    stream.prependOnceListener('close', letGo);
-    nextTick(letGo);
-  });
+  state.growth = undefined;
 }
 
-/** Tells a stream that waits at the storage's `arrived` that there is news. */
-export function readOn(stream: ReadStream): void {
-  const { asked, hold, end } = stream[kState];
-  if (asked && !hold.busy && !end) readNext(stream);
+/** The stream's cursor, moved to where the caller may have put `pos` and `endOffset`. */
+function cursorOf(stream: ReadStream): Cursor {
+  const { cursor, storage } = stream[kState];
+  const end = Math.max(stream.start, Math.min(stream.endOffset ?? Infinity, storage.limit));
+  if (stream.pos !== cursor.position || end !== cursor.end) cursor.moveTo(stream.pos, end);
+  return cursor;
 }
 
-const endOf = (stream: ReadStream, limit: number): number =>
-  Math.min(stream.endOffset ?? Infinity, limit);
-
-/** @param probe Nobody wants a chunk. This only finds out whether the data is over. */
-function readNext(stream: ReadStream, probe = false): void {
-  const state = stream[kState];
-  const { storage } = state;
-  if (state.failure) return void fail(stream, state.failure);
-  const position = stream.pos;
-  const end = endOf(stream, storage.limit);
-  const unchecked = storage.watched && position === stream.start;
-  if (state.end || (position >= end && !unchecked)) return void finish(stream);
-  const left = Math.max(0, Math.min(end, storage.arrived ?? end) - position);
-  if (left === 0 && position < end) return;
-
-  // A `highWaterMark` of 0 asks for no buffering, and names no size.
-  const usual = Math.floor(Math.min(stream.readableHighWaterMark, state.step)) || USUAL_READ;
-  const growth = probe ? undefined : state.growth;
-  const length = growth?.next(stream, usual, left) ?? Math.min(usual, left);
-  const reading = take(storage, position, length, position + length >= end);
-  state.hold.run('read', reading, (error, bytes) => {
+function pull(stream: ReadStream): void {
+  const cursor = cursorOf(stream);
+  if (cursor.atEnd) return void stream[kEnd]();
+  const reading = cursor.peek();
+  toCallback(reading, (error, piece) => {
     if (stream.destroyed) return;
-    const unwanted = probe && !state.asked && !state.closing;
-    // To fail now would cost the consumer the bytes that are buffered.
-    if (unwanted) state.failure = error;
-    if (!bytes) return void (unwanted || fail(stream, error as Error));
-    const reached = position + bytes.length;
-    // The caller has moved the range in the meantime.
-    if (stream.pos !== position || reached > Math.max(position, endOf(stream, Infinity))) {
-      return readNext(stream);
-    }
-    if (bytes.length === 0) return finish(stream);
-    state.short = bytes.length < length;
-    if (state.closing) abandon(stream, state.closing);
-    else if (!unwanted) deliver(stream, bytes, reached >= end);
+    if (!piece) fail(stream, error as Error);
+    else if (!cursorOf(stream).awaits(reading)) pull(stream);
+    else deliver(stream, piece);
   });
 }
 
-function deliver(stream: ReadStream, bytes: Buffer, last: boolean): void {
+function deliver(stream: ReadStream, piece: Piece): void {
   const state = stream[kState];
-  const { growth, hold } = state;
-  stream.pos += bytes.length;
-  // Whoever has wrapped `_read` decides when to read, and how much.
-  const mayGrow = stream._read === ownRead && !state.short;
-  const waiting = (stream.readableFlowing || state.starved) && mayGrow;
-  if (growth) growth.streak = waiting ? growth.streak + 1 : 0;
-  state.asked = state.starved = false;
+  const { cursor, growth } = state;
+  cursor.advance(piece);
+  stream.pos = cursor.position;
+  if (piece.bytes.length === 0) return void stream[kEnd]();
+  const keepsUp = (stream.readableFlowing || state.starved) && piece.rest === 'more';
+  if (growth) growth.streak = keepsUp ? growth.streak + 1 : 0;
+  state.starved = false;
   // The file fills the next chunk while the consumer works on this one.
-  if (growth && growth.streak > 2 && stream.readableFlowing && !last) readNext(stream);
-  let wantsMore: boolean;
+  if (growth && growth.streak > 2 && stream.readableFlowing) void cursor.peek();
   try {
-    wantsMore = stream.push(bytes);
+    // The reference goes back with the last byte, also if the consumer does not ask again.
+    if (!stream.push(piece.bytes) && !stream.destroyed) cursorOf(stream).releaseIfOver();
   } catch (exception) {
     // A 'data' listener threw, and Node did not get to ask for more.
     nextTick(() => stream.read(0));
     throw exception;
   }
-  // The reference goes back with the last byte, also if the consumer does not ask again.
-  if (!wantsMore && (last || state.short) && !hold.busy && !stream.destroyed) {
-    readNext(stream, true);
-  }
-}
-
-function finish(stream: ReadStream): void {
-  const state = stream[kState];
-  const error = shortfall(state.range, stream.pos);
-  if (error) return void fail(stream, error);
-  // Like fd-slicer, it pushes the end only when asked, since `destroy()` depends on that.
-  state.end = state.asked ? 'pushed' : 'read';
-  try {
-    if (state.asked) stream.push(null);
-  } finally {
-    state.hold.release();
-  }
-}
-
-/** `close()` spares a stream that has read its last byte, which may take one more read to know. */
-function interrupt(stream: ReadStream, reason: Error): void {
-  const state = stream[kState];
-  if (stream.destroyed) return;
-  const readAll = stream.pos > stream.start && stream.pos >= endOf(stream, state.storage.limit);
-  if (readAll) return void state.hold.release();
-  state.closing = reason;
-  if (!state.short || state.failure) abandon(stream, reason);
-  else if (!state.hold.busy) readNext(stream, true);
 }

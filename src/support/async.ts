@@ -1,23 +1,33 @@
-// The crossings between promises, callbacks and the event loop. None of them uses
-// `process.nextTick` or a timer: tests fake those, and fd-slicer's files work without them.
+// Inside, everything is a promise. These are the crossings to callbacks and to the event loop.
 import { Readable } from 'node:stream';
 
 export type Done<T = void> = (error: Error | null, value?: T) => void;
 
-/** Work that calls `done` once. It may do so at once, or throw instead. */
-export type Task<T = void> = (done: Done<T>) => void;
+/** Work that has not started. */
+export type Task<T = void> = () => Promise<T>;
 
-const RESOLVED = Promise.resolve();
+/** Tests fake `process.nextTick`, and fd-slicer works without it. So only Node's own is used. */
+const realTick = /tickObject/i.test(String(process.nextTick)) ? process.nextTick : undefined;
 
 export function ignore(): void {}
 
-/**
- * `process.nextTick` by way of a stream, which uses the real one under fake timers. It waits for
- * 'error' because the streams of older bundlers emit no 'close'.
- */
-export function nextTick(callback: () => void): void {
-  new Readable().on('error', () => callback()).destroy({} as Error);
+/** Starts a task that may throw instead of rejecting. */
+export function attempt<T>(task: Task<T>): Promise<T> {
+  try {
+    return task();
+  } catch (error) {
+    return Promise.reject(error);
+  }
 }
+
+export function nextTick(callback: () => void): void {
+  if (realTick) realTick(callback);
+  // A stream uses the real one even under Jest. Those of older bundlers emit no 'close'.
+  else new Readable().on('error', () => callback()).destroy({} as Error);
+}
+
+/** Lets timers and sockets have their turn. */
+export const turn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
 
 /** Runs a caller's code. What it throws is an ordinary uncaught exception, and unwinds nothing. */
 export function guard<T>(callback: Done<T>, error: Error | null = null, value?: T): void {
@@ -30,20 +40,28 @@ export function guard<T>(callback: Done<T>, error: Error | null = null, value?: 
   }
 }
 
-/** Calls back once the running code is done. */
-export function soon<T>(callback: Done<T>, error: Error | null = null, value?: T): void {
-  void RESOLVED.then(() => guard(callback, error, value));
-}
+/**
+ * Calls back from a promise's handler. It steps out into a tick, because there, as in a callback of
+ * `fs`, the ticks that a stream then asks for come before the code that awaits one of its events.
+ */
+export const callBack: typeof guard = realTick
+  ? (callback, error, value) => realTick(guard, callback, error, value)
+  : guard;
 
 export function toCallback<T>(promise: Promise<T>, done: Done<T>): void {
   promise.then(
-    (value) => guard(done, null, value),
-    (error) => guard(done, error),
+    (value) => callBack(done, null, value),
+    (error) => callBack(done, error),
   );
 }
 
-export function toPromise<T = void>(task: Task<T>): Promise<T> {
+/** Calls back once the running code is done. */
+export function soon<T>(callback: Done<T>, error: Error | null = null): void {
+  void Promise.resolve().then(() => guard(callback, error));
+}
+
+export function toPromise<T = void>(start: (done: Done<T>) => void): Promise<T> {
   return new Promise((resolve, reject) => {
-    task((error, value) => (error ? reject(error) : resolve(value as T)));
+    start((error, value) => (error ? reject(error) : resolve(value as T)));
   });
 }

@@ -1,5 +1,5 @@
 // Numbers are coerced and not type-checked, because fd-slicer takes numeric strings.
-import { outOfRange, partialRead, warnOfNoLimit } from './errors.js';
+import { outOfRange } from './errors.js';
 
 /** A range of bytes. Fractions round down. */
 export interface RangeOptions {
@@ -12,8 +12,8 @@ export interface RangeOptions {
 /** A range of bytes to read. */
 export interface ReadRangeOptions extends RangeOptions {
   /**
-   * Fail with `EPARTIALREAD` if the data ends before `end`. Default: `false`, except for the
-   * streams of a part that `split()` made.
+   * Fail with `EPARTIALREAD` if the data ends before `end`. Default: `false`, except for a
+   * part that `split()` made.
    */
   exact?: boolean | undefined;
 }
@@ -47,16 +47,6 @@ export function toEnd(end: unknown): number | undefined {
   return bound;
 }
 
-let hasWarned = false;
-
-/** A write stream's `end`. As in fd-slicer `NaN` is no limit, which is seldom what was meant. */
-export function toLimit(end: unknown): number | undefined {
-  if (end === undefined || !Number.isNaN(Number(end))) return toEnd(end);
-  if (!hasWarned) warnOfNoLimit(end);
-  hasWarned = true;
-  return Number.NaN;
-}
-
 /** `sized` says that the data is known to reach `limit`, which makes it exact by default. */
 export function toReadRange(options: ReadRangeOptions, limit: number, sized = false): ReadRange {
   const start = toCount('start', options.start ?? 0);
@@ -66,7 +56,3 @@ export function toReadRange(options: ReadRangeOptions, limit: number, sized = fa
   const known = (options.exact ?? sized) && bound < Infinity;
   return { start, end, length: known ? bound - start : undefined };
 }
-
-/** The error, if it is one, that the data of a range ends at `position`. */
-export const shortfall = ({ start, length = 0 }: ReadRange, position: number): Error | undefined =>
-  length > 0 && position < start + length ? partialRead(position, start + length) : undefined;

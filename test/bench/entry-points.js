@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { dice, KiB, MiB } from '../support/data.js';
 import { event } from '../support/events.js';
 import { assertFile, dataAt, emptyOutputDir, FILE_SIZE, input } from './fixtures.js';
-import { CAPACITORS, drain, pump, reading, repeat, require } from './harness.js';
+import { CAPACITORS, drain, OURS, pump, reading, repeat, require } from './harness.js';
 
 const uploads =
   (count, size, readers) =>
@@ -26,7 +26,7 @@ const uploads =
   };
 
 const SEEKERS = {
-  ours: () => require('fd-slicer-next/seek'),
+  ours: () => require(`${OURS}/seek`),
   'fs-readstream-seek': () => require('fs-readstream-seek'),
 };
 
@@ -46,7 +46,7 @@ const seeking = (Stream) =>
   });
 
 const FILES = {
-  ours: () => require('fd-slicer-next/random-access-file'),
+  ours: () => require(`${OURS}/random-access-file`),
   'random-access-file': () => require('random-access-file'),
 };
 

@@ -4,14 +4,17 @@ import { assertData } from './fixtures.js';
 
 export const require = createRequire(import.meta.url);
 
+/** The build that "ours" stands for in this process. */
+export const OURS = process.env.BENCH_PACKAGE;
+
 export const SLICERS = {
-  ours: () => require('fd-slicer-next'),
+  ours: () => require(OURS),
   'fd-slicer': () => require('fd-slicer-original'),
   'better-fd-slicer': () => require('better-fd-slicer'),
 };
 
 export const CAPACITORS = {
-  ours: () => import('fd-slicer-next/capacitor'),
+  ours: () => import(`${OURS}/capacitor`),
   'fs-capacitor': () => import('fs-capacitor-original'),
 };
 

@@ -1,7 +1,7 @@
 // Jobs whose figure is the memory that is really held: what is left after a full collection.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
-import { Writable } from 'node:stream';
+import { PassThrough, Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { KiB, MiB } from '../support/data.js';
 import { turn } from '../support/events.js';
@@ -13,8 +13,11 @@ async function used(kind) {
   return process.memoryUsage()[kind] / MiB;
 }
 
-/** Pipes each stream into a sink that takes 4 MB at once and then stops, as a slow client's socket does. */
-async function stalling(count, create) {
+/**
+ * Pipes each stream into a sink that takes 4 MB at once and then stops, as a slow client's socket
+ * does. `through` may put other streams in between.
+ */
+async function stalling(count, create, through = (stream) => stream) {
   const before = await used('arrayBuffers');
   const [streams, stuck] = [[], []];
   const stall = (resolve) => {
@@ -25,7 +28,7 @@ async function stalling(count, create) {
       done();
     };
     streams.push(create());
-    streams.at(-1).pipe(new Writable({ write }));
+    through(streams.at(-1)).pipe(new Writable({ write }));
   };
   return {
     run: () => Promise.all(Array.from({ length: count }, () => new Promise(stall))),
@@ -98,6 +101,21 @@ for (const count of [200, 2000]) {
       const writer = new WriteStream({ tmpdir: emptyOutputDir });
       await pump(writer, 16 * MiB, (at) => dataAt(at, 64 * KiB));
       return stalling(count, () => writer.setMaxListeners(0).createReadStream());
+    },
+  };
+}
+const countingChunks = (stream) => stream.pipe(new PassThrough({ objectMode: true }));
+for (const [name, through] of Object.entries({
+  'an object-mode PassThrough': countingChunks,
+  'a plain and an object-mode PassThrough': (stream) =>
+    countingChunks(stream.pipe(new PassThrough())),
+})) {
+  MEMORY_JOBS[`memory: 50 stalled streams behind ${name}`] = {
+    unit: 'MiB',
+    contenders: { ours: SLICERS.ours, 'fd-slicer': SLICERS['fd-slicer'] },
+    prepare({ createFromFd }) {
+      const slicer = createFromFd(fs.openSync(input('large'), 'r'));
+      return stalling(50, () => slicer.createReadStream(), through);
     },
   };
 }

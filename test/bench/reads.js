@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { dice, KiB, MiB } from '../support/data.js';
 import { FILE_SIZE, input } from './fixtures.js';
-import { drain, mapValues, reading, repeat, SLICERS } from './harness.js';
+import { drain, mapValues, OURS, reading, repeat, SLICERS } from './harness.js';
 
 const LOADER = fileURLToPath(new URL('load.cjs', import.meta.url));
 const openLarge = () => fs.openSync(input('large'), 'r');
@@ -128,7 +128,7 @@ export const READ_JOBS = {
     },
   },
   'loading the main entry': {
-    contenders: { ours: () => 'fd-slicer-next', 'fd-slicer': () => 'fd-slicer-original' },
+    contenders: { ours: () => OURS, 'fd-slicer': () => 'fd-slicer-original' },
     // In a process of its own, which has loaded nothing else.
     prepare: (name) => ({
       run() {},

@@ -3,12 +3,15 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { assertData, ENTRIES, emptyOutputDir, input } from './fixtures.js';
+import { floorOver } from './floor.js';
 import { mapValues, reading, require, SLICERS } from './harness.js';
 
 const LAZY = { lazyEntries: true };
 
-const throughSlicer = (options) => () => {
-  const [{ createFromFd }, yauzl] = [SLICERS.ours(), require('yauzl')];
+const floor = (name) => () => floorOver(input(name));
+
+const throughSlicer = (load, options) => () => {
+  const [{ createFromFd }, yauzl] = [load(), require('yauzl')];
   return (path) => {
     const slicer = createFromFd(fs.openSync(path, 'r'), { autoClose: true, ...options });
     return promisify(yauzl.fromRandomAccessReader)(slicer, fs.statSync(path).size, LAZY);
@@ -39,13 +42,15 @@ const readEntries = (openZip) =>
   });
 
 /** Loads `dependent` unmodified, over each slicer. The switch is set for the rivals too. */
-const over = (dependent, switchedOn) =>
-  mapValues({ ours: SLICERS.ours, 'fd-slicer': SLICERS['fd-slicer'] }, (load) => () => {
+function over(dependent, zip, switchedOn) {
+  const slicers = { ours: SLICERS.ours, 'fd-slicer': SLICERS['fd-slicer'], floor: floor(zip) };
+  return mapValues(slicers, (load) => () => {
     if (switchedOn) process.env.FD_SLICER_READ_AHEAD = '1';
     const id = require.resolve('fd-slicer');
     require.cache[id] = { id, filename: id, loaded: true, exports: load() };
     return require(dependent);
   });
+}
 
 const listEntries = (yauzl) => {
   const names = [];
@@ -82,29 +87,30 @@ for (const switchedOn of [false, true]) {
   const how = switchedOn ? 'switch on' : 'by default';
   Object.assign(ZIP_JOBS, {
     [`yauzl 2 lists 10,000 entries, ${how}`]: {
-      contenders: over('yauzl2', switchedOn),
+      contenders: over('yauzl2', 'stored.zip', switchedOn),
       prepare: listEntries,
     },
     [`yauzl 2 reads 10,000 entries, ${how}`]: {
-      contenders: over('yauzl2', switchedOn),
+      contenders: over('yauzl2', 'stored.zip', switchedOn),
       prepare: (yauzl) => readEntries((path) => promisify(yauzl.open)(path, LAZY)),
     },
     [`extract-zip, 10,000 entries of 2 KiB, ${how}`]: {
-      contenders: over('extract-zip', switchedOn),
+      contenders: over('extract-zip', 'small.zip', switchedOn),
       prepare: extracting('small.zip', ENTRIES, 2048),
     },
   });
 }
 Object.assign(ZIP_JOBS, {
   'extract-zip, 100 entries of 1 MB': {
-    contenders: over('extract-zip'),
+    contenders: over('extract-zip', 'large.zip'),
     prepare: extracting('large.zip', 100, 1_000_000),
   },
   'yauzl 3 reads 10,000 entries': {
     contenders: {
-      ours: throughSlicer(),
-      'ours, readAhead': throughSlicer({ readAhead: true }),
+      ours: throughSlicer(SLICERS.ours),
+      'ours, readAhead': throughSlicer(SLICERS.ours, { readAhead: true }),
       'its own reader': ownReader,
+      floor: throughSlicer(floor('stored.zip')),
     },
     prepare: readEntries,
   },

@@ -281,9 +281,10 @@ forEachKind(({ make, isFile }) => {
 
 describe('the size of reads', () => {
   const NODE_DEFAULT = new Readable().readableHighWaterMark;
+  const LARGEST = 256 * KiB;
   const lengths = (chunks) => chunks.map((chunk) => chunk.length);
 
-  test("starts at Node's default and grows to 1 MiB while the consumer keeps up", async () => {
+  test("starts at Node's default and grows to 256 KiB while the consumer keeps up", async () => {
     const data = noise(8 * MiB);
     const { slicer } = onFd(data);
     // A disk that is slower than the consumer, which Deno's may not be.
@@ -292,7 +293,7 @@ describe('the size of reads', () => {
     for await (const chunk of slicer.createReadStream()) iterated.push(chunk);
     for (const chunks of [await flow(slicer.createReadStream()), iterated]) {
       assert.equal(chunks[0].length, NODE_DEFAULT);
-      assert.equal(Math.max(...lengths(chunks)), MiB);
+      assert.equal(Math.max(...lengths(chunks)), LARGEST);
       sameBytes(Buffer.concat(chunks), data);
     }
   });
@@ -319,7 +320,7 @@ describe('the size of reads', () => {
       stream.on('data', consume);
     });
     await until(() => stream.readableLength > 0);
-    assert.ok(stream.pos - consumed <= MiB);
+    assert.ok(stream.pos - consumed <= LARGEST);
     assert.equal((await flow(stream.resume()))[1].length, NODE_DEFAULT);
   });
 
@@ -342,7 +343,7 @@ describe('the size of reads', () => {
     }
     await Promise.all(streams.map((stream) => event(stream.destroy(), 'close')));
     assert.ok(held <= 32 * MiB + 60 * 2 * NODE_DEFAULT, `${held / MiB} MiB`);
-    assert.equal(Math.max(...lengths(await flow(slicer.createReadStream()))), MiB);
+    assert.equal(Math.max(...lengths(await flow(slicer.createReadStream()))), LARGEST);
   });
 
   testIf(isNode)('gets the share of streams that were dropped back', async () => {
@@ -362,7 +363,7 @@ describe('the size of reads', () => {
       console.log(await largest());`,
       { flags: ['--expose-gc'], args: [tempFile(noise(8 * MiB))] },
     );
-    assert.equal(await output(child), String(MiB));
+    assert.equal(await output(child), String(LARGEST));
   });
 
   test("does not grow for a consumer that reads a count for each 'readable'", async () => {

@@ -1,0 +1,142 @@
+import type { Memory } from '../storage/memory.js';
+import type { Source } from '../storage/source.js';
+import { rangeIn } from '../streams/cursor.js';
+import { fail, kState } from '../streams/options.js';
+import { kEnd, ReadStream, type ReadStreamOptions } from '../streams/read-stream.js';
+import { type Done, soon } from '../support/async.js';
+import { toSize } from '../support/range.js';
+import { amend, hearRejections, hushIfCallers, withLoudHooks } from './errors.js';
+
+/** How many chunks may wait in a flowing stream, which pays a tick when it runs dry. */
+const CHUNKS_AHEAD = 16;
+/** The most that Node lets one `read()` ask for. */
+const MAX_REQUEST = 2 ** 30;
+
+const kViews: unique symbol = Symbol('views');
+
+interface Views {
+  /** The whole range, and the position of its first byte. */
+  readonly bytes: Buffer;
+  readonly base: number;
+  readonly maxChunkSize: number;
+  /** How much the `read()` that is running needs in the stream's buffer. */
+  wanted: number;
+  /** Whether the consumer has put bytes back since its last `read()`. */
+  putBack: boolean;
+  /** Whether another 'readable' is on its way. */
+  waking: boolean;
+}
+
+/**
+ * fd-slicer's stream over a buffer is a PassThrough that is full from the start. So this one yields
+ * views of at most `maxChunkSize` bytes, has them at once, and is quiet about `destroy()`.
+ */
+export class BufferReadStream extends ReadStream {
+  [kViews]: Views;
+
+  constructor(source: Source, memory: Memory, given: ReadStreamOptions) {
+    // To fd-slicer these two are no bound.
+    const unbounded = [false, ''].includes(given.end as never);
+    const options = unbounded ? amend(given, { end: undefined }) : given;
+    const range = rangeIn(source, options);
+    const size = memory.owner.maxChunkSize;
+    const views: Views = {
+      // Now, because a list of buffers may drop its first bytes before they are read.
+      bytes: memory.share(range.start, range.end),
+      base: range.start,
+      // A fraction works in fd-slicer, also one below 1.
+      maxChunkSize: size > 0 && size < 1 ? 1 : toSize('maxChunkSize', size),
+      wanted: Infinity,
+      putBack: false,
+      waking: false,
+    };
+    super(source, withLoudHooks(options), range);
+    this[kViews] = views;
+    hearRejections(this, options);
+    // An empty range ends even while it is paused, and Node may never ask if `highWaterMark` is 0.
+    const unasked = range.start === range.end || this.readableHighWaterMark === 0;
+    if (unasked && !this.destroyed) this._read();
+  }
+
+  override read(size?: number): unknown {
+    if (this.readableFlowing) return super.read(size);
+    const views = this[kViews];
+    // Text is left to Node, since a count of characters could split a surrogate pair.
+    const yieldsViews = this.readableEncoding === null && !this.readableObjectMode;
+    const cuts = size === undefined && yieldsViews && views.maxChunkSize < views.bytes.length;
+    let chunk: unknown;
+    try {
+      chunk = cuts ? takeOne(this, super.read) : super.read(size);
+      return chunk;
+    } finally {
+      // Also if a 'data' listener has thrown.
+      if (chunk !== null) wakeAgain(this, cuts);
+    }
+  }
+
+  override unshift(chunk: unknown, encoding?: BufferEncoding): unknown {
+    this[kViews].putBack = true;
+    return super.unshift(chunk, encoding);
+  }
+
+  override _read(): void {
+    const { cursor } = this[kState];
+    const views = this[kViews];
+    const { bytes, base, maxChunkSize } = views;
+    const end = endOf(this);
+    for (let count = 1; this.pos < end; count++) {
+      const start = Math.max(base, this.pos);
+      this.pos = Math.min(end, start + maxChunkSize);
+      cursor.moveTo(this.pos, end);
+      const hasRoom =
+        this.push(bytes.subarray(start - base, this.pos - base)) &&
+        !(this.readableLength >= views.wanted);
+      if (!hasRoom && !(this.readableFlowing && count < CHUNKS_AHEAD)) break;
+    }
+    if (this.pos < end) return;
+    const error = cursor.shortfall(this.pos);
+    if (error) fail(this, error);
+    else this[kEnd]();
+  }
+
+  override _destroy(error: Error | null, callback: Done): void {
+    hushIfCallers(this, error);
+    super._destroy(error, callback);
+  }
+}
+
+function endOf(stream: BufferReadStream): number {
+  const { base, bytes } = stream[kViews];
+  return Math.min(stream.endOffset ?? Infinity, base + bytes.length);
+}
+
+/** Without a size, Node's `read` would join all that is buffered into one copy. */
+function takeOne(stream: BufferReadStream, read: ReadStream['read']): unknown {
+  const views = stream[kViews];
+  // A consumer that puts back what was too little must get more the next time.
+  const size = views.maxChunkSize + (views.putBack ? stream.readableLength : 0);
+  views.wanted = Math.min(size, MAX_REQUEST);
+  try {
+    return read.call(stream, views.wanted);
+  } finally {
+    // With a size, Node leaves the end to the next call, which this consumer need not make.
+    if (stream.readableLength === 0) read.call(stream, 0);
+    views.wanted = Infinity;
+  }
+}
+
+/**
+ * Node emits 'readable' when data comes in, and here it comes in during a `read()`. So a consumer
+ * that reads once for each 'readable' gets another for as long as its reads get it further.
+ */
+function wakeAgain(stream: BufferReadStream, growsIfPutBack: boolean): void {
+  const views = stream[kViews];
+  views.putBack = false;
+  if (views.waking) return;
+  views.waking = true;
+  soon(() => {
+    views.waking = false;
+    const further = !views.putBack || (growsIfPutBack && stream.pos < endOf(stream));
+    if (further && !stream.destroyed && !stream.readableEnded) stream.emit('readable');
+  });
+}

@@ -1,0 +1,52 @@
+import { Readable } from 'node:stream';
+import type { Source } from '../storage/source.js';
+import { hush } from '../streams/options.js';
+import { kEnd, ReadStream, type ReadStreamOptions } from '../streams/read-stream.js';
+import type { Done } from '../support/async.js';
+import { streamDestroyed } from '../support/errors.js';
+import { hearRejections, hushIfCallers, withLoudHooks } from './errors.js';
+
+const kPhase: unique symbol = Symbol('phase');
+
+/**
+ * fd-slicer answers `destroy()` with an 'error' up to the end of a file's stream. After that the
+ * call does nothing, so the rest flows out and 'end' comes. Programs wait for one of the two.
+ */
+export class FileReadStream extends ReadStream {
+  /** Set once the end is pushed. A stream that 'lingers' is destroyed, but still flows out. */
+  declare [kPhase]?: 'ended' | 'lingers';
+
+  constructor(source: Source, options: ReadStreamOptions) {
+    super(source, withLoudHooks(options));
+    hearRejections(this, options);
+  }
+
+  override read(size?: number): unknown {
+    return this[kPhase] === 'lingers' ? Readable.prototype.read.call(this, size) : super.read(size);
+  }
+
+  override [kEnd](): void {
+    this[kPhase] = 'ended';
+    super[kEnd]();
+  }
+
+  override _destroy(error: Error | null, callback: Done): void {
+    if (!this[kPhase]) {
+      const announces = !error && this.listenerCount('error') > 0;
+      // Listeners may be gone by the time that this is emitted.
+      if (announces) hush(this);
+      super._destroy(announces ? streamDestroyed() : error, callback);
+    } else if (error || !this.readableFlowing || this.readableEnded) {
+      hushIfCallers(this, error);
+      super._destroy(error, callback);
+    } else {
+      this[kPhase] = 'lingers';
+      const stop = (): void => {
+        if (this[kPhase] !== 'lingers') return;
+        this[kPhase] = 'ended';
+        super._destroy(null, callback);
+      };
+      this.once('end', stop).once('pause', stop);
+    }
+  }
+}

@@ -1,0 +1,64 @@
+import type { Memory } from '../storage/memory.js';
+import type { Source } from '../storage/source.js';
+import type { Written } from '../storage/storage.js';
+import { answerOnce } from '../streams/batch.js';
+import { type Callback, kState } from '../streams/options.js';
+import { kStore, WriteStream, type WriteStreamOptions } from '../streams/write-stream.js';
+import { type Done, nextTick } from '../support/async.js';
+import { warnOfNoLimit } from '../support/errors.js';
+import { amend, hearRejections, hushIfCallers, withLoudHooks } from './errors.js';
+import { mendOldWritable } from './old-writable.js';
+
+let hasWarned = false;
+
+/** As in fd-slicer, an `end` of `NaN` is no limit, and an error given to `destroy()` needs no listener. */
+export class FileWriteStream extends WriteStream {
+  constructor(source: Source, options: WriteStreamOptions) {
+    const { end } = options;
+    const unlimited = end !== undefined && Number.isNaN(Number(end));
+    super(source, withLoudHooks(unlimited ? amend(options, { end: Infinity }) : options));
+    hearRejections(this, options);
+    mendOldWritable(this);
+    if (!unlimited) return;
+    this.endOffset = Number.NaN;
+    // It is seldom what was meant.
+    if (!hasWarned) warnOfNoLimit(end);
+    hasWarned = true;
+  }
+
+  /** Node 18 forgets a chunk that is written from the callback of a failed `end()`. */
+  override write(chunk: unknown, encoding?: BufferEncoding | Callback, callback?: Callback) {
+    const { failure } = this[kState];
+    const done = typeof encoding === 'function' ? encoding : callback;
+    if (!failure || this.destroyed || typeof done !== 'function') {
+      return super.write(chunk, encoding, callback);
+    }
+    const answer = answerOnce(done);
+    nextTick(() => answer(failure));
+    return super.write(chunk, done === encoding ? undefined : encoding, answer);
+  }
+
+  override _destroy(error: Error | null, callback: Done): void {
+    hushIfCallers(this, error);
+    super._destroy(error, callback);
+  }
+}
+
+const kMemory: unique symbol = Symbol('memory');
+
+/** And over a buffer, each chunk is stored before `write()` returns. */
+export class BufferWriteStream extends FileWriteStream {
+  [kMemory]: Memory;
+
+  constructor(source: Source, memory: Memory, options: WriteStreamOptions) {
+    super(source, options);
+    this[kMemory] = memory;
+  }
+
+  override [kStore](chunks: Buffer[], done: (written: Written) => void): void {
+    done(this[kMemory].writeNow(chunks, this.pos));
+  }
+}
+
+// Node loses what a listener writes during a batch that is answered at once.
+Object.assign(BufferWriteStream.prototype, { _writev: null });

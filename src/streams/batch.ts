@@ -1,0 +1,88 @@
+// Chunks that wait go out in one write. To the caller each must still look like a write of its own.
+import type { Writable } from 'node:stream';
+import type { Lifetime } from '../storage/lifetime.js';
+import { guard } from '../support/async.js';
+import { flatten, toBuffer } from '../support/buffers.js';
+import { tooBig } from '../support/errors.js';
+import type { Callback } from './options.js';
+
+/** A callback that answers only the first time, and so may be called ahead of Node. */
+type Answer = Callback & { once?: boolean };
+
+/** A chunk that waited, as Node hands it over. */
+export interface Entry {
+  chunk: unknown;
+  encoding: BufferEncoding;
+  callback?: Answer;
+}
+
+/** The first chunks of a batch, as far as they can be written, and why the next one can't be. */
+export function admit(entries: Entry[], room: number): { chunks: Buffer[]; refusal: Error | null } {
+  const chunks: Buffer[] = [];
+  try {
+    for (let index = 0, left = room; index < entries.length; index++) {
+      const { chunk, encoding } = entries[index] as Entry;
+      const bytes =
+        typeof chunk === 'string'
+          ? Buffer.from(chunk, encoding)
+          : toBuffer('chunk', flatten(chunk));
+      left -= bytes.length;
+      if (left < 0) throw tooBig();
+      chunks.push(bytes);
+    }
+    return { chunks, refusal: null };
+  } catch (error) {
+    return { chunks, refusal: error as Error };
+  }
+}
+
+/** Node answers the chunks of a batch together: all with one error, and none after one that throws. */
+export function answerOnce(callback: Callback): Answer {
+  let pending: Callback | undefined = callback;
+  const answer: Answer = (error) => {
+    if (pending) guard(pending, error);
+    pending = undefined;
+  };
+  answer.once = true;
+  return answer;
+}
+
+interface Counted {
+  pos: number;
+  bytesWritten: number;
+  emit(event: 'progress'): boolean;
+}
+
+/** Counts, announces and answers each chunk that was written whole: all, or those within `only` bytes. */
+export function report(stream: Counted, entries: Entry[], chunks: Buffer[], only = Infinity): void {
+  const announce = (): boolean => stream.emit('progress');
+  for (let index = 0, left = only; index < chunks.length; index++) {
+    const { length } = chunks[index] as Buffer;
+    if (left === 0 || length > left) return;
+    left -= length;
+    stream.pos += length;
+    stream.bytesWritten += length;
+    guard(announce);
+    // The last callback is left to Node, which emits 'drain' before it.
+    const early = index < entries.length - 1 ? entries[index]?.callback : undefined;
+    if (early?.once) early(null);
+  }
+}
+
+/** Makes one batch of what a 'drain' listener writes, whose first chunk would else travel alone. */
+export function gather(stream: Writable, lifetime: Lifetime, drain: () => void): void {
+  let corked = true;
+  const send = (): void => {
+    if (!corked) return;
+    corked = false;
+    lifetime.gathering = undefined;
+    stream.uncork();
+  };
+  lifetime.gathering = send;
+  stream.cork();
+  try {
+    drain();
+  } finally {
+    send();
+  }
+}

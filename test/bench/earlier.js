@@ -1,0 +1,22 @@
+// Builds an earlier commit of this package, which then runs every job that the present one runs.
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { tempDir } from '../support/data.js';
+import { ROOT, TEST_DIR } from '../support/programs.js';
+
+/** Returns the name under which that build can be loaded. */
+export function buildCommit(commit) {
+  const git = (...args) => execFileSync('git', args, { cwd: ROOT, maxBuffer: Infinity });
+  const name = `fd-slicer-next-${String(git('rev-parse', '--short', commit)).trim()}`;
+  const target = join(TEST_DIR, 'node_modules', name);
+  if (fs.existsSync(join(target, 'package.json'))) return name;
+  // Inside the checkout, so that the build finds its tools.
+  const cwd = tempDir(join(TEST_DIR, '.scratch'));
+  execFileSync('tar', ['-x'], { cwd, input: git('archive', commit) });
+  execFileSync(join(ROOT, 'node_modules/.bin/tsup'), ['--no-dts'], { cwd, stdio: 'inherit' });
+  for (const entry of ['dist', 'package.json']) {
+    fs.cpSync(join(cwd, entry), join(target, entry), { recursive: true });
+  }
+  return name;
+}
