@@ -1,4 +1,4 @@
-import { asBuffer } from './compat/arguments.js';
+import { asBuffer, asList } from './compat/arguments.js';
 import { callable } from './compat/callable.js';
 import type { FdSlicerOptions } from './fd-slicer.js';
 import { kLoosen, Slicer } from './slicer.js';
@@ -53,7 +53,7 @@ function setUp(
   slicer.refCount = 0;
   slicer.buffer = buffer;
   slicer.maxChunkSize = options?.maxChunkSize || Number.MAX_SAFE_INTEGER;
-  slicer[kLoosen] = asBuffer;
+  slicer[kLoosen] = isBytes ? asBuffer : asList;
   const lifetime = new Lifetime({
     schedule: (task) => task(),
     // There is nothing to free, but earlier calls are still a turn away from their callbacks.

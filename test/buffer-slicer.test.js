@@ -151,6 +151,18 @@ describe('a list of buffers', () => {
     assert.equal((await called(slicer, 'read', Buffer.alloc(1), 0, 1, 99))[1], 0);
   });
 
+  test('takes a position that is no number as 0, as bl does', async () => {
+    const [, count, target] = await called(
+      createFromBuffer(list()),
+      'read',
+      Buffer.alloc(3),
+      0,
+      3,
+      'x',
+    );
+    assert.deepEqual([count, String(target)], [3, '012']);
+  });
+
   test('may drop its first bytes once a stream is made', async () => {
     const slicer = createFromBuffer(list(), { maxChunkSize: 2 });
     const stream = slicer.createReadStream({ end: 5 });

@@ -113,6 +113,17 @@ describe('the descriptor', () => {
     assert.deepEqual(messages, ['thrown', 'EIO', undefined]);
   });
 
+  test('a loop of calls that fail with no I/O lets the event loop turn', async () => {
+    const slicer = await open(tempFile(TEN));
+    await slicer.close();
+    let turned = false;
+    setImmediate(() => {
+      turned = true;
+    });
+    for (let i = 0; i < 1000 && !turned; i++) await slicer.size().catch(() => {});
+    assert.ok(turned);
+  });
+
   test("a caller's exception is an uncaught exception, and all goes on", async () => {
     const child = script(
       `import fs from 'node:fs';

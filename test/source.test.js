@@ -1,5 +1,54 @@
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { posix } from 'node:path';
 import { createFromFd } from 'fd-slicer-next';
+
+const SOURCE = new URL('../src/', import.meta.url);
+
+function filesIn(folder) {
+  return fs
+    .readdirSync(new URL(folder, SOURCE))
+    .flatMap((name) => (name.endsWith('.ts') ? folder + name : filesIn(`${folder}${name}/`)));
+}
+
+/** The files of the source that `file` imports, for their types too. */
+function importsOf(file) {
+  const text = fs.readFileSync(new URL(file, SOURCE), 'utf8');
+  const found = [...text.matchAll(/'(\.\.?\/[^']+)\.js'/g)];
+  return found.map(([, path]) => posix.join(file, '..', `${path}.ts`));
+}
+
+const IMPORTS = new Map(filesIn('./').map((file) => [posix.normalize(file), importsOf(file)]));
+
+test('the source has no circle of imports', () => {
+  const cleared = new Set();
+  const visit = (file, path) => {
+    assert.ok(!path.includes(file), [...path, file].join(' > '));
+    if (!cleared.has(file)) for (const next of IMPORTS.get(file)) visit(next, [...path, file]);
+    cleared.add(file);
+  };
+  visit('index.ts', []);
+  assert.ok(cleared.has('storage/queue.ts'));
+  for (const file of IMPORTS.keys()) visit(file, []);
+});
+
+test('imports go one way through the layers', () => {
+  const layerOf = (file) => posix.dirname(file);
+  const CORE = ['.', 'compat', 'streams', 'storage', 'support'];
+  const PLAIN = CORE.slice(2);
+  const MAY_IMPORT = {
+    ...Object.fromEntries(CORE.map((layer, index) => [layer, CORE.slice(index)])),
+    capacitor: ['capacitor', ...PLAIN],
+    // It takes a slicer, and random access hands out a slicer's streams.
+    seek: ['seek', '.', ...PLAIN],
+    'random-access-file': ['random-access-file', 'compat', ...PLAIN],
+  };
+  for (const [file, imports] of IMPORTS) {
+    for (const other of imports) {
+      assert.ok(MAY_IMPORT[layerOf(file)].includes(layerOf(other)), `${file} imports ${other}`);
+    }
+  }
+});
 
 if (process.env.VITEST) {
   test('under vitest the cases run on the source, and stack traces point into it', () => {

@@ -58,3 +58,9 @@ export const asBuffer: Loosen = (syscall, buffer, args) => {
   loosenLength(args);
   return flatten(buffer);
 };
+
+/** `bl` reads from 0 if the position is of another type than a number. */
+export const asList: Loosen = (syscall, buffer, args) => {
+  if (args.length === 3 && typeof args[2] !== 'number' && !isNumeric(args[2])) args[2] = 0;
+  return asBuffer(syscall, buffer, args);
+};

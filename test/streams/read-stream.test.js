@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
-import { Readable, Writable } from 'node:stream';
+import { PassThrough, Readable, Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { KiB, MiB, noise, sameBytes, tempFile } from '../support/data.js';
 import { collect, event, flow, lifeOf, slowSink, turn, until } from '../support/events.js';
@@ -145,6 +145,14 @@ forEachKind(({ make, isFile }) => {
       stream.on('data', () => stream.destroy());
       assert.deepEqual(await life, [isFile && !buffered ? 'ERR_STREAM_DESTROYED' : 'end', 'close']);
     }
+  });
+
+  test("destroy() after awaiting the last 'data' is quiet, as in fd-slicer", async () => {
+    const stream = make(TEN).slicer.createReadStream({ end: 10 });
+    const life = lifeOf(stream);
+    await event(stream, 'data');
+    stream.destroy();
+    assert.deepEqual(await life, ['end', 'close']);
   });
 
   test('byteLength is set only where the count is known', async () => {
@@ -344,6 +352,28 @@ describe('the size of reads', () => {
     await Promise.all(streams.map((stream) => event(stream.destroy(), 'close')));
     assert.ok(held <= 32 * MiB + 60 * 2 * NODE_DEFAULT, `${held / MiB} MiB`);
     assert.equal(Math.max(...lengths(await flow(slicer.createReadStream()))), LARGEST);
+  });
+
+  test('does not grow for a stream in object mode, which counts its chunks', async () => {
+    const stream = onFd(noise(8 * MiB)).slicer.createReadStream();
+    const chunks = await flow(stream.pipe(new PassThrough({ objectMode: true })));
+    assert.equal(Math.max(...lengths(chunks)), NODE_DEFAULT);
+  });
+
+  test('keeps to the 32 MiB if such a stream stalls further down the line', async () => {
+    const { slicer, path } = onFd('');
+    fs.truncateSync(path, 32 * MiB);
+    const streams = [];
+    for (let i = 0; i < 20; i++) {
+      const [stream, sink] = [slicer.createReadStream(), new PassThrough({ objectMode: true })];
+      stream.on('data', (chunk) => sink.write(chunk) || stream.pause());
+      await event(stream, 'pause');
+      streams.push(stream);
+    }
+    await until(() => streams.every((stream) => stream.readableLength > 0));
+    const held = streams.reduce((sum, { pos }) => sum + pos, 0);
+    await Promise.all(streams.map((stream) => event(stream.destroy(), 'close')));
+    assert.ok(held <= 32 * MiB + 20 * 33 * NODE_DEFAULT, `${held / MiB} MiB`);
   });
 
   testIf(isNode)('gets the share of streams that were dropped back', async () => {

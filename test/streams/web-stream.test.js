@@ -52,6 +52,21 @@ forEachKind(({ make, isFile }) => {
     assert.deepEqual(seen, ['012345', '6789', '']);
   });
 
+  test('gives a reader that asks for a minimum the last bytes too', async () => {
+    const reader = make(TEN).slicer.readableWebStream().getReader({ mode: 'byob' });
+    let text = '';
+    for (let step; !step?.done; text += Buffer.from(step.value ?? '')) {
+      step = await reader.read(new Uint8Array(4), { min: 4 });
+    }
+    assert.equal(text, TEN);
+  });
+
+  test('is closed with the last chunk of a range', async () => {
+    const reader = make(TEN).slicer.readableWebStream({ end: 10 }).getReader();
+    assert.equal((await reader.read()).value.length, 10);
+    await reader.closed;
+  });
+
   test('close() fails one that has begun with ECLOSED, and any other with EBADF', async () => {
     const { slicer, root } = make(noise(MiB));
     const [begun, other] = [1, 2].map(() => slicer.readableWebStream().getReader());

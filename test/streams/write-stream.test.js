@@ -185,6 +185,32 @@ forEachKind(({ make, isFile, bounded }) => {
     assert.deepEqual(await lifeOf(stream), ['from final', 'close']);
   });
 
+  test("a final hook may wait for the slicer's close(), also if another has begun", async () => {
+    for (const flush of [false, true]) {
+      for (const pause of [undefined, Promise.resolve.bind(Promise), turn]) {
+        for (const begun of [false, true]) {
+          const { slicer, root, stored } = make(DOTS);
+          const final = async (done) => {
+            if (pause) await pause();
+            root.close().then(() => done(), done);
+          };
+          const life = lifeOf(slicer.createWriteStream({ final, flush }).end('ab'));
+          if (begun) await root.close();
+          assert.deepEqual([await life, String(stored())], [['finish', 'close'], 'ab........']);
+        }
+      }
+    }
+  });
+
+  test('a close() that follows end() waits for the final hook, and answers for it', async () => {
+    for (const last of [[], ['ab']]) {
+      const { slicer, root } = make(DOTS);
+      const final = (done) => setTimeout(done, 20, osError('FINAL'));
+      slicer.createWriteStream({ final }).end(...last);
+      await assert.rejects(root.close(), { code: 'FINAL' });
+    }
+  });
+
   test('a wrapper around _write sees every chunk, on the stream or on its class', async () => {
     const { slicer, stored } = make(DOTS);
     for (const onClass of [false, true]) {

@@ -1,0 +1,327 @@
+// One rule for every reader: each of them in each situation, on each kind of slicer.
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { BufferList } from 'bl';
+import { createFromBuffer } from 'fd-slicer-next';
+import { KiB, MiB, noise, sameBytes } from '../support/data.js';
+import { turn } from '../support/events.js';
+import { limitReads, osError, replace } from '../support/fs-double.js';
+import { forEachKind, onFd } from '../support/kinds.js';
+import { drain, READERS } from '../support/readers.js';
+
+const TEN = '0123456789';
+const NOISE = noise(8 * MiB);
+
+/** Puts `double(proceed, callback)` in the place of the read with this number, and counts them all. */
+function atRead(number, double) {
+  const reads = { count: 0 };
+  reads.restore = replace('read', (real, ...args) =>
+    reads.count++ === number ? double(() => real(...args), args.at(-1)) : real(...args),
+  );
+  return reads;
+}
+
+/** Holds the read with this number back. `reached` resolves to the function that lets it go on. */
+function holdRead(number) {
+  let reads;
+  const reached = new Promise((resolve) => {
+    reads = atRead(number, resolve);
+  });
+  return Object.assign(reads, { reached });
+}
+
+async function isPending(promise) {
+  const marker = {};
+  return (
+    (await Promise.race([
+      promise,
+      turn()
+        .then(turn)
+        .then(() => marker),
+    ])) === marker
+  );
+}
+
+const isPrefix = (bytes, data) => sameBytes(bytes, data.subarray(0, bytes.length));
+
+function ends({ open, needsBytes }, { make, isFile }, data) {
+  test('gives its range, cut at the end of the data, and lets go', async () => {
+    const { slicer } = make(data);
+    const { length } = data;
+    const empty = [{ end: 0 }, { start: 6, end: 2 }];
+    for (const range of [
+      {},
+      { start: 3 },
+      { start: 3, end: length - 3 },
+      { end: length },
+      { start: length - 2, end: length + 9 },
+      { start: length },
+      { start: length + 9 },
+      ...(needsBytes ? [] : empty),
+    ]) {
+      const { bytes, ended } = await drain(open(slicer, range));
+      sameBytes(bytes, data.subarray(range.start, range.end), JSON.stringify(range));
+      assert.deepEqual([ended, slicer.refCount], [true, 0]);
+    }
+  });
+
+  test('with exact, fails if the data ends before its range does', async () => {
+    const { slicer } = make(data);
+    const { length } = data;
+    for (const [range, code] of [
+      [{}, undefined],
+      [{ start: 4, end: length }, undefined],
+      [{ start: 4, end: length + 1 }, 'EPARTIALREAD'],
+      [{ start: length, end: length + 1 }, 'EPARTIALREAD'],
+      [{ start: length + 9, end: length + 10 }, 'EPARTIALREAD'],
+    ]) {
+      const outcome = await drain(open(slicer, { ...range, exact: true }));
+      assert.deepEqual([outcome.code, slicer.refCount], [code, 0], JSON.stringify(range));
+      (code ? isPrefix : sameBytes)(outcome.bytes, data.subarray(range.start));
+    }
+  });
+
+  if (!isFile) return;
+
+  test('takes no short read for the end', async () => {
+    const { slicer } = make(data);
+    limitReads(() => Math.ceil(data.length / 17));
+    sameBytes((await drain(open(slicer, { end: data.length, exact: true }))).bytes, data);
+    sameBytes((await drain(open(slicer))).bytes, data);
+  });
+
+  test('fails on a part that the file no longer fills, unless told otherwise', async () => {
+    const { slicer, path } = make(NOISE.subarray(0, 1000));
+    const [first, second] = await slicer.split(500);
+    const view = slicer.slice(500, 1000);
+    // As much lies behind the data as before it.
+    fs.truncateSync(path, (fs.statSync(path).size - 1000) / 2 + 700);
+    sameBytes((await drain(open(first))).bytes, NOISE.subarray(0, 500));
+    for (const range of [{}, { start: 100 }, { start: 300 }, { end: 900 }]) {
+      assert.equal((await drain(open(second, range))).code, 'EPARTIALREAD');
+    }
+    assert.equal((await drain(open(view, { exact: true }))).code, 'EPARTIALREAD');
+    for (const [from, range] of [[second, { exact: false }], [second, { end: 200 }], [view]]) {
+      const { bytes, ended } = await drain(open(from, range));
+      sameBytes(bytes, NOISE.subarray(500, 700));
+      assert.deepEqual([ended, slicer.refCount], [true, 0]);
+    }
+  });
+}
+
+const EDITS = {
+  edited: (path) => fs.utimesSync(path, 1000, 1000),
+  'cut short': (path) => fs.truncateSync(path, 20),
+  grown: (path) => fs.appendFileSync(path, 'more'),
+};
+
+function failures({ open, needsBytes }, { make }, data) {
+  for (const [change, edit] of Object.entries(EDITS)) {
+    test(`with detectChanges, fails before its last bytes if the file is ${change} at any read`, async () => {
+      for (const range of [{}, { end: data.length }]) {
+        for (let number = 0, hit = true; hit; number++) {
+          const { slicer, path } = make(data, { detectChanges: true });
+          const reads = atRead(number, (proceed) => proceed(edit(path)));
+          const { bytes, code } = await drain(open(slicer, range));
+          reads.restore();
+          hit = reads.count > number;
+          assert.deepEqual([code, slicer.refCount], [hit ? 'ECHANGED' : undefined, 0]);
+          (hit ? isPrefix : sameBytes)(bytes, data);
+          // Only the read that finds the end of a file comes after the last bytes.
+          if (hit && (range.end || number === 0)) assert.ok(bytes.length < data.length);
+        }
+      }
+    });
+  }
+
+  test('with detectChanges, fails on a range that holds nothing', async () => {
+    const { slicer, path } = make(TEN, { detectChanges: true });
+    EDITS.grown(path);
+    for (const range of [{ start: 99 }, ...(needsBytes ? [] : [{ end: 0 }])]) {
+      assert.equal((await drain(open(slicer, range))).code, 'ECHANGED');
+    }
+  });
+
+  test('reports the failure of any read, lets go, and leaves the slicer working', async () => {
+    for (let number = 0, hit = true; hit; number++) {
+      const { slicer } = make(data);
+      const reads = atRead(number, (_proceed, callback) => setImmediate(callback, osError('EIO')));
+      const { bytes, code } = await drain(open(slicer));
+      reads.restore();
+      hit = reads.count > number;
+      assert.deepEqual([code, slicer.refCount], [hit ? 'EIO' : undefined, 0]);
+      isPrefix(bytes, data);
+      sameBytes((await drain(open(slicer))).bytes, data);
+    }
+  });
+}
+
+function closing({ open, isCall, step }, { make, isFile }, data) {
+  /** Whatever the moment, a reader gives all of its bytes or fails. */
+  const assertWholeOr = (code, before, after) => {
+    const bytes = Buffer.concat([before.bytes, after.bytes]);
+    if (after.ended) return sameBytes(bytes, data);
+    assert.match(after.code, code);
+    isPrefix(bytes, data);
+  };
+
+  test('after close() at any step, fails or has all of its bytes', async () => {
+    for (let steps = 1, ended = false; !ended; steps++) {
+      const { slicer, root } = make(data, { maxChunkSize: step });
+      const reader = open(slicer);
+      const before = await drain(reader, steps);
+      ({ ended } = before);
+      await root.close();
+      assert.equal(slicer.refCount, 0);
+      const after = await drain(reader);
+      assertWholeOr(/^ECLOSED$/, before, after);
+      // One that has read its last byte is left alone.
+      if (before.bytes.length === data.length && data.length % step) assert.ok(after.ended);
+    }
+  });
+
+  test(`is ${isCall ? 'finished' : 'failed'} by a close() that comes at its start`, async () => {
+    const { slicer, root } = make(data, { maxChunkSize: 100 });
+    const reader = open(slicer);
+    const draining = drain(reader);
+    await root.close();
+    const outcome = await draining;
+    if (isCall) sameBytes(outcome.bytes, data);
+    // One that takes its hold a moment later finds the slicer closed.
+    else assert.match(outcome.code, /^(ECLOSED|EBADF)$/);
+    for (const range of [{}, { start: data.length }]) {
+      assert.equal((await drain(open(slicer, range))).code, 'EBADF');
+    }
+  });
+
+  if (!isFile) return;
+
+  test('close() waits for any read in flight, and for no more', async () => {
+    for (let number = 0; ; number++) {
+      const { slicer, root } = make(data);
+      const reads = holdRead(number);
+      const draining = drain(open(slicer));
+      const proceed = await Promise.race([reads.reached, draining.then(() => undefined)]);
+      if (!proceed) return assert.ok(number > 0);
+      const closed = root.close();
+      assert.ok(await isPending(closed));
+      proceed();
+      await closed;
+      const outcome = await draining;
+      reads.restore();
+      assertWholeOr(/^ECLOSED$/, { bytes: Buffer.alloc(0) }, outcome);
+      assert.equal(slicer.refCount, 0);
+      if (isCall) assert.ok(outcome.ended);
+    }
+  });
+}
+
+function stopping({ open, step }, { make, isFile }, data, way) {
+  test(`lets go after ${way} at any step`, async () => {
+    for (let steps = 0, ended = false; !ended; steps++) {
+      const { slicer, root } = make(data, { maxChunkSize: step });
+      const reader = open(slicer);
+      ({ ended } = await drain(reader, steps));
+      await reader.stops[way]();
+      assert.deepEqual([slicer.refCount, root.pend?.pending ?? 0], [0, 0]);
+      await root.close();
+    }
+  });
+
+  if (!isFile) return;
+
+  test(`lets go after ${way} during any read, once that read is done`, async () => {
+    for (const closesAtOnce of [false, true]) {
+      for (let number = 0; ; number++) {
+        const { slicer, root } = make(data);
+        const reads = holdRead(number);
+        const reader = open(slicer);
+        const draining = drain(reader);
+        const proceed = await Promise.race([reads.reached, draining.then(() => undefined)]);
+        if (!proceed) {
+          assert.ok(number > 0);
+          reads.restore();
+          break;
+        }
+        const stopped = reader.stops[way]();
+        const closed = closesAtOnce && root.close();
+        assert.ok(await isPending(stopped));
+        assert.equal(slicer.refCount, 1);
+        proceed();
+        await Promise.all([stopped, closed]);
+        isPrefix((await draining).bytes, data);
+        assert.equal(slicer.refCount, 0);
+        await root.close();
+        reads.restore();
+      }
+    }
+  });
+}
+
+/** The ways to stop a reader are known once there is one. */
+function waysOf({ open }) {
+  const slicer = createFromBuffer(Buffer.from(TEN));
+  const { stops } = open(slicer);
+  void slicer.close();
+  return Object.keys(stops);
+}
+
+for (const reader of READERS) {
+  const { name, open, step, isCall, sharesMemory, grows } = reader;
+  const data = NOISE.subarray(0, 3.5 * step);
+
+  describe(name, () => {
+    forEachKind((kind) => {
+      ends(reader, kind, data);
+      if (kind.isFile) failures(reader, kind, data);
+      closing(reader, kind, data);
+      for (const way of waysOf(reader)) stopping(reader, kind, data, way);
+
+      // Over a buffer these have all their bytes at once, as fd-slicer's stream has.
+      if (!kind.isFile && (isCall || sharesMemory)) return;
+      test('lets the event loop turn', async () => {
+        const reading = open(kind.make(NOISE).slicer);
+        let turned = false;
+        setImmediate(() => {
+          turned = true;
+        });
+        let taken = 0;
+        while (!turned && taken < NOISE.length) taken += (await reading.next()).length;
+        assert.ok(turned);
+        await drain(reading);
+      });
+    });
+
+    test('fails on a part that a list of buffers no longer fills', async () => {
+      const slicer = createFromBuffer(new BufferList(Buffer.from(TEN)));
+      const [, part] = await slicer.split(5);
+      slicer.buffer.consume(2);
+      assert.equal((await drain(open(part))).code, 'EPARTIALREAD');
+    });
+
+    if (!grows) return;
+    test('gives its share of memory back, however it is stopped', async () => {
+      // Or a collection would give it back.
+      const kept = [];
+      for (const way of [...waysOf(reader), 'close()', 'a failure']) {
+        // Together they would spend all that there is.
+        for (let round = 0; round < 8; round++) {
+          const { slicer, path } = onFd('');
+          fs.truncateSync(path, 16 * MiB);
+          // A disk that is slower than the consumer, which Deno's may not be.
+          let failing = false;
+          const restore = replace('read', (real, ...args) =>
+            failing ? setImmediate(args.at(-1), osError('EIO')) : setImmediate(real, ...args),
+          );
+          const reading = open(slicer);
+          await drain(reading, 40);
+          assert.equal((await reading.next()).length, 256 * KiB, `${way}, round ${round}`);
+          failing = way === 'a failure';
+          await (failing ? drain(reading) : (reading.stops[way]?.() ?? slicer.close()));
+          restore();
+          kept.push(reading);
+        }
+      }
+    });
+  });
+}
