@@ -24,8 +24,10 @@ test('a class is one object across the entry points of a module format', async (
     const capacitor = new (await load('fd-slicer-next/capacitor')).WriteStream();
     const exported = await load('fd-slicer-next/random-access-file');
     const file = new (exported.default ?? exported)('unused');
+    const Base = Object.getPrototypeOf(slicer.createReadStream().constructor);
+    assert.equal(Base.name, 'ReadStream');
     for (const stream of [capacitor.createReadStream(), file.createReadStream()]) {
-      assert.ok(stream instanceof slicer.createReadStream().constructor);
+      assert.ok(stream instanceof Base);
     }
   }
 });

@@ -11,10 +11,10 @@ export function buildCommit(commit) {
   const name = `fd-slicer-next-${String(git('rev-parse', '--short', commit)).trim()}`;
   const target = join(TEST_DIR, 'node_modules', name);
   if (fs.existsSync(join(target, 'package.json'))) return name;
-  // Inside the checkout, so that the build finds its tools.
-  const cwd = tempDir(join(TEST_DIR, '.scratch'));
+  const cwd = tempDir();
+  fs.symlinkSync(join(ROOT, 'node_modules'), join(cwd, 'node_modules'));
   execFileSync('tar', ['-x'], { cwd, input: git('archive', commit) });
-  execFileSync(join(ROOT, 'node_modules/.bin/tsup'), ['--no-dts'], { cwd, stdio: 'inherit' });
+  execFileSync(join(ROOT, 'node_modules/.bin/tsup'), [], { cwd, stdio: 'inherit' });
   for (const entry of ['dist', 'package.json']) {
     fs.cpSync(join(cwd, entry), join(target, entry), { recursive: true });
   }
