@@ -32,12 +32,16 @@ interface Views {
  * views of at most `maxChunkSize` bytes, has them at once, and is quiet about `destroy()`.
  */
 export class BufferReadStream extends ReadStream {
+  static get ['name' as string](): string {
+    return 'ReadStream';
+  }
+
   [kViews]: Views;
 
   constructor(source: Source, memory: Memory, given: ReadStreamOptions) {
     // To fd-slicer these two are no bound.
-    const unbounded = [false, ''].includes(given.end as never);
-    const options = unbounded ? amend(given, { end: undefined }) : given;
+    const end: unknown = given.end;
+    const options = end === false || end === '' ? amend(given, { end: undefined }) : given;
     const range = rangeIn(source, options);
     const size = memory.owner.maxChunkSize;
     const views: Views = {
@@ -88,8 +92,9 @@ export class BufferReadStream extends ReadStream {
       const start = Math.max(base, this.pos);
       this.pos = Math.min(end, start + maxChunkSize);
       cursor.moveTo(this.pos, end);
+      const whole = this.pos - start === bytes.length;
       const hasRoom =
-        this.push(bytes.subarray(start - base, this.pos - base)) &&
+        this.push(whole ? bytes : bytes.subarray(start - base, this.pos - base)) &&
         !(this.readableLength >= views.wanted);
       if (!hasRoom && !(this.readableFlowing && count < CHUNKS_AHEAD)) break;
     }

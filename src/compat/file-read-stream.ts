@@ -13,6 +13,10 @@ const kPhase: unique symbol = Symbol('phase');
  * call does nothing, so the rest flows out and 'end' comes. Programs wait for one of the two.
  */
 export class FileReadStream extends ReadStream {
+  static get ['name' as string](): string {
+    return 'ReadStream';
+  }
+
   /** Set once the end is pushed. A stream that 'lingers' is destroyed, but still flows out. */
   declare [kPhase]?: 'ended' | 'lingers';
 

@@ -1,18 +1,12 @@
-// The streams that a slicer hands out: the plain ones, with fd-slicer's habits on top.
+// The streams that a slicer hands out: the plain ones, with fd-slicer's habits on top. Programs
+// tell a stream by the name of its class, so each gives fd-slicer's. It does so with a getter, since
+// `defineProperty` would make the class slow to construct.
 import type { Source } from '../storage/source.js';
 import type { ReadStream, ReadStreamOptions } from '../streams/read-stream.js';
 import type { WriteStream, WriteStreamOptions } from '../streams/write-stream.js';
 import { BufferReadStream } from './buffer-read-stream.js';
 import { FileReadStream } from './file-read-stream.js';
 import { BufferWriteStream, FileWriteStream } from './write-streams.js';
-
-// Programs tell a file's stream by the name of its class.
-for (const [value, ...classes] of [
-  ['ReadStream', FileReadStream, BufferReadStream],
-  ['WriteStream', FileWriteStream, BufferWriteStream],
-]) {
-  for (const each of classes) Object.defineProperty(each, 'name', { value });
-}
 
 export function readStream(source: Source, options: ReadStreamOptions): ReadStream {
   const { memory } = source;

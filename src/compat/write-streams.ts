@@ -13,6 +13,10 @@ let hasWarned = false;
 
 /** As in fd-slicer, an `end` of `NaN` is no limit, and an error given to `destroy()` needs no listener. */
 export class FileWriteStream extends WriteStream {
+  static get ['name' as string](): string {
+    return 'WriteStream';
+  }
+
   constructor(source: Source, options: WriteStreamOptions) {
     const { end } = options;
     const unlimited = end !== undefined && Number.isNaN(Number(end));
@@ -48,6 +52,10 @@ const kMemory: unique symbol = Symbol('memory');
 
 /** And over a buffer, each chunk is stored before `write()` returns. */
 export class BufferWriteStream extends FileWriteStream {
+  static get ['name' as string](): string {
+    return 'WriteStream';
+  }
+
   [kMemory]: Memory;
 
   constructor(source: Source, memory: Memory, options: WriteStreamOptions) {

@@ -1,58 +1,58 @@
-// Writes several chunks with one `fs.write`. fd-slicer never calls `fs.writev`, so a program that
-// mocks or wraps `fs.write` would miss whatever went that way, and some file systems lack it.
+// Writes several chunks in one trip. fd-slicer calls only `fs.write`, so a program that mocks or
+// wraps that function must see every byte there, and may lack `fs.writev`.
 import fs from 'node:fs';
 import { allocate } from '../support/buffers.js';
 
-const BLOCK_SIZE = 1024 * 1024;
 /** To copy a longer chunk into fresh memory costs more than the trip that it saves. */
-const MAX_FRESH_CHUNK = 16 * 1024;
+const MAX_JOINED_CHUNK = 16 * 1024;
+const MAX_JOINED = 1024 * 1024;
 
-/** The one reused block of the process. It is `null` while a write has it. */
-let block: Buffer | null | undefined;
-let nodesWrite: unknown;
+const recognised = new WeakSet<object>();
 
-/**
- * A mock may keep the buffer that it is given, so only Node's own function gets the reused block.
- * Any other, and any that this fails to recognise, gets fresh memory, which costs only speed.
- */
-function letsGoOfBuffers(write: unknown): boolean {
-  if (write !== nodesWrite && /\bbinding\.writeBuffer\(/.test(Function.toString.call(write))) {
-    nodesWrite = write;
+/** Goes by the source text, which no wrapper or Proxy shares. To miss one costs only speed. */
+function isNodesOwn(method: unknown): boolean {
+  if (typeof method !== 'function') return false;
+  if (
+    !recognised.has(method) &&
+    /\bbinding\.writeBuffers?\(/.test(Function.toString.call(method))
+  ) {
+    recognised.add(method);
   }
-  return write === nodesWrite;
+  return recognised.has(method);
 }
 
-/** Writes as many of the first chunks as are worth joining, and at least one. */
+/** Writes the first chunk, and as many more as can go with it. */
 export function writeJoined(
   fd: number,
   chunks: Buffer[],
   position: number | null,
 ): Promise<number> {
-  const reuses = chunks.length > 1 && block !== null && letsGoOfBuffers(fs.write);
-  let bytes = chunks[0] as Buffer;
-  let { length } = bytes;
-  let count = 1;
-  const longest = reuses ? BLOCK_SIZE : MAX_FRESH_CHUNK;
-  for (; count < chunks.length && bytes.length <= longest; count++) {
-    const next = (chunks[count] as Buffer).length;
-    if (next > longest || length + next > BLOCK_SIZE) break;
-    length += next;
-  }
-  const lent = reuses && count > 1 ? (block ?? allocate(BLOCK_SIZE)) : undefined;
-  if (count > 1) {
-    bytes = lent?.subarray(0, length) ?? allocate(length);
-    for (let index = 0, at = 0; index < count; at += (chunks[index++] as Buffer).length) {
-      bytes.set(chunks[index] as Buffer, at);
-    }
-  }
   return new Promise((resolve, reject) => {
+    if (chunks.length > 1 && isNodesOwn(fs.write) && isNodesOwn(fs.writev)) {
+      fs.writev(fd, chunks, position, (error, count) => (error ? reject(error) : resolve(count)));
+      return;
+    }
+    const bytes = join(chunks);
     // A stub that gives no count is believed, as fd-slicer believes it.
-    fs.write(fd, bytes, 0, length, position, (error, written = length) => {
-      if (lent) block = lent;
-      if (error) reject(error);
-      else resolve(written);
-    });
-    // Not sooner, because the call may throw. Node's own never answers at once.
-    if (lent) block = null;
+    fs.write(fd, bytes, 0, bytes.length, position, (error, count = bytes.length) =>
+      error ? reject(error) : resolve(count),
+    );
   });
+}
+
+/** Into fresh memory, because a mock may keep the buffer that it is given. */
+function join(chunks: Buffer[]): Buffer {
+  let count = 0;
+  let length = 0;
+  for (const chunk of chunks) {
+    if (chunk.length > MAX_JOINED_CHUNK || length + chunk.length > MAX_JOINED) break;
+    count++;
+    length += chunk.length;
+  }
+  if (count < 2) return chunks[0] as Buffer;
+  const joined = allocate(length);
+  for (let index = 0, at = 0; index < count; at += (chunks[index++] as Buffer).length) {
+    joined.set(chunks[index] as Buffer, at);
+  }
+  return joined;
 }

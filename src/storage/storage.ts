@@ -44,14 +44,16 @@ export async function writeAll(
   chunks: Buffer[],
   position: number | null,
 ): Promise<Written> {
+  const length = lengthOf(chunks);
   let count = 0;
   try {
-    if (!fits(storage.limit, lengthOf(chunks), position)) throw tooBig();
+    if (!fits(storage.limit, length, position)) throw tooBig();
     for (let index = 0; index < chunks.length; index += MAX_CHUNKS) {
       let rest = chunks.length > MAX_CHUNKS ? chunks.slice(index, index + MAX_CHUNKS) : chunks;
       while (rest.length > 0) {
         const taken = await storage.write(rest, position === null ? null : position + count);
         count += taken;
+        if (count >= length) return { count, error: null };
         const left = skip(rest, taken);
         if (taken === 0 && left.length === rest.length) throw noProgress();
         rest = left;

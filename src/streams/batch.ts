@@ -1,8 +1,9 @@
 // Chunks that wait go out in one write. To the caller each must still look like a write of its own.
-import type { Writable } from 'node:stream';
+import { Writable } from 'node:stream';
 import type { Lifetime } from '../storage/lifetime.js';
+import type { Written } from '../storage/storage.js';
 import { guard } from '../support/async.js';
-import { flatten, toBuffer } from '../support/buffers.js';
+import { flatten, isBuffer, toBuffer } from '../support/buffers.js';
 import { tooBig } from '../support/errors.js';
 import type { Callback } from './options.js';
 
@@ -22,10 +23,7 @@ export function admit(entries: Entry[], room: number): { chunks: Buffer[]; refus
   try {
     for (let index = 0, left = room; index < entries.length; index++) {
       const { chunk, encoding } = entries[index] as Entry;
-      const bytes =
-        typeof chunk === 'string'
-          ? Buffer.from(chunk, encoding)
-          : toBuffer('chunk', flatten(chunk));
+      const bytes = isBuffer(chunk) ? chunk : convert(chunk, encoding);
       left -= bytes.length;
       if (left < 0) throw tooBig();
       chunks.push(bytes);
@@ -35,6 +33,9 @@ export function admit(entries: Entry[], room: number): { chunks: Buffer[]; refus
     return { chunks, refusal: error as Error };
   }
 }
+
+const convert = (chunk: unknown, encoding: BufferEncoding): Buffer =>
+  typeof chunk === 'string' ? Buffer.from(chunk, encoding) : toBuffer('chunk', flatten(chunk));
 
 /** Node answers the chunks of a batch together: all with one error, and none after one that throws. */
 export function answerOnce(callback: Callback): Answer {
@@ -47,27 +48,40 @@ export function answerOnce(callback: Callback): Answer {
   return answer;
 }
 
-interface Counted {
-  pos: number;
-  bytesWritten: number;
-  emit(event: 'progress'): boolean;
-}
+type Counted = Writable & { pos: number; bytesWritten: number };
 
-/** Counts, announces and answers each chunk that was written whole: all, or those within `only` bytes. */
-export function report(stream: Counted, entries: Entry[], chunks: Buffer[], only = Infinity): void {
+/** Counts, announces and answers each chunk that was written whole. */
+export function report(
+  stream: Counted,
+  entries: Entry[],
+  chunks: Buffer[],
+  { count, error }: Written,
+): void {
+  if (!error && chunks.length > 1 && !isWatched(stream, entries))
+    return void advance(stream, count);
   const announce = (): boolean => stream.emit('progress');
-  for (let index = 0, left = only; index < chunks.length; index++) {
+  for (let index = 0, left = error ? count : Infinity; index < chunks.length; index++) {
     const { length } = chunks[index] as Buffer;
     if (left === 0 || length > left) return;
     left -= length;
-    stream.pos += length;
-    stream.bytesWritten += length;
+    advance(stream, length);
     guard(announce);
     // The last callback is left to Node, which emits 'drain' before it.
     const early = index < entries.length - 1 ? entries[index]?.callback : undefined;
     if (early?.once) early(null);
   }
 }
+
+function advance(stream: Counted, count: number): void {
+  stream.pos += count;
+  stream.bytesWritten += count;
+}
+
+/** Whether anybody could tell one chunk of the batch from the next. */
+const isWatched = (stream: Writable, entries: Entry[]): boolean =>
+  stream.listenerCount('progress') > 0 ||
+  stream.emit !== Writable.prototype.emit ||
+  entries.some((entry) => entry.callback?.once);
 
 /** Makes one batch of what a 'drain' listener writes, whose first chunk would else travel alone. */
 export function gather(stream: Writable, lifetime: Lifetime, drain: () => void): void {

@@ -125,9 +125,10 @@ function writeBatch(this: WriteStream, entries: Entry[], callback: Callback): vo
   const { limit } = state.source.storage;
   const end = Number.isNaN(this.endOffset) ? limit : Math.min(this.endOffset, limit);
   const { chunks, refusal } = admit(entries, Math.max(0, end - this.pos));
-  const onWritten = ({ count, error }: Written): void => {
+  const onWritten = (written: Written): void => {
+    const { count, error } = written;
     const waited = this.writableLength;
-    report(this, entries, chunks, error ? count : undefined);
+    report(this, entries, chunks, written);
     const failure = error ?? refusal;
     state.failure ??= failure;
     const drains = this.writableNeedDrain && this.writableLength === waited && waited === count;

@@ -12,9 +12,12 @@ export interface BufferList {
 
 export const EMPTY = Buffer.alloc(0);
 
+/** The global `Buffer` is a getter, which is dear in a loop over small chunks. */
+export const { isBuffer } = Buffer;
+
 /** The same memory as a Buffer. */
 export function toBuffer(name: string, view: unknown): Buffer {
-  if (Buffer.isBuffer(view)) return view;
+  if (isBuffer(view)) return view;
   if (ArrayBuffer.isView(view)) return Buffer.from(view.buffer, view.byteOffset, view.byteLength);
   throw wrongType(name, 'a Buffer, TypedArray or DataView', view);
 }

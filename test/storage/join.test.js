@@ -36,7 +36,7 @@ testIf(isNode)("node:test's mock of fs.write has every byte in its list of calls
   assert.equal(await output(child), '0123456789abcdefghij');
 });
 
-test('fs.writev is never called, and need not exist', async () => {
+test('fs.writev need not exist', async () => {
   const { writev } = fs;
   defer(() => Object.assign(fs, { writev }));
   fs.writev = undefined;

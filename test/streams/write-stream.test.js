@@ -229,6 +229,16 @@ forEachKind(({ make, isFile, bounded }) => {
     }
   });
 
+  test("'finish' comes before the code that awaits a callback which calls end()", async () => {
+    const stream = make(DOTS).slicer.createWriteStream();
+    const life = lifeOf(stream);
+    await new Promise((resolve) =>
+      setImmediate(() => stream.write('abc', () => resolve(stream.end()))),
+    );
+    stream.destroy();
+    assert.deepEqual(await life, ['finish', 'close']);
+  });
+
   test("a wrapper around emit sees each 'progress', with no listener", async () => {
     const stream = make(DOTS).slicer.createWriteStream();
     const { emit } = stream;
