@@ -38,6 +38,8 @@ function measure(job, { name, label, earlier }, inputs) {
     const options = { env, encoding: 'utf8', stdio: 'pipe', timeout: 120_000 };
     return JSON.parse(execFileSync(process.execPath, ['--expose-gc', worker, job, name], options));
   } catch (error) {
+    // Now and then Node 24 hangs in `process.exit()`, when all is done and checked.
+    if (error.stdout) return JSON.parse(error.stdout);
     if (isOurs(label)) throw error;
     // 13 is Node's status for a top-level await that never settled.
     return { failure: error.status === 13 ? 'stalls' : `fails (${error.signal ?? error.status})` };
