@@ -6,8 +6,10 @@ export type Done<T = void> = (error: Error | null, value?: T) => void;
 /** Work that has not started. */
 export type Task<T = void> = () => Promise<T>;
 
-/** Tests fake `process.nextTick`, and fd-slicer works without it. So only Node's own is used. */
-const realTick = /tickObject/i.test(String(process.nextTick)) ? process.nextTick : undefined;
+/** The source text of `process.nextTick` in Node and Deno, and in Bun. */
+const OWN_TICK = /tickObject|^function nextTick\(\) \{\s*\[native code\]/i;
+/** Tests fake that function, and fd-slicer works without it. So only the runtime's own is used. */
+const realTick = OWN_TICK.test(String(process.nextTick)) ? process.nextTick : undefined;
 
 export function ignore(): void {}
 
