@@ -19,7 +19,7 @@ export class Backlog {
   filePos: number;
   /** Whether there is nothing more to read at `filePos`. */
   atEnd = false;
-  private readonly origin: number;
+  readonly origin: number;
   private readonly encoding: BufferEncoding | null;
   private readonly decoder: StringDecoder | undefined;
   /** The bytes just before `filePos` that the consumer may not have had yet. */
@@ -28,7 +28,7 @@ export class Backlog {
   private unsent: Buffer;
   private unitsSent = 0;
   private flushed = false;
-  /** For UTF-8: the text sent for `#bytes`, and the piece consumed before it, for `unshift()`. */
+  /** For UTF-8: the text sent for `bytes`, and the piece consumed before it, for `unshift()`. */
   private text = '';
   private consumedText = '';
 

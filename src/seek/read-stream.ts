@@ -1,13 +1,12 @@
 import type { OpenMode, PathLike } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import { addAbortSignal } from 'node:stream';
 import type { Slicer } from '../slicer.js';
 import { type Done, ignore, soon, toCallback } from '../support/async.js';
-import { EMPTY } from '../support/buffers.js';
 import { outOfRange, streamDestroyed, wrongType } from '../support/errors.js';
 import { toCount, toEnd, toSize } from '../support/range.js';
-import { Backlog } from './backlog.js';
-import { Rewindable } from './rewindable.js';
+import { Feed } from './feed.js';
+import { iterate } from './iterate.js';
+import { isEmittingEnd, Rewindable } from './rewindable.js';
 import { SeekSource } from './source.js';
 
 /** The options of a seeking stream. */
@@ -37,6 +36,8 @@ export interface ReadStreamOptions {
   signal?: AbortSignal | undefined;
 }
 
+const kFeed: unique symbol = Symbol('feed');
+
 /** A file stream that can `seek()`. */
 export class ReadStream extends Rewindable {
   /** The path that was given, or `undefined` for a slicer. */
@@ -54,20 +55,7 @@ export class ReadStream extends Rewindable {
   readonly fd: number | null = null;
 
   /** @internal */
-  private readonly _source: SeekSource;
-  /** @internal */
-  private readonly _signal: AbortSignal | undefined;
-  /** @internal */
-  private _backlog: Backlog;
-  /** @internal */
-  private _reading = false;
-  /** @internal */
-  private _failed = false;
-  /**
-   * Node's callback for a `destroy()` that is still closing the file. A seek calls it off.
-   * @internal
-   */
-  private _onClosed: Done | undefined;
+  private readonly [kFeed]: Feed;
 
   /** @param source A path, or a slicer or view whose fd this stream then shares. */
   constructor(
@@ -90,14 +78,13 @@ export class ReadStream extends Rewindable {
       end: given.end == null ? undefined : this.end + 1,
       exact: given.exact,
     };
-    this._source = new SeekSource(this, source, given.fd, range, (reason) =>
-      this._interrupt(reason),
+    const file = new SeekSource(this, source, given.fd, range, (reason) =>
+      this[kFeed].interrupt(reason),
     );
-    this.path = this._source.path;
+    this.path = file.path;
     if (given.encoding) super.setEncoding(given.encoding);
-    this._backlog = new Backlog(this.start, this.readableEncoding);
-    this._signal = given.signal;
-    if (given.signal) addAbortSignal(given.signal, this);
+    this[kFeed] = new Feed(this, file, given.signal);
+    this[kFeed].watchSignal();
     if (this.destroyed) return;
     this.open();
     this.read(0);
@@ -108,14 +95,23 @@ export class ReadStream extends Rewindable {
     return this.path !== undefined && this.fd === null;
   }
 
+  /**
+   * The original has no such member, so a subclass may have one of its own.
+   * @internal
+   */
+  set pending(value: boolean) {
+    const own = { value, writable: true, enumerable: true, configurable: true };
+    Object.defineProperty(this, 'pending', own);
+  }
+
   /** The position of the next byte that the consumer gets. */
   get readPos(): number {
-    return this._backlog.advance(this.readableLength);
+    return this[kFeed].position;
   }
 
   /** The position that the buffer is filled up to. */
   get filePos(): number {
-    return this._backlog.filePos;
+    return this[kFeed].backlog.filePos;
   }
 
   /** Moves to `position`, from `start` to `end`. After `'end'` or `close()`, reads again. */
@@ -123,24 +119,20 @@ export class ReadStream extends Rewindable {
     if (typeof position !== 'number') throw wrongType('position', 'a number', position);
     const target = toCount('position', position, this.start);
     if (target > this.end) throw outOfRange('position', `at most "end" (${this.end})`, position);
-    if (this._failed || this._signal?.aborted) throw streamDestroyed();
+    if (this[kFeed].dead) throw streamDestroyed();
     // Or a listener that rewinds at each 'end' would never be done with an empty file.
-    if (!(this._emittingEnd && target === this.readPos)) this._restart(target);
+    if (!(isEmittingEnd(this) && target === this.readPos)) this[kFeed].seek(target);
   }
 
   /** Opens the file unless it is open. The constructor and `seek()` do so on their own. */
   open(callback?: (error: Error | null, fd?: number) => void): void {
-    if (this._failed || this._signal?.aborted)
-      return void soon(callback ?? ignore, streamDestroyed());
-    toCallback(this._source.open(), (error) => {
-      if (error) this._fail(error);
-      callback?.(error, this.fd ?? undefined);
-    });
+    if (this[kFeed].dead) soon(callback ?? ignore, streamDestroyed());
+    else this[kFeed].open((error) => callback?.(error, this.fd ?? undefined));
   }
 
   /** Stops, and closes the file whatever `autoClose` says. A slicer is only let go. */
   close(callback?: (error: Error | null) => void): void {
-    toCallback(this._source.letGo(true), (error) =>
+    toCallback(this[kFeed].source.letGo(true), (error) =>
       callback ? callback(error) : error && this.emit('error', error),
     );
     this.destroy();
@@ -150,94 +142,41 @@ export class ReadStream extends Rewindable {
   override setEncoding(encoding: BufferEncoding): this {
     const position = this.readPos;
     super.setEncoding(encoding);
-    if (!this.destroyed && !this.readableEnded) this._restart(position);
+    if (!this.destroyed && !this.readableEnded) this[kFeed].reset(position);
     return this;
   }
 
   /** @internal */
+  override iterator(options?: { destroyOnReturn?: boolean }): NodeJS.AsyncIterator<unknown> {
+    if (options !== undefined && (options === null || typeof options !== 'object'))
+      throw wrongType('options', 'an object', options);
+    return Object.assign(iterate(this, options?.destroyOnReturn !== false), { stream: this });
+  }
+
+  /** @internal */
+  override [Symbol.asyncIterator](): NodeJS.AsyncIterator<unknown> {
+    return ReadStream.prototype.iterator.call(this);
+  }
+
+  /** @internal */
   override destroy(error?: Error): this {
+    const { source, signal } = this[kFeed];
     // `open()` may have opened the file again.
-    if (this.destroyed) this._source.letGo(this._source.openedHere && this.autoClose).catch(ignore);
-    // A `for await` that breaks off is no failure, as in the original.
-    return super.destroy(
-      error?.name === 'AbortError' && !this._signal?.aborted ? undefined : error,
-    );
+    if (this.destroyed) source.letGo(source.openedHere && this.autoClose).catch(ignore);
+    // A consumer that breaks off is no failure, as in the original.
+    return super.destroy(error?.name === 'AbortError' && !signal?.aborted ? undefined : error);
+  }
+
+  /** @internal */
+  override _read(size: number): void {
+    this[kFeed].read(size);
   }
 
   /** @internal */
   override _destroy(error: Error | null, callback: Done): void {
+    const feed = this[kFeed];
     // Without `autoClose` a given fd stays the caller's, and so does ours after a failure.
-    const closeFile = this.autoClose || (!error && this._source.openedHere);
-    this._onClosed = callback;
-    toCallback(this._source.letGo(closeFile), (closeError) => {
-      if (this._onClosed === callback) callback(error ?? closeError);
-      else if (closeError) this._fail(closeError);
-    });
-  }
-
-  /** @internal */
-  protected readMore(size: number): void {
-    const sent = this._send();
-    if (this._backlog.atEnd) return void (sent || this.pushEnd());
-    const position = this.filePos;
-    const length = Math.min(size, this.end + 1 - position);
-    const arrive = (bytes: Buffer): void => {
-      this._backlog.advance(this.readableLength);
-      this._backlog.add(bytes);
-      this._send();
-    };
-    if (length <= 0) return void arrive(EMPTY);
-    if (sent || this._reading) return;
-    this._reading = true;
-    toCallback(this._source.read(position, length), (error, bytes) => {
-      this._reading = false;
-      if (this.destroyed) return;
-      if (!bytes) return this._fail(error as Error);
-      this.bytesRead += bytes.length;
-      // A seek may have made these bytes useless.
-      if (position === this.filePos) arrive(bytes);
-      else this.readMore(size);
-    });
-  }
-
-  /** @internal */
-  protected onEnded(): void {
-    // A turn later, so that a seek which follows at once finds the file still open.
-    setImmediate(() => this.readableEnded && this.destroy());
-  }
-
-  /** @internal */
-  private _fail(error: Error): void {
-    this._failed = true;
-    this.destroy(error);
-  }
-
-  /** @internal */
-  private _interrupt(reason: Error): void {
-    this._failed = true;
-    if (this.destroyed) return;
-    this.once('error', ignore).destroy(this.readableEnded ? undefined : reason);
-  }
-
-  /** @internal */
-  private _restart(position: number): void {
-    this._onClosed = undefined;
-    this._backlog.advance(this.readableLength);
-    this._backlog = this._backlog.from(position, this.readableEncoding);
-    this.rewind();
-  }
-
-  /**
-   * Gives the stream what the backlog has for it. Returns whether there was anything.
-   * @internal
-   */
-  private _send(): boolean {
-    const backlog = this._backlog;
-    const chunk = backlog.send();
-    if (chunk === undefined) return false;
-    this.push(chunk, this.readableEncoding ?? undefined);
-    // Unless a 'data' listener has just moved on.
-    if (backlog.atEnd && backlog === this._backlog) this.pushEnd();
-    return true;
+    const closeFile = this.autoClose || (!error && feed.source.openedHere);
+    feed.stop(closeFile, (closeError) => callback(error ?? closeError));
   }
 }

@@ -1,102 +1,171 @@
 // The one file that touches Node's stream internals.
 //
 // A Readable ends once, and its public API has no way back, but a seek after the last read must
-// make it readable again. `_undestroy()` does that: `net.Socket` uses it to reconnect. All else here
-// works through `read`, `emit` and `destroy`, and the seek tests run on every supported runtime.
+// make it readable again. `_undestroy()` does most of that: `net.Socket` uses it to reconnect. The
+// rest is a few fields of `_readableState`, and the seek tests run on every supported runtime.
 import { Readable } from 'node:stream';
-import { soon } from '../support/async.js';
+import { ignore, soon } from '../support/async.js';
+import { removeHelpers, settleHelpers } from './leftovers.js';
+
+interface Internals {
+  _undestroy(): void;
+  _readableState: {
+    buffer: unknown;
+    bufferIndex: number;
+    highWaterMark: number;
+    pipes: (NodeJS.WritableStream & { destroyed?: boolean })[];
+    flowing: boolean | null;
+    paused: boolean;
+    autoDestroy: boolean;
+    ended: boolean;
+    destroyed: boolean;
+    dataEmitted: boolean;
+    endEmitted: boolean;
+    errorEmitted: boolean;
+    closeEmitted: boolean;
+  };
+}
+
+interface Pass {
+  readonly highWaterMark: number;
+  /** Node emits 'end', and then calls `destroy()` whatever the listeners have done. */
+  step: 'reading' | 'end' | 'destroy';
+  /** Whether there has been a 'data' listener since the last rewind. */
+  heard: boolean;
+}
+
+const kPass: unique symbol = Symbol('pass');
+
+const stateOf = (stream: Readable) => (stream as unknown as Internals)._readableState;
 
 /** A Readable that can drop what it has buffered and start over, even after 'end' and 'close'. */
-export abstract class Rewindable extends Readable {
+export class Rewindable extends Readable {
   /** @internal */
-  protected _emittingEnd = false;
-  /** @internal */
-  private _discarding = false;
-  /** @internal */
-  private _pushedEnd = false;
-  /** @internal */
-  private _nodeWillDestroy = false;
-  /** @internal */
-  private readonly _autoDestroy: boolean;
+  readonly [kPass]: Pass;
 
   /** @internal */
   constructor(highWaterMark: number, autoDestroy: boolean) {
     super({ highWaterMark, autoDestroy });
-    this._autoDestroy = autoDestroy;
+    this[kPass] = { highWaterMark, step: 'reading', heard: false };
+  }
+
+  /**
+   * Node decides on 'end' and 'close' a tick ahead, and a rewind in between makes them untrue.
+   * @internal
+   */
+  override emit(event: string | symbol, ...args: unknown[]): boolean {
+    const pass = this[kPass];
+    const state = stateOf(this);
+    pass.heard ||= this.listenerCount('data') > 0;
+    if (event === 'close' && !this.destroyed) {
+      state.errorEmitted = state.closeEmitted = false;
+      return false;
+    }
+    if (event !== 'end') return super.emit(event, ...args);
+    state.endEmitted = state.ended;
+    pass.step = 'end';
+    let listened = false;
+    try {
+      listened = state.ended && super.emit(event, ...args);
+    } finally {
+      pass.step = 'reading';
+    }
+    if (state.autoDestroy) pass.step = 'destroy';
+    return listened;
   }
 
   /** @internal */
-  override emit(event: string | symbol, ...args: unknown[]): boolean {
-    if (event === 'data' && this._discarding) return false;
-    // Node announces these a tick ahead, and a rewind in between makes them untrue.
-    const stale = event === 'end' ? !this._pushedEnd : event === 'close' && !this.destroyed;
-    if (stale && !this.destroyed) this._revive();
-    if (event !== 'end') return !stale && super.emit(event, ...args);
-    this._emittingEnd = true;
-    try {
-      return !stale && super.emit(event, ...args);
-    } finally {
-      this._emittingEnd = false;
-      this._nodeWillDestroy = this._autoDestroy;
-    }
-  }
-
-  /**
-   * A real destroy can't be called off, so the one that follows 'end' becomes `onEnded()`.
-   * @internal
-   */
   override destroy(error?: Error): this {
-    if (!this._nodeWillDestroy) return super.destroy(error);
-    this._nodeWillDestroy = false;
-    if (this._pushedEnd && !this.destroyed) this.onEnded();
-    return this;
+    const pass = this[kPass];
+    if (pass.step === 'destroy') {
+      pass.step = 'reading';
+      // A turn later, so that a seek which follows at once finds the file still open.
+      if (this.readableEnded) setImmediate(() => this.readableEnded && this.destroy());
+      return this;
+    }
+    // Or `pipeline()` would wait for the 'end' of what is buffered.
+    if (this.readableLength > 0) stateOf(this).ended = false;
+    return super.destroy(error);
   }
 
-  /**
-   * Some versions of Node answer a `read(n)` that spans two strings with too much, and then
-   * miscount their buffer. Setting the encoding again joins the strings.
-   * @internal
-   */
+  /** @internal */
   override read(size?: number): unknown {
     // As in the core's ReadStream: nothing may flow into a cancelled `toWeb` stream.
-    if (this.destroyed && this.readableFlowing && !this._discarding) return null;
-    if (size && this.readableEncoding) super.setEncoding(this.readableEncoding);
+    if (this.destroyed && this.readableFlowing) return null;
+    if (size && this.readableEncoding && size < this.readableLength) joinStrings(this, size);
     return super.read(size);
   }
+}
 
-  /** @internal */
-  override _read(size: number): void {
-    if (!this._discarding) this.readMore(size);
+/** Some versions of Node answer a `read(n)` that spans two strings with too much. */
+function joinStrings(stream: Readable, size: number): void {
+  const state = stateOf(stream);
+  const strings = state.buffer;
+  if (!Array.isArray(strings)) return;
+  while (strings[state.bufferIndex].length < size) {
+    const first = state.bufferIndex++;
+    strings[first + 1] = strings[first] + strings[first + 1];
+    strings[first] = null;
   }
+}
 
-  /** @internal */
-  protected abstract readMore(size: number): void;
+export const isEmittingEnd = (stream: Rewindable): boolean => stream[kPass].step === 'end';
 
-  /** @internal */
-  protected abstract onEnded(): void;
+const hasConsumer = (stream: Readable): boolean =>
+  stream.listenerCount('data') + stream.listenerCount('readable') > 0;
 
-  /** @internal */
-  protected pushEnd(): void {
-    this._pushedEnd = true;
-    this.push(null);
+function unpipeFinished(stream: Readable): void {
+  for (const to of [...stateOf(stream).pipes]) {
+    if (stream.readableEnded || to.destroyed) stream.unpipe(to);
   }
+}
 
-  /** @internal */
-  protected rewind(): void {
-    this._revive();
-    this._discarding = true;
-    // At least once, since a read also re-arms the 'readable' event.
-    do this.read();
-    while (this.readableLength > 0);
-    this._discarding = false;
-    this._pushedEnd = false;
-    this._revive();
-    // A consumer that is waiting will not ask again.
-    if (this.readableFlowing || this.listenerCount('readable') > 0) soon(() => this.read(0));
-  }
+/** Helpers wait for 'close', so they go on with a listener that reads on from the 'end'. */
+function isOver(stream: Readable): boolean {
+  const readsOn = stateOf(stream).autoDestroy && hasConsumer(stream);
+  return stream.destroyed || (stream.readableEnded && !readsOn);
+}
 
-  /** @internal */
-  private _revive(): void {
-    (this as unknown as { _undestroy(): void })._undestroy();
+/**
+ * Clears away what is left of the consumers that are done, and returns whether the stream was over.
+ * @param moved Whether any bytes were taken since the last seek.
+ */
+export function dismiss(stream: Rewindable, moved: boolean): boolean {
+  const pass = stream[kPass];
+  const state = stateOf(stream);
+  unpipeFinished(stream);
+  if (isOver(stream)) settleHelpers(stream);
+  // Asked again, since one of their callbacks may have started the stream anew.
+  const over = isOver(stream);
+  if (over) {
+    unpipeFinished(stream);
+    removeHelpers(stream);
+    stream.off('error', ignore);
+    // A large `read(n)` raises it.
+    state.highWaterMark = pass.highWaterMark;
   }
+  // The next consumer must not find the stream flowing or paused for one that has gone.
+  if (!hasConsumer(stream) && (over || pass.heard || (moved && !state.flowing))) {
+    state.flowing = null;
+    state.paused = false;
+  }
+  pass.heard = false;
+  return over;
+}
+
+/** Empties the stream and makes it readable. */
+export function rewind(stream: Readable): void {
+  const state = stateOf(stream);
+  const wasDestroyed = stream.destroyed;
+  // In this state a read asks for nothing and emits nothing. It also arms 'readable' again.
+  state.ended = false;
+  state.destroyed = state.closeEmitted = true;
+  do Readable.prototype.read.call(stream);
+  while (stream.readableLength > 0);
+  state.dataEmitted = false;
+  (stream as unknown as Internals)._undestroy();
+  // Some versions of Node do not start a destroyed stream for a new listener.
+  if (wasDestroyed && state.flowing === null && stream.listenerCount('data') > 0) stream.resume();
+  // A consumer that is waiting will not ask again.
+  soon(() => (stream.readableFlowing || stream.listenerCount('readable') > 0) && stream.read(0));
 }

@@ -118,7 +118,10 @@ export const MUTANTS = {
     'this.tail.concat(chunks)',
     'this.tail.map((chunk) => Buffer.alloc(chunk.length)).concat(chunks)',
   ],
-  'seek: yields stale bytes': ['if (position === this.filePos) arrive', 'if (true) arrive'],
+  'seek: yields stale bytes': [
+    'if (position === this.backlog.filePos) this.arrive',
+    'if (true) this.arrive',
+  ],
   'random access: overfills the pool': [
     'this.leaving.size >= this.maxSize',
     'this.leaving.size > this.maxSize',

@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { Writable } from 'node:stream';
 import { noise } from '../../support/data.js';
 import { listOf, oneOf, rarely, sparse, stepOf } from '../generate.js';
 import { nameOf, show } from '../world.js';
@@ -17,7 +18,7 @@ const step = stepOf(
     flag: rarely(2, true),
     odd: rarely(30, -1, '3'),
   },
-  'seek seek seek seek take take take await await await flow pause grow open close iterate on'.split(
+  'seek seek seek seek take take take await await await flow pause grow open close iterate on pipe'.split(
     ' ',
   ),
   'nothing seek seek pause'.split(' '),
@@ -53,7 +54,7 @@ export async function run(world, ReadStream, given, folder) {
   world.fact('fails to open', missing);
   world.fact('no autoClose', options.autoClose === false);
   let [position, ended, closed, flows] = [options.start ?? 0, false, false, false];
-  let [sought, hadEnded] = [false, false];
+  let [sought, hadEnded, paused] = [false, false, false];
   /** Each seek starts a pass, which has subjects and facts of its own. */
   const passes = [{ id: 'pass 0', position, got: [] }];
   const see = (subject, value) => world.see(`${passes.at(-1).id} ${subject}`, value);
@@ -98,7 +99,8 @@ export async function run(world, ReadStream, given, folder) {
         // The original does not recover from its end.
         hadEnded ||= ended || stream._readableState.ended;
         stream.seek(odd ?? at);
-        passes.push({ id: `pass ${id}`, position: at, got: [] });
+        // A seek on a missing file throws here only, and the passes must keep the same names.
+        if (!missing) passes.push({ id: `pass ${id}`, position: at, got: [] });
         fact('follows the end', hadEnded);
         world.fact('reopens', closed);
         sought = true;
@@ -129,8 +131,12 @@ export async function run(world, ReadStream, given, folder) {
       if (!flows) stream.prependListener('data', check).on('data', () => {});
       fact('reads while closed', closed);
       flows = stream.resume();
+      paused = false;
     },
-    pause: () => stream.pause(),
+    pause() {
+      paused = true;
+      stream.pause();
+    },
     async grow({ length }) {
       await world.settle();
       if (missing) return;
@@ -150,22 +156,39 @@ export async function run(world, ReadStream, given, folder) {
       stream.close((error) => world.see('closes', [nameOf(error), stream.fd]));
       await world.settle();
     },
-    /** A loop that breaks off. */
-    async iterate() {
+    /** A loop that breaks off, or with `flag` one that goes to the end. */
+    async iterate({ flag, length }) {
       if (flows) return;
       fact('reads while closed', closed);
-      fact('counts on a chunk', sought);
-      const { id } = passes.at(-1);
+      fact('counts on a chunk', sought, !flag);
       const loop = async () => {
-        for await (const chunk of stream) return check(chunk);
+        for await (const chunk of stream) {
+          const shown = check(chunk);
+          if (!flag) return see('takes', shown);
+        }
       };
+      const { id } = passes.at(-1);
       loop().then(
-        (first) => world.see(`${id} loops`, first),
+        () => world.see(`${id} loops`, undefined),
         (error) => world.see(`${id} loops`, nameOf(error)),
       );
       await world.settle();
       closed = true;
       fact('loops after the end', ended);
+      // Without this, the original does not flow again.
+      if (length > 1) stream.removeAllListeners('readable');
+      await world.settle();
+    },
+    /** A sink that takes one chunk at a time, and is taken off again with `flag`. */
+    async pipe({ flag }) {
+      if (ended || closed) return;
+      acts.flow();
+      const write = (_chunk, _encoding, done) => {
+        if (flag) stream.unpipe(sink).resume();
+        world.whenQuiet.push(done);
+      };
+      const sink = stream.pipe(new Writable({ highWaterMark: 1, write }), { end: false });
+      await world.settle();
     },
     on(step) {
       if (!flows && !step.flag) acts.flow();
@@ -179,15 +202,15 @@ export async function run(world, ReadStream, given, folder) {
 
   for (const [index, each] of steps.entries()) {
     await acts[each.name]({ ...each, id: index + 1 });
-    if (each.wait) await world.settle();
+    // What the original reads while closed must not run on into the next pass.
+    if (each.wait || (closed && each.name !== 'close')) await world.settle();
   }
   await world.settle();
   for (let round = 0; round < 3 && !ended && !closed; round++) {
-    stream.removeAllListeners('readable');
     acts.flow();
     await world.settle();
   }
-  world.fault('stall', 'the stream', !ended && !closed && !missing && !stream.isPaused());
+  world.fault('stall', 'the stream', !ended && !closed && !missing && !paused);
   for (const { id, position, got } of passes)
     world.seeBytes(`${id} data`, position, Buffer.concat(got));
   see('position', stream.readPos);
