@@ -1,8 +1,10 @@
 import type { Writable } from 'node:stream';
 import type { Source } from '../storage/source.js';
 import type { Piece } from '../streams/cursor.js';
+import { kState } from '../streams/options.js';
 import { kFetch, ReadStream as SliceReadStream } from '../streams/read-stream.js';
-import type { Done } from '../support/async.js';
+import { type Done, ignore } from '../support/async.js';
+import { expose } from '../support/members.js';
 import type { RangeOptions } from '../support/range.js';
 import type { Spool } from './spool.js';
 
@@ -14,51 +16,54 @@ export interface ReadStreamOptions extends RangeOptions {
   encoding?: BufferEncoding | undefined;
 }
 
+/** What a capacitor's writer keeps for its readers. */
+export interface Readers {
+  /** Throws if the capacitor takes no more readers. */
+  source(): Source & { storage: Spool };
+  add(reader: ReadStream): void;
+}
+
+export const kReaders: unique symbol = Symbol.for('fd-slicer-next.readers');
+
 /** A capacitor's writer, as its readers see it. */
 export interface Capacitor extends Writable {
   release(): void;
   /** @internal */
-  _sourceForReader(): Source & { storage: Spool };
-  /** @internal */
-  _attach(reader: ReadStream): void;
+  readonly [kReaders]: Readers;
 }
 
-const kSpool: unique symbol = Symbol('spool');
-const kWake: unique symbol = Symbol('wake');
+const kStopWaiting: unique symbol = Symbol('stopWaiting');
 
 /** Reads a capacitor's bytes, and waits for those that are still to come. */
 export class ReadStream extends SliceReadStream {
   /** @internal */
-  [kSpool]: Spool;
-  /** @internal */
-  declare [kWake]?: () => void;
+  [kStopWaiting]: () => void = ignore;
 
   constructor(writer: Capacitor, options?: ReadStreamOptions) {
     const { start, end, highWaterMark, encoding } = options ?? {};
-    const source = writer._sourceForReader();
-    super(source, { start, end, highWaterMark, encoding });
-    this[kSpool] = source.storage;
-    writer._attach(this);
+    const place = { start: 0, endOffset: undefined, pos: 0 };
+    super(writer[kReaders].source(), { start, end, highWaterMark, encoding }, undefined, place);
+    writer[kReaders].add(this);
   }
 
   /** @internal */
-  override [kFetch](position: number, left: number): Promise<Piece> {
-    const spool = this[kSpool];
-    const there = Math.max(0, spool.length - position);
-    if (there > 0 || spool.complete || this.destroyed) {
-      return super[kFetch](position, Math.min(left, there));
+  override async [kFetch](position: number, left: number): Promise<Piece> {
+    const spool = this[kState].storage as Spool;
+    while (spool.length <= position && !spool.complete && !this.destroyed) {
+      await new Promise<void>((resolve) => {
+        const callOff = spool.onNews(resolve);
+        this[kStopWaiting] = () => resolve(callOff());
+      });
     }
-    const news = new Promise<void>((resolve) => {
-      this[kWake] = resolve;
-      spool.onNews(resolve);
-    });
-    return news.then(() => this[kFetch](position, left));
+    return super[kFetch](position, Math.max(0, Math.min(left, spool.length - position)));
   }
 
   /** @internal */
   override _destroy(error: Error | null, callback: Done): void {
     // Or the stream would wait for its own fetch.
-    this[kWake]?.();
+    this[kStopWaiting]();
     super._destroy(error, callback);
   }
 }
+
+expose(ReadStream, ['start', 'endOffset', 'pos'], (reader) => reader[kState].place);

@@ -25,7 +25,9 @@ export class Spool implements Storage {
    */
   private tail: Buffer[] = [];
   private tailStart = 0;
-  private readonly waiting: (() => void)[] = [];
+  /** Where each chunk of the tail ends. */
+  private ends: number[] = [];
+  private waiting = new Set<() => void>();
 
   constructor(
     private readonly memoryLimit: number,
@@ -39,14 +41,15 @@ export class Spool implements Storage {
       if (count === 0) throw partialRead(position, tailStart);
       return count;
     }
-    let skip = position - tailStart;
+    const { tail, ends } = this;
     let filled = 0;
-    for (const chunk of this.tail) {
-      const part = chunk.subarray(skip, skip + target.length - filled);
-      target.set(part, filled);
-      filled += part.length;
-      skip = Math.max(0, skip - chunk.length);
-      if (filled === target.length) break;
+    for (let at = firstAbove(ends, position); at < tail.length && filled < target.length; at++) {
+      const chunk = tail[at] as Buffer;
+      filled += chunk.copy(
+        target,
+        filled,
+        chunk.length - ((ends[at] as number) - position - filled),
+      );
     }
     return filled;
   }
@@ -54,7 +57,7 @@ export class Spool implements Storage {
   write(chunks: Buffer[]): Promise<number> {
     const length = lengthOf(chunks);
     const fits = this.length + length <= this.memoryLimit;
-    this.tail = fits ? [this.append(chunks, length)] : this.tail.concat(chunks);
+    this.setTail(fits ? [this.append(chunks, length)] : this.tail.concat(chunks));
     this.length += length;
     this.wake();
     return fits ? Promise.resolve(length) : this.spill(length);
@@ -71,19 +74,33 @@ export class Spool implements Storage {
     this.wake();
   }
 
-  /** Calls back once: when there are more bytes, or none are to come. */
-  onNews(callback: () => void): void {
-    this.waiting.push(callback);
+  /** Calls back once: when there are more bytes, or none are to come. Returns a way to call it off. */
+  onNews(callback: () => void): () => void {
+    const { waiting } = this;
+    waiting.add(callback);
+    return () => waiting.delete(callback);
   }
 
   async free(): Promise<void> {
     this.small = EMPTY;
-    this.tail = [];
+    this.setTail([]);
     if (this.fd !== -1) await this.descriptor.close();
   }
 
   private wake(): void {
-    for (const callback of this.waiting.splice(0)) callback();
+    const { waiting } = this;
+    if (waiting.size === 0) return;
+    this.waiting = new Set();
+    for (const callback of waiting) callback();
+  }
+
+  private setTail(chunks: Buffer[]): void {
+    let end = this.tailStart;
+    this.tail = chunks;
+    this.ends = chunks.map(({ length }) => {
+      end += length;
+      return end;
+    });
   }
 
   /** Copies, because a chunk is the producer's again once it is written. Returns all the data. */
@@ -106,10 +123,21 @@ export class Spool implements Storage {
     if (this.fd === -1) this.fd = await openNameless(this.folder());
     orThrow(await writeAll(this.file, this.tail, this.tailStart));
     // The chunks are about to be the producer's again.
-    this.tail = [];
     this.tailStart = this.length;
+    this.setTail([]);
     return length;
   }
+}
+
+/** The index of the first of the sorted `numbers` that is above `bound`, or else their count. */
+function firstAbove(numbers: number[], bound: number): number {
+  let [low, high] = [0, numbers.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if ((numbers[middle] as number) > bound) high = middle;
+    else low = middle + 1;
+  }
+  return low;
 }
 
 /** The OS frees a file with no name when its fd closes, even on SIGKILL. */

@@ -1,13 +1,13 @@
 import os from 'node:os';
 import { Lifetime } from '../storage/lifetime.js';
-import type { Source } from '../storage/source.js';
 import { kState } from '../streams/options.js';
 import { WriteStream as SliceWriteStream } from '../streams/write-stream.js';
 import { type Done, toCallback } from '../support/async.js';
 import { wrongType } from '../support/errors.js';
+import { expose } from '../support/members.js';
 import { toCount } from '../support/range.js';
-import { ReadAfterDestroyedError, ReadAfterReleasedError } from './errors.js';
-import { ReadStream, type ReadStreamOptions } from './read-stream.js';
+import { Audience } from './audience.js';
+import { kReaders, ReadStream, type ReadStreamOptions } from './read-stream.js';
 import { Spool } from './spool.js';
 
 /** The options of a capacitor. */
@@ -25,12 +25,7 @@ export interface WriteStreamOptions {
 /** Spools a finite stream for any number of readers, during and after the writing. */
 export class WriteStream extends SliceWriteStream {
   /** @internal */
-  private readonly _readers = new Set<ReadStream>();
-  /**
-   * The call by which the owner let go.
-   * @internal
-   */
-  private _givenUp: 'release' | 'destroy' | undefined;
+  readonly [kReaders]: Audience;
 
   constructor(options?: WriteStreamOptions) {
     const { highWaterMark, defaultEncoding, tmpdir, memoryLimit } = options ?? {};
@@ -40,7 +35,10 @@ export class WriteStream extends SliceWriteStream {
     const storage = new Spool(toCount('memoryLimit', inMemory ?? 64 * 1024), folder);
     // No queue: there is one writer, and the readers touch only what it has finished with.
     const lifetime = new Lifetime({ schedule: (task) => task(), free: () => storage.free() });
-    super({ storage, lifetime }, { highWaterMark, defaultEncoding, autoDestroy: false });
+    const source = { storage, lifetime };
+    const place = { start: 0, endOffset: 0, pos: 0, bytesWritten: 0 };
+    super(source, { highWaterMark, defaultEncoding, autoDestroy: false }, place);
+    this[kReaders] = new Audience(this, source, () => super.destroy());
     this.on('finish', () => storage.finish());
   }
 
@@ -51,8 +49,7 @@ export class WriteStream extends SliceWriteStream {
 
   /** Frees the storage once the attached readers are done. */
   release(): void {
-    if (!this.destroyed) this._givenUp ??= 'release';
-    this._freeIfUnused();
+    this[kReaders].giveUp('release');
   }
 
   /**
@@ -61,48 +58,22 @@ export class WriteStream extends SliceWriteStream {
    */
   override destroy(error?: Error | null): this {
     if (error || !this.writableEnded) return super.destroy(error ?? undefined);
-    this._givenUp ??= 'destroy';
-    this._freeIfUnused();
+    this[kReaders].giveUp('destroy');
     return this;
   }
 
   /** @internal */
   override _destroy(error: Error | null, callback: Done): void {
-    for (const reader of this._readers) reader.destroy(error ?? undefined);
+    for (const reader of this[kReaders].attached) reader.destroy(error ?? undefined);
     const { lifetime } = this[kState].source;
     super._destroy(error, () =>
       toCallback(lifetime.closeQuietly(), (closeError) => callback(error ?? closeError)),
     );
   }
-
-  /** @internal */
-  _sourceForReader(): Source & { storage: Spool } {
-    if (this._givenUp === 'release') {
-      throw new ReadAfterReleasedError('This capacitor was released, so it takes no new readers');
-    }
-    if (this._givenUp || this.destroyed) {
-      throw new ReadAfterDestroyedError(
-        'This capacitor was destroyed, so it takes no new readers',
-        this.errored ? { cause: this.errored } : undefined,
-      );
-    }
-    return this[kState].source as Source & { storage: Spool };
-  }
-
-  /** @internal */
-  _attach(reader: ReadStream): void {
-    this._readers.add(reader);
-    reader.once('close', () => {
-      this._readers.delete(reader);
-      this._freeIfUnused();
-    });
-  }
-
-  /** @internal */
-  private _freeIfUnused(): void {
-    if (!this._givenUp || this._readers.size > 0 || this.destroyed) return;
-    // Whoever ended the stream is still owed its 'finish'.
-    if (this.writableEnded && !this.writableFinished) this.once('finish', () => super.destroy());
-    else super.destroy();
-  }
 }
+
+expose(
+  WriteStream,
+  ['start', 'endOffset', 'pos', 'bytesWritten'],
+  (writer) => writer[kState].place,
+);

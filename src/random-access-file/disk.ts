@@ -9,6 +9,8 @@ import type { RandomAccessFileOptions } from './options.js';
 const NO_LOCKS =
   '"lock" needs the option "extensions"; "Under hypercore and corestore" in docs/random-access-file.md has a recipe';
 
+const FORBIDDEN = /^(EACCES|EPERM|ERR_ACCESS_DENIED)$/;
+
 /** Takes `name` as if `directory` were the root, so `..` stops there. A drive letter is dropped. */
 export function confine(directory: string, name: string): string {
   return join(directory, resolve('/', name).replace(/^[a-z]:/i, ''));
@@ -32,13 +34,23 @@ export async function prepareFile(
   const creates = create && !readOnly;
   if (creates)
     await toPromise<unknown>((done) => fs.mkdir(dirname(path), { recursive: true }, done));
-  const flags = creates ? mode | fs.constants.O_CREAT : mode;
-  return openFile(path, { flags, allowFolder: true }, async (fd) => {
+  const prepare = async (fd: number): Promise<number> => {
     if (lock === true && !extensions?.tryLock(fd, { shared: readOnly })) throw locked(path);
     if (sparse && !readOnly) await extensions?.sparse(fd);
     if (size !== undefined) await toPromise((done) => fs.ftruncate(fd, size, done));
     return fd;
-  });
+  };
+  const open = (access: number): Promise<number> =>
+    openFile(
+      path,
+      { flags: access | (creates ? fs.constants.O_CREAT : 0), allowFolder: true },
+      prepare,
+    );
+  if (extensions || mode !== fs.constants.O_WRONLY) return open(mode);
+  // `del()` has to read, and a second fd for that would pass the pool's bound.
+  return open(fs.constants.O_RDWR).catch((error) =>
+    FORBIDDEN.test(codeOf(error) ?? '') ? open(mode) : Promise.reject(error),
+  );
 }
 
 /** Removes the file, and then the folders that this leaves empty below `top`. */

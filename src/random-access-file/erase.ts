@@ -1,11 +1,11 @@
 import fs from 'node:fs';
-import { byNumber, openFile } from '../storage/descriptor.js';
 import { File } from '../storage/file.js';
 import { fill, orThrow, type Storage, writeAll } from '../storage/storage.js';
 import { toPromise } from '../support/async.js';
-import { partialRead } from '../support/errors.js';
+import { codeOf, mayNotRead, partialRead } from '../support/errors.js';
 import type { LazyFile } from './lazy-file.js';
 
+const UNREADABLE = 'without "extensions", del() needs permission to read';
 const AT_ONCE = 256 * 1024;
 /** No file system has a smaller block, so a sector is never part hole and part data. */
 const SECTOR = 512;
@@ -13,23 +13,25 @@ const ZEROS = Buffer.alloc(SECTOR);
 
 /** Zeroes a range, or cuts the file if the range has no end. The file never grows. */
 export async function erase(lazy: LazyFile, start: number, length: number): Promise<void> {
-  const { file, storage, descriptor, options } = lazy;
+  const { file, descriptor, options } = lazy;
   const end = Math.min(start + length, (await descriptor.stat()).size);
   if (end <= start) return;
   if (length === Infinity) return toPromise((done) => fs.ftruncate(file.fd, start, done));
   // The length that was asked for, so that the file's last block is freed too.
   if (options.extensions) return void (await options.extensions.trim(file.fd, start, length));
-  if (file.mode !== fs.constants.O_WRONLY) return zeroData(storage, storage, start, end);
-  const reader = byNumber({ fd: await openFile(file.filename, { flags: 'r' }, (fd) => fd) });
-  await zeroData(new File(reader), storage, start, end).finally(reader.close);
+  await zeroData(new File(descriptor), start, end).catch((error) => {
+    throw lazy.writeOnly && codeOf(error) === 'EBADF'
+      ? mayNotRead(UNREADABLE, file.filename)
+      : error;
+  });
 }
 
 /** Writes only over sectors that hold something, since zeros written into a hole would take room. */
-async function zeroData(from: Storage, to: Storage, start: number, end: number): Promise<void> {
+async function zeroData(storage: Storage, start: number, end: number): Promise<void> {
   const memory = Buffer.alloc(Math.min(AT_ONCE, end - start));
   for (let base = start; base < end; base += memory.length) {
     const block = memory.subarray(0, end - base);
-    const count = await fill(from, block, base);
+    const count = await fill(storage, block, base);
     if (count < block.length) throw partialRead(base + count, end);
     const runs: [start: number, end: number][] = [];
     for (let at = 0, next = 0; at < block.length; at = next) {
@@ -40,7 +42,7 @@ async function zeroData(from: Storage, to: Storage, start: number, end: number):
       else runs.push([at, next]);
     }
     for (const [at, next] of runs) {
-      orThrow(await writeAll(to, [block.subarray(at, next).fill(0)], base + at));
+      orThrow(await writeAll(storage, [block.subarray(at, next).fill(0)], base + at));
     }
   }
 }

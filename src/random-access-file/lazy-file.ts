@@ -1,18 +1,24 @@
+import fs from 'node:fs';
 import { byNumber } from '../storage/descriptor.js';
 import { File } from '../storage/file.js';
 import { Lifetime } from '../storage/lifetime.js';
 import type { Source } from '../storage/source.js';
-import { type Done, guard, type Task, toPromise } from '../support/async.js';
-import { usedAfterClose } from '../support/errors.js';
+import { attempt, type Done, guard, type Task, toCallback, toPromise } from '../support/async.js';
+import { notReadable, usedAfterClose } from '../support/errors.js';
 import { toCount } from '../support/range.js';
 import { prepareFile } from './disk.js';
 import type { RandomAccessFileOptions } from './options.js';
 import type { Member } from './pool.js';
-import { type Kind, Scheduler } from './scheduler.js';
+import { type Kind, Scheduler, type Work } from './scheduler.js';
 
 /** The message is the original's. */
 export const closedError = (syscall: string): Error =>
   Object.assign(usedAfterClose(syscall), { message: 'Closed' });
+
+export const toWork =
+  <T>(task: Task<T>): Work<T> =>
+  (done) =>
+    toCallback(attempt(task), done);
 
 type Flag = 'opened' | 'suspended' | 'closed' | 'unlinked';
 
@@ -27,6 +33,8 @@ interface Owner extends Record<Flag | 'writing', boolean> {
 /** Opens `file` when a call needs it, may close it in between, and keeps its flags and events. */
 export class LazyFile implements Source, Member<Owner> {
   readonly descriptor;
+  /** The fd may be able to read all the same, for `del()`. */
+  readonly writeOnly: boolean;
   readonly storage: File;
   readonly lifetime = new Lifetime({
     schedule: (task, syscall) => toPromise((done) => this.alone(syscall !== 'read', task, done)),
@@ -44,43 +52,57 @@ export class LazyFile implements Source, Member<Owner> {
     readonly options: RandomAccessFileOptions,
   ) {
     this.descriptor = byNumber(file);
-    this.storage = new File(this.descriptor);
+    this.writeOnly = file.mode === fs.constants.O_WRONLY;
+    const refuse = async (_: Buffer, length: number) =>
+      length ? Promise.reject(notReadable()) : 0;
+    this.storage = new File({ ...this.descriptor, ...(this.writeOnly && { read: refuse }) });
     const size = options.size || (options.truncate ? 0 : -1);
     if (!(size < 0)) this.initialSize = toCount('size', size);
   }
 
-  /** Runs `task` with the file open. */
+  /** Runs `work` with the file open. */
   run<T>(
     kind: Kind,
     start: number,
     end: number,
-    task: Task<T>,
+    work: Work<T>,
     done: Done<T>,
     writes = kind !== 'read',
   ): void {
     this.lifetime.gathering?.();
     const number = ++this.calls;
     this.file.writing ||= writes;
-    const whenOpen: Task<T> = () => {
-      if (!this.scheduler.isOpen) return this.open(number, writes).then(task);
+    const whenOpen: Work<T> = (finish) => {
+      if (!this.scheduler.isOpen) {
+        return toCallback(
+          this.open(number, writes).then(() => toPromise(work)),
+          finish,
+        );
+      }
       this.options.pool?.touch(this);
-      return task();
+      work(finish);
     };
     this.scheduler.run(kind, start, end, whenOpen, done);
   }
 
   alone<T>(writes: boolean, task: Task<T>, done: Done<T>): void {
-    this.run('alone', 0, 0, task, done, writes);
+    this.run('alone', 0, 0, toWork(task), done, writes);
+  }
+
+  /** Answers a call with `error` in its turn. */
+  refuse<T>(error: Error, done: Done<T>): void {
+    this.scheduler.run('read', 0, 0, (finish) => finish(error), done);
   }
 
   suspend(done: Done): void {
-    // Also if the close fails: the fd is gone either way.
-    this.between(() => this.shut().finally(() => this.mark('suspended', true, 'suspend')), done);
+    this.between(() => this.rest(), done);
   }
 
   evict(): void {
+    // By its turn the file may have closed, or failed to open.
+    const leave = async () => this.scheduler.isOpen && this.rest();
     // A failed close can mean lost writes, and here no caller is waiting to hear of it.
-    this.suspend((error) => error && this.lifetime.fail(error));
+    this.between(leave, (error) => error && this.lifetime.fail(error));
   }
 
   /** Sets a flag, and emits the event if that is news. */
@@ -91,8 +113,13 @@ export class LazyFile implements Source, Member<Owner> {
   }
 
   /** Runs `task` between two calls, without opening the file. */
-  private between(task: Task, done: Done): void {
-    this.scheduler.run('alone', 0, 0, task, done);
+  private between<T>(task: Task<T>, done: Done<T>): void {
+    this.scheduler.run('alone', 0, 0, toWork(task), done);
+  }
+
+  private rest(): Promise<void> {
+    // Also if the close fails: the fd is gone either way.
+    return this.shut().finally(() => this.mark('suspended', true, 'suspend'));
   }
 
   private async open(number: number, writes: boolean): Promise<void> {

@@ -15,7 +15,9 @@ export class Pool<File extends { fd: number } = { fd: number }> {
   private readonly staying = new Set<Member<File>>();
   /** Those that hold a place and have been told to give it up. */
   private readonly leaving = new Set<Member<File>>();
-  private readonly waiting = new Map<Member<File>, () => void>();
+  /** Those that want a place, from `first` on. A Map would slow down as its front is taken off. */
+  private waiting: [member: Member<File>, admit: () => void][] = [];
+  private first = 0;
 
   /** @internal */
   constructor(maxSize: number) {
@@ -33,7 +35,7 @@ export class Pool<File extends { fd: number } = { fd: number }> {
    */
   enter(member: Member<File>): Promise<void> {
     return new Promise((resolve) => {
-      this.waiting.set(member, resolve);
+      this.waiting.push([member, resolve]);
       this.balance();
     });
   }
@@ -51,16 +53,22 @@ export class Pool<File extends { fd: number } = { fd: number }> {
   }
 
   private balance(): void {
-    for (const [member, admit] of this.waiting) {
-      if (this.staying.size + this.leaving.size >= this.maxSize) break;
-      this.waiting.delete(member);
-      this.staying.add(member);
-      admit();
+    const { staying, leaving } = this;
+    while (staying.size + leaving.size < this.maxSize) {
+      const [member, admit] = this.waiting[this.first] ?? [];
+      if (!member) break;
+      this.first++;
+      staying.add(member);
+      admit?.();
     }
-    for (const member of this.staying) {
-      if (this.leaving.size >= this.waiting.size) break;
-      this.staying.delete(member);
-      this.leaving.add(member);
+    if (2 * this.first > this.waiting.length) {
+      this.waiting = this.waiting.slice(this.first);
+      this.first = 0;
+    }
+    while (staying.size > 0 && leaving.size < this.waiting.length - this.first) {
+      const member = staying.values().next().value as Member<File>;
+      staying.delete(member);
+      leaving.add(member);
       member.evict();
     }
   }

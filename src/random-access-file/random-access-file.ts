@@ -1,21 +1,24 @@
 import { EventEmitter } from 'node:events';
 import fs, { type Stats } from 'node:fs';
 import { readStream, writeStream } from '../compat/streams.js';
-import { fill, orThrow, writeAll } from '../storage/storage.js';
 import type { ReadStream, ReadStreamOptions } from '../streams/read-stream.js';
 import type { WriteStream, WriteStreamOptions } from '../streams/write-stream.js';
-import { type Done, ignore, soon, toCallback, toPromise } from '../support/async.js';
+import { type Done, ignore, toPromise } from '../support/async.js';
 import { toBuffer } from '../support/buffers.js';
-import { partialRead, wrongType } from '../support/errors.js';
+import { wrongType } from '../support/errors.js';
 import { toCount } from '../support/range.js';
-import { accessMode, confine, remove } from './disk.js';
+import { accessMode, confine } from './disk.js';
+import { Ending } from './ending.js';
 import { erase } from './erase.js';
-import { closedError, LazyFile } from './lazy-file.js';
+import { closedError, LazyFile, toWork } from './lazy-file.js';
 import type { RandomAccessFileOptions } from './options.js';
 import { Pool } from './pool.js';
+import { read, write } from './transfer.js';
 
 /** Gets an error, or `null` and the result. */
 export type Callback<T = void> = (error: NodeJS.ErrnoException | null, value?: T) => void;
+
+const kInner: unique symbol = Symbol('inner');
 
 /**
  * Reads and writes pieces of a file, which is opened when first needed. Calls that don't overlap run
@@ -48,11 +51,7 @@ export class RandomAccessFile extends EventEmitter {
   unlinked = false;
 
   /** @internal */
-  private readonly _lazy: LazyFile;
-  /** @internal */
-  private _closing: Promise<void> | undefined;
-  /** @internal */
-  private _unlinking: Promise<void> | undefined;
+  readonly [kInner]: { readonly lazy: LazyFile; ending: Ending | undefined };
 
   /** A bound on open files, for the option `pool`. */
   static createPool(maxSize: number): Pool<RandomAccessFile> {
@@ -65,143 +64,116 @@ export class RandomAccessFile extends EventEmitter {
     this.directory = options?.directory || null;
     this.filename = this.directory ? confine(this.directory, name) : name;
     this.mode = accessMode(options ?? {});
-    this._lazy = new LazyFile(this, { ...options });
+    this[kInner] = { lazy: new LazyFile(this, { ...options }), ending: undefined };
   }
 
   /** Opens the file now. Only a write, or the option `size` or `truncate`, creates it. */
   open(callback?: Callback): void {
     // No bytes are at stake, and the next call meets the same error.
-    this._begin('open', callback ?? ignore, (done) =>
-      this._lazy.alone(false, async () => {}, done),
+    begin(this, 'open', callback ?? ignore, (lazy, done) =>
+      lazy.alone(false, async () => {}, done),
     );
   }
 
   /** Reads exactly `length` bytes, or fails with `EPARTIALREAD`. */
   read(offset: number, length: number, callback: Callback<Buffer>): void {
-    this._begin('read', callback, (done) => {
+    begin(this, 'read', callback, (lazy, done) => {
       const start = toCount('offset', offset);
-      const end = start + toCount('length', length);
-      this._lazy.run('read', start, end, () => readAll(this._lazy, start, end), done);
+      const count = toCount('length', length);
+      lazy.run('read', start, start + count, (finish) => read(lazy, start, count, finish), done);
     });
   }
 
   /** Writes all of `data`. */
   write(offset: number, data: NodeJS.ArrayBufferView, callback?: Callback): void {
-    this._begin('write', callback, (done) => {
+    begin(this, 'write', callback, (lazy, done) => {
       const bytes = toBuffer('data', data);
       const start = toCount('offset', offset);
       const end = toCount('offset + length', start + bytes.length);
-      const write = () => writeAll(this._lazy.storage, [bytes], start).then(orThrow);
-      this._lazy.run('write', start, end, write, done);
+      lazy.run('write', start, end, (finish) => write(lazy, start, bytes, finish), done);
     });
   }
 
   /** Zeroes a range without growing the file. A `length` of `Infinity` cuts the file there. */
   del(offset: number, length: number, callback?: Callback): void {
-    this._begin('write', callback, (done) => {
+    begin(this, 'write', callback, (lazy, done) => {
       const start = toCount('offset', offset);
       const count = length === Infinity ? length : toCount('length', length);
-      const erasing = () => erase(this._lazy, start, count);
-      if (count === Infinity) this._lazy.alone(true, erasing, done);
-      else this._lazy.run('del', start, start + count, erasing, done);
+      const erasing = () => erase(lazy, start, count);
+      if (count === Infinity) lazy.alone(true, erasing, done);
+      else lazy.run('del', start, start + count, toWork(erasing), done);
     });
   }
 
   /** Sets the file's length. */
   truncate(offset: number, callback?: Callback): void {
-    this._begin('ftruncate', callback, (done) => {
+    begin(this, 'ftruncate', callback, (lazy, done) => {
       const size = toCount('offset', offset);
-      const cut = () => toPromise((next) => fs.ftruncate(this.fd, size, next));
-      this._lazy.alone(true, cut, done);
+      lazy.alone(true, () => toPromise((next) => fs.ftruncate(this.fd, size, next)), done);
     });
   }
 
   /** Gets the file's `fs.Stats`. */
   stat(callback: Callback<Stats>): void {
-    this._begin('fstat', callback, (done) =>
-      this._lazy.alone(false, this._lazy.descriptor.stat, done),
-    );
+    begin(this, 'fstat', callback, (lazy, done) => lazy.alone(false, lazy.descriptor.stat, done));
   }
 
   /** Closes the fd until the next call needs it. */
   suspend(callback?: Callback): void {
-    if (this._closing) toCallback(this._closing.catch(ignore), this._orEmit(callback));
-    else this._lazy.suspend(this._orEmit(callback));
+    const { lazy, ending } = this[kInner];
+    if (ending) ending.answer(orEmit(this, callback));
+    else lazy.suspend(orEmit(this, callback));
   }
 
   /** Closes for good, after the queued calls and the write streams that were ended. */
   close(callback?: Callback): void {
-    toCallback(this._close(), this._orEmit(callback));
+    const ending = end(this);
+    ending.answer(orEmit(this, callback), ending.closing);
   }
 
   /** Closes the file and removes it. */
   unlink(callback?: Callback): void {
-    const top = (this._lazy.options.rmdir && this.directory) || undefined;
-    this._unlinking ??= this._close()
-      .finally(async () => {
-        await remove(this.filename, top);
-        this._lazy.mark('unlinked', true, 'unlink');
-      })
-      .catch((error) => {
-        // So that it can be tried again.
-        if (!this.unlinked) this._unlinking = undefined;
-        throw error;
-      });
-    toCallback(this._unlinking, this._orEmit(callback));
+    const top = (this[kInner].lazy.options.rmdir && this.directory) || undefined;
+    const ending = end(this);
+    ending.answer(orEmit(this, callback), ending.unlink(top));
   }
 
   /** A Readable over a range of the file, as on a slicer: `end` is exclusive. */
   createReadStream(options?: ReadStreamOptions): ReadStream {
-    return readStream(this._lazy, options ?? {});
+    return readStream(this[kInner].lazy, options ?? {});
   }
 
   /** A Writable over a range of the file, as on a slicer. */
   createWriteStream(options?: WriteStreamOptions): WriteStream {
-    return writeStream(this._lazy, options ?? {});
-  }
-
-  /** @internal */
-  private _close(): Promise<void> {
-    const lazy = this._lazy;
-    this._closing ??= lazy.lifetime.close().finally(() => lazy.mark('closed', true, 'close'));
-    return this._closing;
-  }
-
-  /**
-   * Every failure goes to the callback, later: bad arguments and calls after a close too.
-   * @internal
-   */
-  private _begin<T>(
-    syscall: string,
-    callback: Callback<T> | undefined,
-    start: (done: Done<T>) => void,
-  ): void {
-    const done = this._orEmit(callback);
-    try {
-      if (this._closing) toCallback(this._closing, () => done(closedError(syscall)));
-      else start(done);
-    } catch (error) {
-      soon(done, error as Error);
-    }
-  }
-
-  /** @internal */
-  private _orEmit<T>(callback: Callback<T> | undefined): Callback<T> {
-    if (typeof callback === 'function') return callback;
-    if (callback) throw wrongType('callback', 'a function', callback);
-    return (error) => error && this.emit('error', error);
+    return writeStream(this[kInner].lazy, options ?? {});
   }
 }
 
-async function readAll(lazy: LazyFile, start: number, end: number): Promise<Buffer> {
-  const buffer = (lazy.options.alloc ?? Buffer.allocUnsafe)(end - start);
-  const whole = toBuffer('alloc()', buffer);
-  const target = whole.length === end - start ? whole : whole.subarray(0, end - start);
-  let count = await lazy.storage.read(target, start);
-  if (count > 0 && count < target.length) {
-    count += await fill(lazy.storage, target.subarray(count), start + count);
+function end(file: RandomAccessFile): Ending {
+  const inner = file[kInner];
+  inner.ending ??= new Ending(inner.lazy);
+  return inner.ending;
+}
+
+/** Every failure goes to the callback, in its turn: bad arguments and calls after a close too. */
+function begin<T>(
+  file: RandomAccessFile,
+  syscall: string,
+  callback: Callback<T> | undefined,
+  start: (lazy: LazyFile, done: Done<T>) => void,
+): void {
+  const { lazy, ending } = file[kInner];
+  const done = orEmit(file, callback);
+  try {
+    if (ending) ending.answer(() => done(closedError(syscall)));
+    else start(lazy, done);
+  } catch (error) {
+    lazy.refuse(error as Error, done);
   }
-  if (start + count === end) return buffer;
-  const missing = { path: lazy.file.filename, offset: start + count, size: end - start - count };
-  throw Object.assign(partialRead(start + count, end), missing);
+}
+
+function orEmit<T>(file: RandomAccessFile, callback: Callback<T> | undefined): Callback<T> {
+  if (typeof callback === 'function') return callback;
+  if (callback) throw wrongType('callback', 'a function', callback);
+  return (error) => error && file.emit('error', error);
 }

@@ -1,15 +1,18 @@
-import { attempt, type Done, guard, type Task, toCallback } from '../support/async.js';
+import { type Done, guard, soon } from '../support/async.js';
 
 /** What a call does to the bytes from `start` to `end`. One that is 'alone' has the file to itself. */
 export type Kind = 'read' | 'write' | 'del' | 'alone';
+
+/** Starts a call's work, and calls back once. */
+export type Work<T = void> = (done: Done<T>) => void;
 
 interface Job {
   kind: Kind;
   start: number;
   end: number;
-  task: Task<unknown>;
+  work: Work<unknown>;
   done: Done<unknown>;
-  /** `undefined` until the task has answered. */
+  /** `undefined` until the work has answered. */
   error: Error | null | undefined;
   value: unknown;
   next: Job | undefined;
@@ -34,12 +37,12 @@ export class Scheduler {
   /** A length that the file is known to have reached. */
   private size = 0;
 
-  run<T>(kind: Kind, start: number, end: number, task: Task<T>, done: Done<T>): void {
+  run<T>(kind: Kind, start: number, end: number, work: Work<T>, done: Done<T>): void {
     const job = {
       kind,
       start,
       end,
-      task,
+      work,
       done,
       error: undefined,
       value: undefined,
@@ -83,14 +86,21 @@ export class Scheduler {
   }
 
   private start(job: Job): void {
+    let starting = true;
     const finish: Done<unknown> = (error, value) => {
+      if (starting) return soon(() => finish(error, value));
       job.error = error;
       job.value = value;
       if (!error && job.kind !== 'del' && job.end > Math.max(job.start, this.size))
         this.size = job.end;
       this.answer();
     };
-    toCallback(attempt(job.task), finish);
+    try {
+      job.work(finish);
+    } catch (error) {
+      finish(error as Error);
+    }
+    starting = false;
   }
 
   private answer(): void {

@@ -5,11 +5,12 @@ import { Backlog } from './backlog.js';
 import { dismiss, type Rewindable, rewind } from './rewindable.js';
 import type { SeekSource } from './source.js';
 
-type Stream = Rewindable & { readonly start: number; readonly end: number; bytesRead: number };
+type Stream = Rewindable & Readonly<{ start: number; end: number; fd: number | null }>;
 
 /** Moves bytes from the source into a seeking stream, and starts over at each seek. */
 export class Feed {
   backlog: Backlog;
+  bytesRead = 0;
   private reading = false;
   private failed = false;
   /** Node's callback for a `destroy()` that is still closing the file. A seek calls it off. */
@@ -26,6 +27,10 @@ export class Feed {
   /** Whether no seek can start the stream again. */
   get dead(): boolean {
     return this.failed || Boolean(this.signal?.aborted);
+  }
+
+  get pending(): boolean {
+    return this.source.path !== undefined && this.stream.fd === null;
   }
 
   get position(): number {
@@ -71,7 +76,7 @@ export class Feed {
       this.reading = false;
       if (this.stream.destroyed) return;
       if (!bytes) return this.fail(error as Error);
-      this.stream.bytesRead += bytes.length;
+      this.bytesRead += bytes.length;
       // A seek may have made these bytes useless.
       if (position === this.backlog.filePos) this.arrive(bytes);
       else this.read(size);

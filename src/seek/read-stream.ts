@@ -3,6 +3,7 @@ import type { FileHandle } from 'node:fs/promises';
 import type { Slicer } from '../slicer.js';
 import { type Done, ignore, soon, toCallback } from '../support/async.js';
 import { outOfRange, streamDestroyed, wrongType } from '../support/errors.js';
+import { expose } from '../support/members.js';
 import { toCount, toEnd, toSize } from '../support/range.js';
 import { Feed } from './feed.js';
 import { iterate } from './iterate.js';
@@ -50,12 +51,14 @@ export class ReadStream extends Rewindable {
   /** The last byte that can be read, or `Infinity`. */
   readonly end: number;
   /** How many bytes have been read from the file, over all seeks. */
-  bytesRead = 0;
+  declare bytesRead: number;
+  /** Whether the file has yet to be opened, or opened again. */
+  declare readonly pending: boolean;
   /** The descriptor while the file is open. Otherwise, and over a slicer, `null`. */
   readonly fd: number | null = null;
 
   /** @internal */
-  private readonly [kFeed]: Feed;
+  readonly [kFeed]: Feed;
 
   /** @param source A path, or a slicer or view whose fd this stream then shares. */
   constructor(
@@ -88,20 +91,6 @@ export class ReadStream extends Rewindable {
     if (this.destroyed) return;
     this.open();
     this.read(0);
-  }
-
-  /** Whether the file has yet to be opened, or opened again. */
-  get pending(): boolean {
-    return this.path !== undefined && this.fd === null;
-  }
-
-  /**
-   * The original has no such member, so a subclass may have one of its own.
-   * @internal
-   */
-  set pending(value: boolean) {
-    const own = { value, writable: true, enumerable: true, configurable: true };
-    Object.defineProperty(this, 'pending', own);
   }
 
   /** The position of the next byte that the consumer gets. */
@@ -180,3 +169,5 @@ export class ReadStream extends Rewindable {
     feed.stop(closeFile, (closeError) => callback(error ?? closeError));
   }
 }
+
+expose(ReadStream, ['bytesRead', 'pending'], (stream) => stream[kFeed]);

@@ -5,7 +5,7 @@ import type { Written } from '../storage/storage.js';
 import { guard } from '../support/async.js';
 import { flatten, isBuffer, toBuffer } from '../support/buffers.js';
 import { tooBig } from '../support/errors.js';
-import type { Callback } from './options.js';
+import { type Callback, kState } from './options.js';
 
 /** A callback that answers only the first time, and so may be called ahead of Node. */
 type Answer = Callback & { once?: boolean };
@@ -48,7 +48,7 @@ export function answerOnce(callback: Callback): Answer {
   return answer;
 }
 
-type Counted = Writable & { pos: number; bytesWritten: number };
+type Counted = Writable & { [kState]: { place: { pos: number; bytesWritten: number } } };
 
 /** Counts, announces and answers each chunk that was written whole. */
 export function report(
@@ -73,8 +73,9 @@ export function report(
 }
 
 function advance(stream: Counted, count: number): void {
-  stream.pos += count;
-  stream.bytesWritten += count;
+  const { place } = stream[kState];
+  place.pos += count;
+  place.bytesWritten += count;
 }
 
 /** Whether anybody could tell one chunk of the batch from the next. */

@@ -33,7 +33,11 @@ export const kEnd: unique symbol = Symbol('end');
 /** Node's smallest default. A program that lowers the default asks for small reads. */
 const USUAL_READ = 16 * 1024;
 
+/** Where a stream is. Callers of fd-slicer read and set these on the stream itself. */
+export type ReadPlace = Pick<ReadStream, 'start' | 'endOffset' | 'pos'>;
+
 interface ReadState extends State {
+  readonly place: ReadPlace;
   readonly storage: Storage;
   readonly cursor: Cursor;
   /** `undefined` if the size of the reads is fixed. */
@@ -47,11 +51,11 @@ interface ReadState extends State {
 /** A Readable over a range of a slicer or a view. */
 export class ReadStream extends Readable {
   /** The first byte of the range. */
-  start: number;
+  declare start: number;
   /** The `end` that was given. */
-  endOffset: number | undefined;
+  declare endOffset: number | undefined;
   /** Where the next read starts. It runs ahead of the consumer by what is buffered. */
-  pos: number;
+  declare pos: number;
   /**
    * How many bytes the stream gives, or else it fails. Set only on a stream of Buffers from a part
    * that `split()` made, or with `exact` and a bound.
@@ -61,16 +65,23 @@ export class ReadStream extends Readable {
   [kState]: ReadState;
 
   /** @internal */
-  constructor(source: Source, options: ReadStreamOptions, range = rangeIn(source, options)) {
+  constructor(
+    source: Source,
+    options: ReadStreamOptions,
+    range = rangeIn(source, options),
+    apart?: ReadPlace,
+  ) {
     super(toNodeOptions(options));
-    this.start = this.pos = range.start;
-    this.endOffset = toEnd(options.end);
+    const place = apart ?? this;
+    place.start = place.pos = range.start;
+    place.endOffset = toEnd(options.end);
     const yieldsBytes = !options.encoding && !options.objectMode;
     if (range.length !== undefined && yieldsBytes) this.byteLength = range.length;
     const cursor = new Cursor(source, range, (position, left) => this[kFetch](position, left));
     const grows = options.highWaterMark == null && this.readableHighWaterMark >= USUAL_READ;
     this[kState] = {
       failure: null,
+      place,
       storage: source.storage,
       cursor,
       growth: grows ? new Growth() : undefined,
@@ -158,9 +169,9 @@ function stopGrowing(stream: ReadStream): void {
 
 /** The stream's cursor, moved to where the caller may have put `pos` and `endOffset`. */
 function cursorOf(stream: ReadStream): Cursor {
-  const { cursor, storage } = stream[kState];
-  const end = Math.max(stream.start, Math.min(stream.endOffset ?? Infinity, storage.limit));
-  if (stream.pos !== cursor.position || end !== cursor.end) cursor.moveTo(stream.pos, end);
+  const { cursor, storage, place } = stream[kState];
+  const end = Math.max(place.start, Math.min(place.endOffset ?? Infinity, storage.limit));
+  if (place.pos !== cursor.position || end !== cursor.end) cursor.moveTo(place.pos, end);
   return cursor;
 }
 
@@ -180,7 +191,7 @@ function deliver(stream: ReadStream, piece: Piece): void {
   const state = stream[kState];
   const { cursor, growth } = state;
   cursor.advance(piece);
-  stream.pos = cursor.position;
+  state.place.pos = cursor.position;
   if (piece.bytes.length === 0) return void stream[kEnd]();
   const keepsUp = (stream.readableFlowing || state.starved) && piece.rest === 'more';
   if (growth) growth.streak = keepsUp ? growth.streak + 1 : 0;

@@ -32,7 +32,11 @@ export interface WriteStreamOptions extends RangeOptions, StreamOptions {
 /** The step that a subclass can take over: putting chunks at `pos`. */
 export const kStore: unique symbol = Symbol('store');
 
+/** Where a stream is. Callers of fd-slicer read and set these on the stream itself. */
+export type WritePlace = Pick<WriteStream, 'start' | 'endOffset' | 'pos' | 'bytesWritten'>;
+
 interface WriteState extends State {
+  readonly place: WritePlace;
   readonly source: Source;
   readonly hold: Hold;
   /** Whether `close()` waits for this stream, and so answers for its error. */
@@ -42,25 +46,27 @@ interface WriteState extends State {
 /** A Writable over a range of a slicer or a view. It emits `'progress'` for each chunk written. */
 export class WriteStream extends Writable {
   /** The first byte of the range. */
-  start: number;
+  declare start: number;
   /** The `end` that was given, or else the length of the data or `Infinity`. `NaN` is no limit. */
-  endOffset: number;
+  declare endOffset: number;
   /** Where the next chunk goes. */
-  pos: number;
+  declare pos: number;
   /** The bytes of all chunks that were written whole. */
-  bytesWritten = 0;
+  declare bytesWritten: number;
   /** @internal */
   [kState]: WriteState;
 
   /** @internal */
-  constructor(source: Source, options: WriteStreamOptions) {
+  constructor(source: Source, options: WriteStreamOptions, apart?: WritePlace) {
     const start = toCount('start', options.start ?? 0);
     const end = toEnd(options.end) ?? source.storage.limit;
     super(toNodeOptions(options));
-    this.start = this.pos = start;
-    this.endOffset = end;
+    const place = apart ?? this;
+    place.bytesWritten = 0;
+    place.start = place.pos = start;
+    place.endOffset = end;
     const hold = new Hold(source.lifetime);
-    this[kState] = { failure: null, source, hold, awaited: false };
+    this[kState] = { failure: null, place, source, hold, awaited: false };
     if (options.flush || options.final) this._final = (done) => lastStep(this, options, done);
     // Not sooner, since the callback of `end()` may still open the next stream.
     this.on('finish', () => hold.release());
@@ -98,8 +104,8 @@ export class WriteStream extends Writable {
 
   /** @internal */
   [kStore](chunks: Buffer[], done: (written: Written) => void): void {
-    const { hold, source } = this[kState];
-    const writing = hold.run('write', () => writeAll(source.storage, chunks, this.pos));
+    const { hold, source, place } = this[kState];
+    const writing = hold.run('write', () => writeAll(source.storage, chunks, place.pos));
     toCallback(writing, (error, written) => done(written ?? { count: 0, error }));
   }
 }
@@ -123,8 +129,9 @@ function writeBatch(this: WriteStream, entries: Entry[], callback: Callback): vo
   // Node goes on through its buffer after an error that comes at once.
   if (state.failure) return void callback(state.failure);
   const { limit } = state.source.storage;
-  const end = Number.isNaN(this.endOffset) ? limit : Math.min(this.endOffset, limit);
-  const { chunks, refusal } = admit(entries, Math.max(0, end - this.pos));
+  const { endOffset, pos } = state.place;
+  const end = Number.isNaN(endOffset) ? limit : Math.min(endOffset, limit);
+  const { chunks, refusal } = admit(entries, Math.max(0, end - pos));
   const onWritten = (written: Written): void => {
     const { count, error } = written;
     const waited = this.writableLength;

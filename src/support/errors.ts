@@ -49,6 +49,10 @@ export const locked = (path: string): Error =>
 export const usedAfterClose = (syscall: string): Error =>
   system('EBADF', 'the slicer or its file is closed', syscall);
 
+export const notReadable = (): Error => system('EBADF', 'the file is not open for reading', 'read');
+
+export const mayNotRead = (why: string, path: string): Error => system('EACCES', why, 'read', path);
+
 export const noProgress = (): Error => system('EIO', 'no byte was taken', 'write');
 
 export const isDirectory = (syscall: string, path?: unknown): Error =>

@@ -113,7 +113,7 @@ export const MUTANTS = {
   'lets reads grow without a bound': [', BUDGET - spent)', ')'],
   'lets reads grow behind a stream in object mode': [/if \(.*writableObjectMode.*/, ''],
   'overwrites the chunk that the consumer holds': ['blocks.shift()', 'blocks.pop()'],
-  'capacitor: ends readers early': ['there > 0 || spool.complete', 'true'],
+  'capacitor: ends readers early': ['spool.length <= position && !spool.complete', 'false'],
   'capacitor: loses the bytes that were in memory': [
     'this.tail.concat(chunks)',
     'this.tail.map((chunk) => Buffer.alloc(chunk.length)).concat(chunks)',
@@ -123,8 +123,8 @@ export const MUTANTS = {
     'if (true) this.arrive',
   ],
   'random access: overfills the pool': [
-    'this.leaving.size >= this.maxSize',
-    'this.leaving.size > this.maxSize',
+    'leaving.size < this.maxSize',
+    'leaving.size <= this.maxSize',
   ],
   'random access: lets overlapping calls race': [
     'if (overlaps && job.error === void 0',
