@@ -1,5 +1,5 @@
 import { addAbortSignal } from 'node:stream';
-import { type Done, ignore, toCallback } from '../support/async.js';
+import { type Done, ignore, nextTick, toCallback } from '../support/async.js';
 import { EMPTY } from '../support/buffers.js';
 import { Backlog } from './backlog.js';
 import { dismiss, type Rewindable, rewind } from './rewindable.js';
@@ -118,7 +118,13 @@ export class Feed {
     const { backlog, stream } = this;
     const chunk = backlog.send();
     if (chunk === undefined) return false;
-    stream.push(chunk, stream.readableEncoding ?? undefined);
+    try {
+      stream.push(chunk, stream.readableEncoding ?? undefined);
+    } catch (exception) {
+      // A 'data' listener threw, and Node did not get to ask for more.
+      nextTick(() => stream.read(0));
+      throw exception;
+    }
     // Unless a 'data' listener has just moved on.
     if (backlog.atEnd && backlog === this.backlog) stream.push(null);
     return true;

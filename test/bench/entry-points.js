@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { dice, KiB, MiB } from '../support/data.js';
 import { event } from '../support/events.js';
-import { assertFile, dataAt, emptyOutputDir, FILE_SIZE, input } from './fixtures.js';
+import { assertFile, dataAt, emptyOutputDir, FILE_SIZE, input, SCALE } from './fixtures.js';
 import { CAPACITORS, drain, OURS, pump, reading, repeat, require } from './harness.js';
 
 const uploads =
@@ -25,12 +25,24 @@ const uploads =
     });
   };
 
+const BURST = SCALE * 20_000;
+const burst = ({ WriteStream }) => {
+  const folder = emptyOutputDir();
+  return reading(BURST * KiB, async (consume) => {
+    const writer = new WriteStream({ tmpdir: () => folder });
+    const read = drain(writer.createReadStream({ highWaterMark: 16 * KiB }), 0, consume);
+    for (let i = 0; i < BURST; i++) writer.write(dataAt(i * KiB, KiB));
+    writer.end().release();
+    await read;
+  });
+};
+
 const SEEKERS = {
   ours: () => require(`${OURS}/seek`),
   'fs-readstream-seek': () => require('fs-readstream-seek'),
 };
 
-const SEEKS = 10_000;
+const SEEKS = SCALE * 10_000;
 const seeking = (Stream) =>
   reading(SEEKS * 64 * KiB, (consume) => {
     const [stream, roll] = [new Stream(input('large'), { highWaterMark: 64 * KiB }), dice(1)];
@@ -50,7 +62,7 @@ const FILES = {
   'random-access-file': () => require('random-access-file'),
 };
 
-const PIECES = 30_000;
+const PIECES = SCALE * 30_000;
 const PIECE = 4 * KiB;
 /** A prime stride visits every piece once, and no two in a row that touch. */
 const ORDERS = { adjacent: (i) => i * PIECE, scattered: (i) => ((i * 7919) % PIECES) * PIECE };
@@ -79,12 +91,35 @@ const PIECE_JOBS = {
   },
 };
 
+const POOLED = SCALE * 10_000;
+const pooled = (File) => {
+  const options = { writable: false, pool: File.createPool(100) };
+  return reading(POOLED * KiB, (consume) =>
+    repeat(POOLED, POOLED, (i, done) => {
+      const file = new File(input('large'), options);
+      file.read(i * KiB, KiB, (error, bytes) => {
+        if (!error) consume(bytes, i * KiB);
+        file.close((closeError) => done(error ?? closeError));
+      });
+    }),
+  );
+};
+
 export const ENTRY_POINT_JOBS = {
   'capacitor: 10,000 uploads of 4 KiB': {
     contenders: CAPACITORS,
-    prepare: uploads(10_000, 4 * KiB, 1),
+    prepare: uploads(SCALE * 10_000, 4 * KiB, 1),
   },
-  'capacitor: 256 MiB, two readers': { contenders: CAPACITORS, prepare: uploads(1, 256 * MiB, 2) },
+  'capacitor: 256 MiB, two readers': {
+    contenders: CAPACITORS,
+    prepare: uploads(1, SCALE * 256 * MiB, 2),
+  },
+  'capacitor: 20,000 chunks of 1 KiB without waiting': { contenders: CAPACITORS, prepare: burst },
+  'random access: 10,000 files waiting for a pool of 100': {
+    // The original's pool does not bound the files that are being opened.
+    contenders: { ours: FILES.ours },
+    prepare: pooled,
+  },
   'seek: 10,000 seeks': { contenders: SEEKERS, prepare: seeking },
   'seek: straight through 512 MiB': {
     contenders: SEEKERS,

@@ -13,7 +13,9 @@ const twice = Buffer.concat([block, block]);
 export const dataAt = (position, length) =>
   twice.subarray(position % PERIOD, (position % PERIOD) + length);
 
-export const FILE_SIZE = 512 * MiB;
+/** Multiplies the large file, and the jobs of the capacitor, seek and random access. */
+export const SCALE = Number(process.env.BENCH_SCALE ?? 1);
+export const FILE_SIZE = SCALE * 512 * MiB;
 export const ENTRIES = 10_000;
 export const input = (name) => join(process.env.BENCH_INPUT, name);
 

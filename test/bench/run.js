@@ -5,7 +5,7 @@ import os from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { buildCommit } from './earlier.js';
-import { createFixtures } from './fixtures.js';
+import { createFixtures, SCALE } from './fixtures.js';
 import { JOBS } from './jobs.js';
 import { pageCost, tripCost } from './machine.js';
 
@@ -35,7 +35,7 @@ function measure(job, { name, label, earlier }, inputs) {
   const build = { BENCH_PACKAGE: earlier ?? 'fd-slicer-next', FD_SLICER_READ_AHEAD: '' };
   const env = { ...process.env, ...inputs, ...build };
   try {
-    const options = { env, encoding: 'utf8', stdio: 'pipe', timeout: 120_000 };
+    const options = { env, encoding: 'utf8', stdio: 'pipe', timeout: SCALE * 120_000 };
     return JSON.parse(execFileSync(process.execPath, ['--expose-gc', worker, job, name], options));
   } catch (error) {
     // Now and then Node 24 hangs in `process.exit()`, when all is done and checked.
@@ -51,7 +51,7 @@ const fixtures = await createFixtures();
 try {
   const [trip, page] = [await tripCost(), pageCost()];
   console.log(
-    `Node ${process.version}, ${os.cpus().length} x ${os.cpus()[0].model}, ${values.rounds} rounds`,
+    `Node ${process.version}, ${os.cpus().length} x ${os.cpus()[0].model}, ${values.rounds} rounds, scale ${SCALE}`,
   );
   console.log(
     `A trip to the thread pool takes ${trip.toFixed(1)} µs, and a fresh page ${page.toFixed(2)} µs.\n`,

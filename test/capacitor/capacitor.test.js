@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { Readable, Writable } from 'node:stream';
-import { pipeline } from 'node:stream/promises';
+import { finished, pipeline } from 'node:stream/promises';
 import Capacitor, {
   ReadAfterDestroyedError,
   ReadAfterReleasedError,
@@ -21,6 +21,7 @@ function make(options) {
   return { folder, writer: new WriteStream({ tmpdir: () => folder, ...options }) };
 }
 
+const finishedFlowing = (reader) => finished(reader.resume());
 const leftIn = (folder) => [...fs.readdirSync(folder), ...fdsOn(folder)];
 
 test('the default export holds the four names, and is a constructor', () => {
@@ -127,6 +128,53 @@ for (const [place, memoryLimit] of [
       });
     }
 
+    test('no kind of consumer takes an abandoned upload for a whole one', async () => {
+      const { writer } = make({ memoryLimit });
+      const sink = () => new Writable({ write: (_chunk, _encoding, done) => done() });
+      const consumers = [collect, (reader) => pipeline(reader, sink()), finishedFlowing];
+      const results = [{}, { end: 4 }, { start: 3 }, { start: 9 }].flatMap((range) =>
+        consumers.map((consume) =>
+          assert.rejects(consume(writer.createReadStream(range)), {
+            code: 'ERR_STREAM_PREMATURE_CLOSE',
+          }),
+        ),
+      );
+      await called(writer, 'write', 'abc');
+      await turn();
+      writer.destroy();
+      await Promise.all(results);
+    });
+
+    test('destroy(error) fails every open reader, after end() and release() too', async () => {
+      const { writer } = make({ memoryLimit });
+      const readers = [{}, { end: 1 }, { start: 9 }].map((range) => writer.createReadStream(range));
+      const lives = [writer, ...readers].map(lifeOf);
+      await event(writer.end('abc'), 'finish');
+      writer.release();
+      writer.destroy(new Error('cut'));
+      const failed = ['cut', 'close'];
+      assert.deepEqual(await Promise.all(lives), [['finish', ...failed], failed, failed, failed]);
+      assert.throws(() => writer.createReadStream(), ReadAfterReleasedError);
+    });
+
+    test('readers of any range and size get a large batch of uneven chunks whole', async () => {
+      const data = noise(60_000);
+      const { writer } = make({ memoryLimit });
+      const roll = dice(2);
+      const ranges = Array.from({ length: 20 }, () => ({
+        start: roll(data.length),
+        highWaterMark: 50 + roll(5000),
+      }));
+      const results = ranges.map((range) => collect(writer.createReadStream(range)));
+      for (let at = 0, length = 0; at < data.length; at += length) {
+        length = roll(40);
+        writer.write(data.subarray(at, at + length));
+      }
+      writer.end().release();
+      for (const [index, { start }] of ranges.entries())
+        sameBytes(await results[index], data.subarray(start));
+    });
+
     test('a write after end() fails the readers and does not stall them', async () => {
       const { writer } = make({ memoryLimit });
       const [failed, life] = [event(writer, 'error'), lifeOf(writer.createReadStream())];
@@ -163,6 +211,14 @@ test('many waiting readers raise no warning, and the process gets no listener', 
   assert.equal(process.listenerCount('exit'), listeners);
   writer.end().release();
   assert.deepEqual(new Set((await Promise.all(results)).map(String)), new Set(['abc']));
+});
+
+test('release() may be called any number of times before the writer finishes', async () => {
+  const { writer } = make({ memoryLimit: 0 });
+  const listeners = writer.end('abc').listenerCount('finish');
+  for (let count = 0; count < 20; count++) writer.release();
+  assert.equal(writer.listenerCount('finish'), listeners + 1);
+  assert.deepEqual(await lifeOf(writer), ['finish', 'close']);
 });
 
 const FAULTS = {

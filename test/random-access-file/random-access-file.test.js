@@ -7,7 +7,7 @@ import RandomAccessFile from 'fd-slicer-next/random-access-file';
 import { dice, MiB, noise, sameBytes, tempDir, tempFile } from '../support/data.js';
 import { fdsOn } from '../support/descriptors.js';
 import { called, collect, event, lifeOf, turn } from '../support/events.js';
-import { gate, limitWrites, osError, replace, spy } from '../support/fs-double.js';
+import { gate, limitReads, limitWrites, osError, replace, spy } from '../support/fs-double.js';
 import { isWindows, nodeMajor, output, ROOT, script, testOnLinux } from '../support/programs.js';
 
 const require = createRequire(import.meta.url);
@@ -209,6 +209,28 @@ test('del() writes zeros in bounded memory, and never grows the file', async () 
   await ok(file, 'del', 4 * MiB, Infinity);
   sameBytes(fs.readFileSync(file.filename), Buffer.alloc(3 * MiB).fill(1, 0, 5));
   assert.ok(calls.every(({ args }) => args[1].buffer.byteLength <= MiB));
+  await ok(file, 'close');
+});
+
+test('no range of del() grows the file, with or without extensions', async () => {
+  for (const options of [{}, { readable: false }, { extensions }]) {
+    const file = new RandomAccessFile(tempFile('hello'), options);
+    for (const offset of [3, 5, 6, MiB]) {
+      for (const length of [0, 1, 3, MiB]) file.del(offset, length);
+    }
+    for (const offset of [5, 6, MiB]) file.del(offset, Infinity);
+    await ok(file, 'close');
+    assert.equal(fs.readFileSync(file.filename, 'utf8'), 'hel\0\0');
+  }
+});
+
+test('short reads and writes are continued', async () => {
+  const data = noise(100);
+  const file = new RandomAccessFile(tempFile());
+  limitWrites(() => 7);
+  limitReads(() => 9);
+  await ok(file, 'write', 3, data);
+  sameBytes(await ok(file, 'read', 3, 100), data);
   await ok(file, 'close');
 });
 

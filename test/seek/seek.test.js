@@ -9,6 +9,7 @@ import { fdsOn, openFd } from '../support/descriptors.js';
 import { called, collect, event, flow, lifeOf, slowSink, turn, until } from '../support/events.js';
 import { gate, limitReads, osError, replace, spy } from '../support/fs-double.js';
 import { forEachKind, onFd } from '../support/kinds.js';
+import { output, script } from '../support/programs.js';
 
 const require = createRequire(import.meta.url);
 const TEN = '0123456789';
@@ -260,6 +261,41 @@ forEachKind(({ make, isFile }) => {
     await closed;
     assert.deepEqual([slicer.refCount, await slicer.size()], [0, 10]);
   });
+});
+
+test('however it stops, it lets go of a slicer and leaves it open', async () => {
+  const { slicer } = onFd(TEN);
+  const STOPS = [
+    (stream) => stream.resume(),
+    (stream) => stream.close(),
+    (stream) => stream.destroy(),
+    (stream) => stream.destroy(new Error('stop')),
+  ];
+  for (const stop of STOPS) {
+    const stream = new ReadStream(slicer);
+    stop(stream);
+    await lifeOf(stream);
+    assert.deepEqual([slicer.refCount, String(await slicer.bytes())], [0, TEN]);
+  }
+});
+
+test('read(n) with an encoding leaves the chunks after it as they were', async () => {
+  const stream = new ReadStream(tempFile(TEN), { encoding: 'latin1', highWaterMark: 16 });
+  limitReads(() => 2);
+  await until(() => stream.filePos === 10);
+  assert.deepEqual([stream.read(5), ...(await flow(stream))], ['01234', '5', '67', '89']);
+});
+
+test("a 'data' listener that throws does not stall it", async () => {
+  const child = script(
+    `import ReadStream from 'fd-slicer-next/seek';
+    process.on('uncaughtException', (error) => process.stdout.write(error.message));
+    new ReadStream(process.argv[2], { highWaterMark: 4 })
+      .on('data', (chunk) => { throw new Error(chunk); })
+      .on('close', () => console.log(' closed'));`,
+    { args: [tempFile(TEN)] },
+  );
+  assert.equal(await output(child), `${TEN} closed`);
 });
 
 test('takes a slicer from the other module format, and hears of its close()', async () => {

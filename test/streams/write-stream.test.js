@@ -116,7 +116,26 @@ forEachKind(({ make, isFile, bounded }) => {
     sameBytes(stored(), data);
   });
 
-  test('a caller may refill its chunk as soon as backpressure lets it', async () => {
+  test('a caller may refill a chunk of any size once its write has called back', async () => {
+    for (const size of [1, KiB, 64 * KiB]) {
+      const data = noise(40 * size);
+      const { slicer, stored } = make(Buffer.alloc(data.length));
+      const stream = slicer.createWriteStream();
+      let at = 0;
+      const refill = async () => {
+        for (const memory = Buffer.alloc(size); at < data.length; memory.fill(0)) {
+          at += data.copy(memory, 0, at);
+          await called(stream, 'write', memory);
+        }
+      };
+      // Several at once, so that chunks wait and go out in batches.
+      await Promise.all([refill(), refill(), refill(), refill()]);
+      await event(stream.end(), 'finish');
+      sameBytes(stored(), data);
+    }
+  });
+
+  test('a caller may refill a chunk of the highWaterMark as soon as backpressure lets it', async () => {
     const data = noise(64 * 64 * KiB);
     const { slicer, stored } = make(Buffer.alloc(data.length));
     const stream = slicer.createWriteStream();

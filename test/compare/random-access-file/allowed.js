@@ -4,6 +4,7 @@ import { asTheDataSays, bothFail, oursIs } from '../relations.js';
 
 export const ALLOWED = [
   excuse('del()', 'wrong bytes: grown'),
+  excuse('A call after close()', 'wrong bytes: made after close()'),
   excuse('Calls that overlap', 'wrong bytes'),
   allow('suspend() among other calls', 'overlaps a suspend', /^(events|flags)$/, asTheDataSays),
   allow(

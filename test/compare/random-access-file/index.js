@@ -182,6 +182,8 @@ export async function run(world, File, given, folder) {
     'tree',
     fs.existsSync(directory) && fs.readdirSync(directory, { recursive: true }).sort(),
   );
+  const late = world.facts.has('changes after close()') && !world.facts.has('creates read-only');
+  world.fault('wrong bytes', 'made after close()', late, file.opened, model?.opened === false);
   const stored = isFile() ? show(fs.readFileSync(filename)) : undefined;
   world.see('stored', stored);
   world.fault('wrong bytes', 'stored', model, stored !== (model?.data && show(model.data)));
