@@ -4,6 +4,7 @@ import type { Piece } from '../streams/cursor.js';
 import { kState } from '../streams/options.js';
 import { kFetch, ReadStream as SliceReadStream } from '../streams/read-stream.js';
 import { type Done, ignore } from '../support/async.js';
+import { EMPTY } from '../support/buffers.js';
 import { expose } from '../support/members.js';
 import type { RangeOptions } from '../support/range.js';
 import type { Spool } from './spool.js';
@@ -47,15 +48,16 @@ export class ReadStream extends SliceReadStream {
   }
 
   /** @internal */
-  override async [kFetch](position: number, left: number): Promise<Piece> {
+  override [kFetch](position: number, left: number): Promise<Piece> {
     const spool = this[kState].storage as Spool;
-    while (spool.length <= position && !spool.complete && !this.destroyed) {
-      await new Promise<void>((resolve) => {
-        const callOff = spool.onNews(resolve);
-        this[kStopWaiting] = () => resolve(callOff());
-      });
-    }
-    return super[kFetch](position, Math.max(0, Math.min(left, spool.length - position)));
+    const there = spool.length - position;
+    if (there > 0) return super[kFetch](position, Math.min(left, there));
+    if (spool.complete || this.destroyed) return Promise.resolve({ bytes: EMPTY, rest: 'none' });
+    return new Promise((resolve) => {
+      const retry = (): void => resolve(this[kFetch](position, left));
+      const callOff = spool.whenBeyond(position, retry);
+      this[kStopWaiting] = () => callOff() && retry();
+    });
   }
 
   /** @internal */

@@ -14,9 +14,7 @@ export class Spool implements Storage {
   length = 0;
   /** Whether the writer has finished. */
   complete = false;
-  fd = -1;
-  private readonly descriptor = byNumber(this);
-  private readonly file = new File(this.descriptor);
+  private disk: { file: File; close(): Promise<void> } | undefined = undefined;
   /** All the data, until it outgrows the limit. */
   private small: Buffer = EMPTY;
   /**
@@ -27,7 +25,8 @@ export class Spool implements Storage {
   private tailStart = 0;
   /** Where each chunk of the tail ends. */
   private ends: number[] = [];
-  private waiting = new Set<() => void>();
+  /** The readers that wait, each with the position that it is at. */
+  private readonly waiting = new Map<() => void, number>();
 
   constructor(
     private readonly memoryLimit: number,
@@ -35,9 +34,9 @@ export class Spool implements Storage {
   ) {}
 
   async read(target: Buffer, position: number): Promise<number> {
-    const { tailStart } = this;
-    if (position < tailStart && target.length > 0) {
-      const count = await this.file.read(target.subarray(0, tailStart - position), position);
+    const { disk, tailStart } = this;
+    if (disk && position < tailStart) {
+      const count = await disk.file.read(target.subarray(0, tailStart - position), position);
       if (count === 0) throw partialRead(position, tailStart);
       return count;
     }
@@ -59,8 +58,10 @@ export class Spool implements Storage {
     const fits = this.length + length <= this.memoryLimit;
     this.setTail(fits ? [this.append(chunks, length)] : this.tail.concat(chunks));
     this.length += length;
+    // First, so that the disk works while the readers copy.
+    const storing = fits ? Promise.resolve(length) : this.spill(length);
     this.wake();
-    return fits ? Promise.resolve(length) : this.spill(length);
+    return storing;
   }
 
   async size(): Promise<number> {
@@ -74,24 +75,26 @@ export class Spool implements Storage {
     this.wake();
   }
 
-  /** Calls back once: when there are more bytes, or none are to come. Returns a way to call it off. */
-  onNews(callback: () => void): () => void {
-    const { waiting } = this;
-    waiting.add(callback);
-    return () => waiting.delete(callback);
+  /**
+   * Calls back once: when there is a byte at `position`, or none is to come. The result calls
+   * that off, and says whether it was in time.
+   */
+  whenBeyond(position: number, callback: () => void): () => boolean {
+    this.waiting.set(callback, position);
+    return () => this.waiting.delete(callback);
   }
 
   async free(): Promise<void> {
     this.small = EMPTY;
     this.setTail([]);
-    if (this.fd !== -1) await this.descriptor.close();
+    if (this.disk) await this.disk.close();
   }
 
   private wake(): void {
     const { waiting } = this;
-    if (waiting.size === 0) return;
-    this.waiting = new Set();
-    for (const callback of waiting) callback();
+    for (const [callback, position] of waiting) {
+      if ((position < this.length || this.complete) && waiting.delete(callback)) callback();
+    }
   }
 
   private setTail(chunks: Buffer[]): void {
@@ -120,8 +123,11 @@ export class Spool implements Storage {
 
   private async spill(length: number): Promise<number> {
     this.small = EMPTY;
-    if (this.fd === -1) this.fd = await openNameless(this.folder());
-    orThrow(await writeAll(this.file, this.tail, this.tailStart));
+    if (!this.disk) {
+      const descriptor = byNumber({ fd: await openNameless(this.folder()) });
+      this.disk = { file: new File(descriptor), close: descriptor.close };
+    }
+    orThrow(await writeAll(this.disk.file, this.tail, this.tailStart));
     // The chunks are about to be the producer's again.
     this.tailStart = this.length;
     this.setTail([]);
@@ -131,7 +137,8 @@ export class Spool implements Storage {
 
 /** The index of the first of the sorted `numbers` that is above `bound`, or else their count. */
 function firstAbove(numbers: number[], bound: number): number {
-  let [low, high] = [0, numbers.length];
+  let low = 0;
+  let high = numbers.length;
   while (low < high) {
     const middle = (low + high) >>> 1;
     if ((numbers[middle] as number) > bound) high = middle;

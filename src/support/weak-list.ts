@@ -25,6 +25,7 @@ export class WeakList<T extends object> {
   }
 
   members(): T[] {
+    if (this.older.length === 0) return this.newest.filter(this.belongs);
     const all = [...this.older.map((entry) => entry.deref()), ...this.newest];
     return all.filter((member): member is T => member !== undefined && this.belongs(member));
   }

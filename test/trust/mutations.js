@@ -113,7 +113,7 @@ export const MUTANTS = {
   'lets reads grow without a bound': [', BUDGET - spent)', ')'],
   'lets reads grow behind a stream in object mode': [/if \(.*writableObjectMode.*/, ''],
   'overwrites the chunk that the consumer holds': ['blocks.shift()', 'blocks.pop()'],
-  'capacitor: ends readers early': ['spool.length <= position && !spool.complete', 'false'],
+  'capacitor: ends readers early': ['spool.complete || this.destroyed', 'true'],
   'capacitor: loses the bytes that were in memory': [
     'this.tail.concat(chunks)',
     'this.tail.map((chunk) => Buffer.alloc(chunk.length)).concat(chunks)',
