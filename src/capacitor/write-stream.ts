@@ -53,8 +53,8 @@ export class WriteStream extends SliceWriteStream {
   }
 
   /**
-   * With an error, fails every reader. Without one, acts as `release()` after `end()`, and before
-   * `end()` abandons the upload: readers close and never see `'end'`.
+   * With an error, fails the open readers. Without one, acts as `release()` after `end()`, and before
+   * `end()` abandons the upload: readers that wait for bytes close with no `'end'`.
    */
   override destroy(error?: Error | null): this {
     if (error || !this.writableEnded) return super.destroy(error ?? undefined);

@@ -50,7 +50,10 @@ export class Feed {
   }
 
   seek(position: number): void {
-    const over = dismiss(this.stream, this.position !== this.backlog.origin);
+    const { stream, signal } = this;
+    // Node listens for both on behalf of the signal.
+    const awaited = stream.listenerCount('end') + stream.listenerCount('close') > (signal ? 2 : 0);
+    const over = dismiss(stream, this.position !== this.backlog.origin, awaited);
     this.reset(position);
     if (!over) return;
     this.watchSignal();

@@ -114,9 +114,13 @@ export const isEmittingEnd = (stream: Rewindable): boolean => stream[kPass].step
 const hasConsumer = (stream: Readable): boolean =>
   stream.listenerCount('data') + stream.listenerCount('readable') > 0;
 
-function unpipeFinished(stream: Readable): void {
+function unpipeFinished(stream: Rewindable): void {
   for (const to of [...stateOf(stream).pipes]) {
-    if (stream.readableEnded || to.destroyed) stream.unpipe(to);
+    if (!stream.readableEnded && !to.destroyed) continue;
+    const due = isEmittingEnd(stream) ? stream.rawListeners('end') : [];
+    stream.unpipe(to);
+    // This 'end' has yet to reach the pipe. It must do so now, or it would undo the next pipe.
+    for (const listener of due) if (!stream.rawListeners('end').includes(listener)) listener();
   }
 }
 
@@ -129,8 +133,9 @@ function isOver(stream: Readable): boolean {
 /**
  * Clears away what is left of the consumers that are done, and returns whether the stream was over.
  * @param moved Whether any bytes were taken since the last seek.
+ * @param awaited Whether the caller listens for 'end' or 'close'.
  */
-export function dismiss(stream: Rewindable, moved: boolean): boolean {
+export function dismiss(stream: Rewindable, moved: boolean, awaited: boolean): boolean {
   const pass = stream[kPass];
   const state = stateOf(stream);
   unpipeFinished(stream);
@@ -145,7 +150,10 @@ export function dismiss(stream: Rewindable, moved: boolean): boolean {
     state.highWaterMark = pass.highWaterMark;
   }
   // The next consumer must not find the stream flowing or paused for one that has gone.
-  if (!hasConsumer(stream) && (over || pass.heard || (moved && !state.flowing))) {
+  const left = !hasConsumer(stream) && (over || pass.heard || (moved && !state.flowing));
+  // But a stream may be let run with no listener, only to reach its end.
+  const runsOut = state.flowing && awaited && (!over || pass.step === 'end');
+  if (left && !runsOut) {
     state.flowing = null;
     state.paused = false;
   }

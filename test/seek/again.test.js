@@ -290,6 +290,29 @@ test("a listener that stays, and finished() with it, go on through a seek in 'en
   assert.equal(all, `${TEN}8956789`);
 });
 
+test('a stream that flows with no listener runs on for those who wait for its end', async () => {
+  for (const moment of ['data', 'end']) {
+    const stream = new ReadStream(tempFile(TEN), { highWaterMark: 2 });
+    const life = lifeOf(stream);
+    stream.resume().once(moment, () => stream.seek(6));
+    assert.deepEqual(await life, [...(moment === 'end' ? ['end'] : []), 'end', 'close']);
+  }
+});
+
+test("a listener for 'end' can seek and pipe into the same sink again", async () => {
+  const stream = new ReadStream(tempFile(TEN));
+  const to = sink();
+  const targets = [8, 5];
+  stream.on('end', () => {
+    if (targets.length === 0) return;
+    stream.seek(targets.shift());
+    stream.pipe(to, { end: targets.length === 0 });
+  });
+  await finished(stream.pipe(to, { end: false }));
+  assert.equal(to.text, `${TEN}8956789`);
+  await until(() => stream.closed);
+});
+
 test("a seek between 'end' and 'close' does not keep a pipeline waiting", async () => {
   const stream = new ReadStream(tempFile(TEN));
   const to = sink();

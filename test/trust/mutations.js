@@ -122,6 +122,18 @@ export const MUTANTS = {
     'if (position === this.backlog.filePos) this.arrive',
     'if (true) this.arrive',
   ],
+  'seek: keeps what helpers left': ['    removeHelpers(stream);', ''],
+  'seek: stays paused for a consumer that has gone': ['if (left && !runsOut)', 'if (false)'],
+  'seek: forgets its signal': ['if (!over) return;\n    this.watchSignal();', 'if (!over) return;'],
+  'capacitor: reads from the wrong chunk': [
+    'numbers[middle] > bound',
+    'numbers[middle] > bound + 1',
+  ],
+  'random access: suspends after the close': [
+    'this.scheduler.isOpen && this.rest()',
+    'this.rest()',
+  ],
+  'random access: answers ahead of unlink()': ['this.last = result.catch', 'result.catch'],
   'random access: overfills the pool': [
     'leaving.size < this.maxSize',
     'leaving.size <= this.maxSize',
