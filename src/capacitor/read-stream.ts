@@ -54,7 +54,11 @@ export class ReadStream extends SliceReadStream {
     if (there > 0) return super[kFetch](position, Math.min(left, there));
     if (spool.complete || this.destroyed) return Promise.resolve({ bytes: EMPTY, rest: 'none' });
     return new Promise((resolve) => {
-      const retry = (): void => resolve(this[kFetch](position, left));
+      const retry = (): void => {
+        // Or the stream would keep this piece alive.
+        this[kStopWaiting] = ignore;
+        resolve(this[kFetch](position, left));
+      };
       const callOff = spool.whenBeyond(position, retry);
       this[kStopWaiting] = () => callOff() && retry();
     });

@@ -44,11 +44,8 @@ export class Spool implements Storage {
     let filled = 0;
     for (let at = firstAbove(ends, position); at < tail.length && filled < target.length; at++) {
       const chunk = tail[at] as Buffer;
-      filled += chunk.copy(
-        target,
-        filled,
-        chunk.length - ((ends[at] as number) - position - filled),
-      );
+      const chunkStart = (ends[at] as number) - chunk.length;
+      filled += chunk.copy(target, filled, position + filled - chunkStart);
     }
     return filled;
   }

@@ -74,10 +74,8 @@ export class LazyFile implements Source, Member<Owner> {
     this.file.writing ||= writes;
     const whenOpen: Work<T> = (finish) => {
       if (!this.scheduler.isOpen) {
-        return toCallback(
-          this.open(number, writes).then(() => toPromise(work)),
-          finish,
-        );
+        const result = this.open(number, writes).then(() => toPromise(work));
+        return toCallback(result, finish);
       }
       this.options.pool?.touch(this);
       work(finish);
