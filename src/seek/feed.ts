@@ -5,7 +5,7 @@ import { Backlog } from './backlog.js';
 import { dismiss, type Rewindable, rewind } from './rewindable.js';
 import type { SeekSource } from './source.js';
 
-type Stream = Rewindable & Readonly<{ start: number; end: number; fd: number | null }>;
+type Stream = Rewindable & Readonly<{ start: number; end: number }>;
 
 /** Moves bytes from the source into a seeking stream, and starts over at each seek. */
 export class Feed {
@@ -27,10 +27,6 @@ export class Feed {
   /** Whether no seek can start the stream again. */
   get dead(): boolean {
     return this.failed || Boolean(this.signal?.aborted);
-  }
-
-  get pending(): boolean {
-    return this.source.path !== undefined && this.stream.fd === null;
   }
 
   get position(): number {

@@ -3,7 +3,7 @@ import type { FileHandle } from 'node:fs/promises';
 import type { Slicer } from '../slicer.js';
 import { type Done, ignore, soon, toCallback } from '../support/async.js';
 import { outOfRange, streamDestroyed, wrongType } from '../support/errors.js';
-import { expose } from '../support/members.js';
+import { expose, giveWay } from '../support/members.js';
 import { toCount, toEnd, toSize } from '../support/range.js';
 import { Feed } from './feed.js';
 import { iterate } from './iterate.js';
@@ -52,8 +52,6 @@ export class ReadStream extends Rewindable {
   readonly end: number;
   /** How many bytes have been read from the file, over all seeks. */
   declare bytesRead: number;
-  /** Whether the file has yet to be opened, or opened again. */
-  declare readonly pending: boolean;
   /** The descriptor while the file is open. Otherwise, and over a slicer, `null`. */
   readonly fd: number | null = null;
 
@@ -91,6 +89,16 @@ export class ReadStream extends Rewindable {
     if (this.destroyed) return;
     this.open();
     this.read(0);
+  }
+
+  /** Whether the file has yet to be opened, or opened again. */
+  get pending(): boolean {
+    return this.path !== undefined && this.fd === null;
+  }
+
+  /** @internal */
+  set pending(value: boolean) {
+    giveWay(this, 'pending', value);
   }
 
   /** The position of the next byte that the consumer gets. */
@@ -170,4 +178,4 @@ export class ReadStream extends Rewindable {
   }
 }
 
-expose(ReadStream, ['bytesRead', 'pending'], (stream) => stream[kFeed]);
+expose(ReadStream, ['bytesRead'], (stream) => stream[kFeed]);

@@ -14,11 +14,15 @@ export function expose<Self extends object, Fields>(
         return recordOf(this)[name];
       },
       set(this: Self, value: Fields[keyof Fields]) {
-        const direct = Object.getPrototypeOf(this) === Class.prototype;
-        if (direct && Reflect.set(recordOf(this) as object, name, value)) return;
-        const own = { value, writable: true, enumerable: true, configurable: true };
-        Object.defineProperty(this, name, own);
+        if (Object.getPrototypeOf(this) === Class.prototype) recordOf(this)[name] = value;
+        else giveWay(this, name, value);
       },
     });
   }
+}
+
+/** For a setter: hides its accessor behind a plain property of `self`. */
+export function giveWay(self: object, name: PropertyKey, value: unknown): void {
+  const own = { value, writable: true, enumerable: true, configurable: true };
+  Object.defineProperty(self, name, own);
 }

@@ -33,6 +33,12 @@ async function main(path: string): Promise<void> {
 export const overAList = (list: BufferList): BufferSlicer<BufferList> =>
   fdSlicer.createFromBuffer(list);
 
+export class WithOwnPending extends SeekStream {
+  override get pending(): boolean {
+    return super.pending && !this.destroyed;
+  }
+}
+
 export function wrongCalls(file: FdSlicer): void {
   // @ts-expect-error: a path is not an fd
   createFromFd('file');

@@ -34,8 +34,6 @@ export const program = sparse({
   steps: listOf(step, 12),
 });
 
-const racing = (...names) => names.includes('reader') && names.includes('release');
-
 export async function run(world, { WriteStream }, given, folder) {
   const { fault, steps, ...options } = given;
   const writer = new WriteStream({
@@ -47,7 +45,6 @@ export async function run(world, { WriteStream }, given, folder) {
     fault === 'full' && /^write/.test(name) && setImmediate(args.at(-1), osError('ENOSPC'));
   const readers = [];
   const written = [];
-  const listeners = [];
   let letGo = false;
   const watch = (id, stream) => {
     for (const name of ['end', 'finish', 'close'])
@@ -117,11 +114,7 @@ export async function run(world, { WriteStream }, given, folder) {
       const [stream, event] = step.flag
         ? [writer, 'finish']
         : [pick(step)?.stream, step.pick % 2 ? 'end' : 'close'];
-      // Two readers end in either order, in the original too, so their listeners must not race.
-      const rival = (other) => other.stream !== stream && racing(other.name, step.next.name);
-      if (!stream || listeners.some(rival)) return;
-      listeners.push({ stream, name: step.next.name });
-      stream.once(event, () => react(step));
+      stream?.once(event, () => react(step));
     },
   };
   const act = (step) => world.attempt(step.name, () => acts[step.name]?.(step), /^ReadAfter/);

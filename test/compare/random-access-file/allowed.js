@@ -3,8 +3,6 @@ import { allow, excuse } from '../judge.js';
 import { asTheDataSays, bothFail, oursIs } from '../relations.js';
 
 export const ALLOWED = [
-  excuse('del()', 'wrong bytes: grown'),
-  excuse('A call after close()', 'wrong bytes: made after close()'),
   excuse('Calls that overlap', 'wrong bytes'),
   allow('suspend() among other calls', 'overlaps a suspend', /^(events|flags)$/, asTheDataSays),
   allow(
@@ -17,7 +15,7 @@ export const ALLOWED = [
     both.slice(0, 2).every((list) => /^EPARTIALREAD/.test(list)),
   ),
   allow('A failed open', 'follows a failed open', /^answer$/, bothFail),
-  allow('Calls that overlap', 'is ahead of the first write', /^answer$/, oursIs(/^ENOENT/)),
+  allow('A failed open', 'opens beside a write', /^answer$/, oursIs(/^ENOENT/)),
   allow(
     'A call after close()',
     'changes after close()',

@@ -109,12 +109,9 @@ export async function run(world, File, given, folder) {
         truncate: [at],
         write: [at, NOISE.subarray(100 + 7 * at + length).subarray(0, length)],
       }[name] ?? [];
-    const call = { name, id };
+    const call = { name };
     world.fact('hurries', outstanding.size > 0);
     for (const other of outstanding) {
-      // The original's open makes the file for any write so far, even one that is behind it.
-      const makes = /write|del|truncate/.test(name) && /open|read/.test(other.name);
-      world.fact(`${other.name} ${other.id} is ahead of the first write`, makes, !isFile());
       const both = [call, other].every((each) => !/open|suspend|close|unlink/.test(each.name));
       world.fact(
         'overlaps a suspend',
@@ -122,6 +119,7 @@ export async function run(world, File, given, folder) {
         [name, other.name].includes('suspend') || file.suspended,
       );
     }
+    world.fact(`${name} ${id} opens beside a write`, name === 'open', step.hurry, !isFile());
     world.fact(`${name} ${id} comes after close()`, closing && !/close|unlink|suspend/.test(name));
     world.fact(
       `${name} ${id} deletes nothing`,
@@ -164,11 +162,6 @@ export async function run(world, File, given, folder) {
     }
     if (each.hurry) continue;
     await world.settle();
-    world.fault(
-      'wrong bytes',
-      'grown',
-      isFile() && fs.statSync(filename).size > model?.data?.length,
-    );
     world.see(
       'flags',
       [...FLAGS.filter((flag) => file[flag]), file.fd > 0, options.pool?.active.length].join(),
@@ -182,8 +175,6 @@ export async function run(world, File, given, folder) {
     'tree',
     fs.existsSync(directory) && fs.readdirSync(directory, { recursive: true }).sort(),
   );
-  const late = world.facts.has('changes after close()') && !world.facts.has('creates read-only');
-  world.fault('wrong bytes', 'made after close()', late, file.opened, model?.opened === false);
   const stored = isFile() ? show(fs.readFileSync(filename)) : undefined;
   world.see('stored', stored);
   world.fault('wrong bytes', 'stored', model, stored !== (model?.data && show(model.data)));

@@ -1,7 +1,7 @@
 // What a file holds and what each call answers, if the calls take effect in the order they are made.
 
 export class Model {
-  opened = false;
+  #opened = false;
   #closed = false;
 
   /** @param data The file's bytes, or `undefined` if there is no file. */
@@ -16,11 +16,11 @@ export class Model {
 
   #open(creates) {
     if (this.#closed || (this.size >= 0 && !this.writable)) return false;
-    if (this.opened) return true;
+    if (this.#opened) return true;
     if (this.size >= 0) this.#resize(this.size);
     else if (creates && this.writable) this.data ??= Buffer.alloc(0);
-    this.opened = this.data !== undefined;
-    return this.opened;
+    this.#opened = this.data !== undefined;
+    return this.#opened;
   }
 
   grow(bytes) {
