@@ -123,8 +123,13 @@ export class ReadStream extends Rewindable {
 
   /** Opens the file unless it is open. The constructor and `seek()` do so on their own. */
   open(callback?: (error: Error | null, fd?: number) => void): void {
-    if (this[kFeed].dead) soon(callback ?? ignore, streamDestroyed());
-    else this[kFeed].open((error) => callback?.(error, this.fd ?? undefined));
+    const feed = this[kFeed];
+    if (feed.dead) return void soon(callback ?? ignore, streamDestroyed());
+    feed.open((error) => {
+      // As in the original, a file that has just been opened starts to fill the buffer.
+      if (feed.source.unread && !this.destroyed) this.read(0);
+      callback?.(error, this.fd ?? undefined);
+    });
   }
 
   /** Stops, and closes the file whatever `autoClose` says. A slicer is only let go. */

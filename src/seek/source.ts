@@ -28,7 +28,7 @@ export class SeekSource {
   private readonly shared: Source | undefined;
   private file: Source | undefined;
   private cursor: Cursor | undefined;
-  /** The length of the read that is under way. */
+  /** The length of the cursor's latest read, or 0 before its first. */
   private step = 0;
   private wasClosed = false;
 
@@ -46,6 +46,10 @@ export class SeekSource {
     if (isPath(source)) this.path = source;
     if (fd !== undefined && fd !== null) this.adopt(fd);
     else if (this.path === undefined) throw wrongType('path', 'a path or a slicer', source);
+  }
+
+  get unread(): boolean {
+    return this.step === 0;
   }
 
   open(): Promise<unknown> {
@@ -69,6 +73,7 @@ export class SeekSource {
     return this.queue.run(async () => {
       const { cursor, file } = this;
       this.cursor = undefined;
+      this.step = 0;
       void cursor?.stop();
       if (!file || !closeFile) return;
       this.file = undefined;

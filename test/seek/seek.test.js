@@ -128,6 +128,17 @@ test('form-data learns its length', async () => {
   assert.match(String(body), /\r\n23456789\r\n/);
 });
 
+test('open() after close() and a seek fills the buffer with no consumer', async () => {
+  const stream = new ReadStream(tempFile(TEN), { highWaterMark: 3 });
+  await called(stream, 'close');
+  stream.seek(5);
+  const reads = gate('read');
+  stream.open();
+  await reads.reached;
+  reads.open();
+  assert.equal(String(await collect(stream)), '56789');
+});
+
 test('a seek during a read yields no stale bytes', async () => {
   const stream = new ReadStream(tempFile(TEN), { highWaterMark: 3 });
   const reads = gate('read');
