@@ -202,8 +202,7 @@ export async function run(world, ReadStream, given, folder) {
 
   for (const [index, each] of steps.entries()) {
     await acts[each.name]({ ...each, id: index + 1 });
-    // What the original reads while closed must not run on into the next pass.
-    if (each.wait || (closed && each.name !== 'close')) await world.settle();
+    if (each.wait) await world.settle();
   }
   await world.settle();
   for (let round = 0; round < 3 && !ended && !closed; round++) {
