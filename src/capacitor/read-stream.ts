@@ -53,15 +53,11 @@ export class ReadStream extends SliceReadStream {
     const there = spool.length - position;
     if (there > 0) return super[kFetch](position, Math.min(left, there));
     if (spool.complete || this.destroyed) return Promise.resolve({ bytes: EMPTY, rest: 'none' });
-    return new Promise((resolve) => {
-      const retry = (): void => {
-        // Or the stream would keep this piece alive.
-        this[kStopWaiting] = ignore;
-        resolve(this[kFetch](position, left));
-      };
-      const callOff = spool.whenBeyond(position, retry);
-      this[kStopWaiting] = () => callOff() && retry();
+    const waited = new Promise<void>((resolve) => {
+      // V8 would keep a function that is written out here, and its scope, until a full collection.
+      this[kStopWaiting] = spool.whenBeyond(position, resolve);
     });
+    return waited.then(() => this[kFetch](position, left));
   }
 
   /** @internal */

@@ -73,12 +73,12 @@ export class Spool implements Storage {
   }
 
   /**
-   * Calls back once: when there is a byte at `position`, or none is to come. The result calls
-   * that off, and says whether it was in time.
+   * Calls back once: when there is a byte at `position`, when none is to come, or when the result
+   * is called.
    */
-  whenBeyond(position: number, callback: () => void): () => boolean {
+  whenBeyond(position: number, callback: () => void): () => void {
     this.waiting.set(callback, position);
-    return () => this.waiting.delete(callback);
+    return () => this.endWait(callback);
   }
 
   async free(): Promise<void> {
@@ -88,10 +88,13 @@ export class Spool implements Storage {
   }
 
   private wake(): void {
-    const { waiting } = this;
-    for (const [callback, position] of waiting) {
-      if ((position < this.length || this.complete) && waiting.delete(callback)) callback();
+    for (const [callback, position] of this.waiting) {
+      if (position < this.length || this.complete) this.endWait(callback);
     }
+  }
+
+  private endWait(callback: () => void): void {
+    if (this.waiting.delete(callback)) callback();
   }
 
   private setTail(chunks: Buffer[]): void {
