@@ -2,7 +2,7 @@
 // catch it if not any will do.
 export const MUTANTS = {
   'buffers 1 MiB of writes by default': [
-    /super\(toNodeOptions\(options\)\);(?=[^}]*this\.endOffset = end;)/,
+    /super\(toNodeOptions\(options\)\);(?=[^}]*place\.endOffset = end;)/,
     'super(toNodeOptions({ highWaterMark: 1 << 20, ...options }));',
     'comparison',
   ],
@@ -143,8 +143,8 @@ export const MUTANTS = {
     'if (false && job.error === void 0',
   ],
   'random access: reads before the file has grown': [
-    'end > size ? Infinity : end',
-    'false ? Infinity : end',
+    /end\d* > size \? Infinity/,
+    'false ? Infinity',
   ],
   'random access: fills holes': ['=== 0) continue;', '=== 2) continue;'],
 };
