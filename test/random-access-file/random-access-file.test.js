@@ -212,16 +212,26 @@ test('del() writes zeros in bounded memory, and never grows the file', async () 
   await ok(file, 'close');
 });
 
-test('no range of del() grows the file, with or without extensions', async () => {
-  for (const options of [{}, { readable: false }, { extensions }]) {
-    const file = new RandomAccessFile(tempFile('hello'), options);
-    for (const offset of [3, 5, 6, MiB]) {
-      for (const length of [0, 1, 3, MiB]) file.del(offset, length);
-    }
-    for (const offset of [5, 6, MiB]) file.del(offset, Infinity);
-    await ok(file, 'close');
-    assert.equal(fs.readFileSync(file.filename, 'utf8'), 'hel\0\0');
-  }
+async function deleteAroundTheEnd(options) {
+  const file = new RandomAccessFile(tempFile('hello'), options);
+  const ranges = [
+    ...[3, 5, 6, MiB].flatMap((offset) => [0, 1, 3, MiB].map((length) => [offset, length])),
+    ...[5, 6, MiB].map((offset) => [offset, Infinity]),
+  ];
+  await Promise.all([...ranges.map((range) => ok(file, 'del', ...range)), ok(file, 'close')]);
+  assert.equal(fs.readFileSync(file.filename, 'utf8'), 'hel\0\0');
+}
+
+test('no range of del() grows the file', async () => {
+  for (const readable of [true, false]) await deleteAroundTheEnd({ readable });
+});
+
+test("del() reports a file system that can't punch holes, and changes nothing", async () => {
+  const trim = () => Promise.reject(osError('ENOTSUP'));
+  const file = new RandomAccessFile(tempFile('hello'), { extensions: { trim } });
+  assert.equal(await codeOf(file, 'del', 3, 1), 'ENOTSUP');
+  await ok(file, 'close');
+  assert.equal(fs.readFileSync(file.filename, 'utf8'), 'hello');
 });
 
 test('short reads and writes are continued', async () => {
@@ -385,6 +395,11 @@ test('events and flags follow its life', async () => {
 });
 
 if (extensions) {
+  // Wine can't punch holes.
+  testOnLinux('with extensions, no range of del() grows the file', () =>
+    deleteAroundTheEnd({ extensions }),
+  );
+
   testOnLinux('with extensions, del() frees blocks', async () => {
     const file = new RandomAccessFile(tempFile(noise(2 * MiB)), { extensions, sparse: true });
     await ok(file, 'del', 0, MiB);
