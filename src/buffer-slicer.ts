@@ -1,12 +1,12 @@
 import { asBuffer, asList } from './compat/arguments.js';
 import { callable } from './compat/callable.js';
 import type { FdSlicerOptions } from './fd-slicer.js';
-import { kLoosen, Slicer } from './slicer.js';
+import { kLoosen, kShown, Slicer } from './slicer.js';
 import { Lifetime } from './storage/lifetime.js';
 import { Memory } from './storage/memory.js';
 import { kSource } from './storage/source.js';
 import { turn } from './support/async.js';
-import { type BufferList, isList } from './support/buffers.js';
+import { type BufferList, isBytes, isList } from './support/buffers.js';
 import { wrongType } from './support/errors.js';
 
 /** The options of `createFromBuffer()`. Those of an fd slicer are accepted and have no effect. */
@@ -38,6 +38,11 @@ export class BufferSlicer<T extends Uint8Array | BufferList = Buffer> extends Sl
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
+
+  /** @internal */
+  override [kShown](): object {
+    return { size: this.buffer?.length };
+  }
 }
 
 function setUp(
@@ -45,15 +50,13 @@ function setUp(
   buffer: Uint8Array | BufferList,
   options?: BufferSlicerOptions,
 ) {
-  // Not `instanceof`, which fails across realms such as Jest's, nor `util.types`, which bundles lack.
-  const isBytes = ArrayBuffer.isView(buffer) && buffer[Symbol.toStringTag] === 'Uint8Array';
-  if (!isBytes && !isList(buffer)) {
+  if (!isBytes(buffer) && !isList(buffer)) {
     throw wrongType('buffer', 'a Buffer, a Uint8Array or a list of buffers', buffer);
   }
   slicer.refCount = 0;
   slicer.buffer = buffer;
   slicer.maxChunkSize = options?.maxChunkSize || Number.MAX_SAFE_INTEGER;
-  slicer[kLoosen] = isBytes ? asBuffer : asList;
+  slicer[kLoosen] = isBytes(buffer) ? asBuffer : asList;
   const lifetime = new Lifetime({
     schedule: (task) => task(),
     // There is nothing to free, but earlier calls are still a turn away from their callbacks.

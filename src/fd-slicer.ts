@@ -1,19 +1,18 @@
-import type { OpenMode, PathLike } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { asFile } from './compat/arguments.js';
 import { callable } from './compat/callable.js';
-import { kListeningViews, kLoosen, Slicer } from './slicer.js';
+import { kListeningViews, kLoosen, kShown, Slicer } from './slicer.js';
 import { watch } from './storage/changes.js';
-import { byHandle, byNumber, openFile, toFd } from './storage/descriptor.js';
+import { byHandle, byNumber, toFd } from './storage/descriptor.js';
 import { File } from './storage/file.js';
 import { Lifetime } from './storage/lifetime.js';
 import { type Pend, Queue } from './storage/queue.js';
 import { CachedFile, cachesByDefault } from './storage/read-ahead.js';
 import { kSource } from './storage/source.js';
-import { ignore, nextTick, toCallback, toPromise } from './support/async.js';
+import { ignore, nextTick, type Task, toCallback, toPromise } from './support/async.js';
 
-/** The options of `open()`. */
-export interface OpenOptions {
+/** The options of any slicer over a file. */
+export interface FileOptions {
   /**
    * Serve small reads from a cache of at most 1 MiB. For files that others don't change while they
    * are open, such as archives. Default: whether the environment has `FD_SLICER_READ_AHEAD=1`.
@@ -27,7 +26,7 @@ export interface OpenOptions {
 }
 
 /** The options of `createFromFd()`. */
-export interface FdSlicerOptions extends OpenOptions {
+export interface FdSlicerOptions extends FileOptions {
   /** Close the fd when the reference count returns to 0. Default: `false`. */
   autoClose?: boolean | undefined;
 }
@@ -35,23 +34,16 @@ export interface FdSlicerOptions extends OpenOptions {
 const kCloseCalled: unique symbol = Symbol('close() was called');
 
 /**
- * Shares one file descriptor among any number of streams and calls, one operation at a time.
- * Emits `'close'` once it has closed the fd, or `'error'` if that failed.
+ * A count, a queue of one, and the closing of what they guard: a descriptor, or the caller's reader.
+ * Emits `'close'` once it has closed that, or `'error'` if the closing failed.
  */
-export class FdSlicer extends Slicer {
-  /** The descriptor's number. */
-  declare fd: number;
-  /** Whether the fd closes when the reference count returns to 0. */
+export abstract class QueuedSlicer extends Slicer {
+  /** Whether the fd or the reader is closed when the reference count returns to 0. */
   declare autoClose: boolean;
-  /** The queue that all I/O on the fd goes through. */
+  /** The queue that all I/O goes through. */
   declare pend: Pend;
   /** @internal */
   declare [kCloseCalled]?: boolean;
-
-  constructor(file: number | FileHandle, options?: FdSlicerOptions) {
-    super();
-    setUp(this, file, options);
-  }
 
   override unref(): void {
     super.unref();
@@ -61,7 +53,8 @@ export class FdSlicer extends Slicer {
 
   /**
    * Finishes queued calls and the write streams that were ended, fails other open streams with
-   * `ECLOSED`, then closes the fd whatever the count. Rejects if that or one of those writes fails.
+   * `ECLOSED`, then closes the fd or the reader whatever the count. Rejects if that or one of those
+   * writes fails.
    */
   close(): Promise<void> {
     this[kCloseCalled] = true;
@@ -74,25 +67,53 @@ export class FdSlicer extends Slicer {
   }
 }
 
+/** Shares one file descriptor among any number of streams and calls, one operation at a time. */
+export class FdSlicer extends QueuedSlicer {
+  /** The descriptor's number. */
+  declare fd: number;
+
+  constructor(file: number | FileHandle, options?: FdSlicerOptions) {
+    super();
+    setUp(this, file, options);
+  }
+
+  /** @internal */
+  override [kShown](): object {
+    return { fd: this.fd, autoClose: this.autoClose };
+  }
+}
+
 function setUp(slicer: FdSlicer, file: number | FileHandle, options?: FdSlicerOptions): void {
-  const queue = new Queue();
   slicer.fd = toFd(file);
+  slicer[kLoosen] = asFile;
+  const descriptor = typeof file === 'number' ? byNumber(slicer) : byHandle(file);
+  const lifetime = setUpQueue(slicer, options, descriptor);
+  const storage = new ((options?.readAhead ?? cachesByDefault()) ? CachedFile : File)(descriptor);
+  const verify = options?.detectChanges ? watch(slicer.fd, descriptor) : undefined;
+  slicer[kSource] = { storage, lifetime, verify };
+}
+
+/** @internal */
+export function setUpQueue(
+  slicer: QueuedSlicer,
+  options: FdSlicerOptions | undefined,
+  guarded: { close: Task; refuse?: (syscall: string) => Error | undefined },
+): Lifetime {
+  const queue = new Queue();
   slicer.pend = queue;
   slicer.refCount = 0;
   slicer.autoClose = Boolean(options?.autoClose);
   slicer[kListeningViews] = new Set();
-  slicer[kLoosen] = asFile;
-
-  const descriptor = typeof file === 'number' ? byNumber(slicer) : byHandle(file);
-  const lifetime = new Lifetime({
+  return new Lifetime({
     schedule: (task) => queue.run(task),
+    refuse: guarded.refuse,
     // Through the public methods, because dependents patch them.
     ref: () => slicer.ref(),
     // A stray `unref()` may have spent a stream's reference. Throwing here would reach nobody.
     unref: () => slicer.refCount > 0 && slicer.unref(),
     free: () =>
       toPromise((done) =>
-        toCallback(queue.run(descriptor.close), (error) =>
+        toCallback(queue.run(guarded.close), (error) =>
           // A tick later, as the 'error' of a stream that has just failed is.
           nextTick(() => {
             done(error);
@@ -101,13 +122,9 @@ function setUp(slicer: FdSlicer, file: number | FileHandle, options?: FdSlicerOp
         ),
       ),
   });
-
-  const storage = new ((options?.readAhead ?? cachesByDefault()) ? CachedFile : File)(descriptor);
-  const verify = options?.detectChanges ? watch(slicer.fd, descriptor) : undefined;
-  slicer[kSource] = { storage, lifetime, verify };
 }
 
-function announce(slicer: FdSlicer, error: Error | null): void {
+function announce(slicer: QueuedSlicer, error: Error | null): void {
   const everyone = [slicer, ...(slicer[kListeningViews] ?? [])];
   slicer[kListeningViews]?.clear();
   if (!error) {
@@ -128,17 +145,4 @@ export const CallableFdSlicer: typeof FdSlicer = callable(FdSlicer, setUp);
  */
 export function createFromFd(fd: number | FileHandle, options?: FdSlicerOptions): FdSlicer {
   return new FdSlicer(fd, options);
-}
-
-/**
- * Opens a file as a slicer that stays open until `close()`.
- * @param flags As in `fs.open`. Default: `'r'`.
- * @example await using file = await open('video.mp4');
- */
-export function open(
-  path: PathLike,
-  flags: OpenMode = 'r',
-  options?: OpenOptions,
-): Promise<FdSlicer> {
-  return openFile(path, { flags }, (fd) => new FdSlicer(fd, { ...options, autoClose: false }));
 }

@@ -1,14 +1,20 @@
 import * as buffer from './buffer-slicer.js';
+import * as classes from './classes.js';
 import * as fd from './fd-slicer.js';
-import type { BufferList } from './support/buffers.js';
+import * as file from './open.js';
+import * as reader from './reader-slicer.js';
 
 export type { BufferSlicerOptions } from './buffer-slicer.js';
-export type { FdSlicerOptions, OpenOptions } from './fd-slicer.js';
-export type { Slice, Slicer } from './slicer.js';
+export * from './classes.js';
+export type { FdSlicerOptions } from './fd-slicer.js';
+export type { OpenOptions } from './open.js';
+export type { ReaderSlicerOptions } from './reader-slicer.js';
+export type { Part } from './slicer.js';
 export type { Pend } from './storage/queue.js';
+export type { Reader } from './storage/remote.js';
 export type { ChunksOptions } from './streams/chunks.js';
-export type { ReadStream, ReadStreamOptions } from './streams/read-stream.js';
-export type { WriteStream, WriteStreamOptions } from './streams/write-stream.js';
+export type { ReadStreamOptions } from './streams/read-stream.js';
+export type { WriteStreamOptions } from './streams/write-stream.js';
 export type { BufferList } from './support/buffers.js';
 export type { CallCallback, CallOptions, Position } from './support/call.js';
 export type { RangeOptions, ReadRangeOptions } from './support/range.js';
@@ -18,13 +24,30 @@ export type { RangeOptions, ReadRangeOptions } from './support/range.js';
 export const createFromFd = fd.createFromFd;
 /** A slicer over memory, which is not copied. A list of buffers can be read but not written. */
 export const createFromBuffer = buffer.createFromBuffer;
+/** A read-only slicer over anything that can be read at a position, such as an object in S3. */
+export const createFromReader = reader.createFromReader;
 /** Opens a file as a slicer that stays open until `close()`. `flags` are as in `fs.open`. */
-export const open = fd.open;
-/** Shares one file descriptor among any number of streams and calls, one operation at a time. */
-export const FdSlicer = fd.CallableFdSlicer;
-export type FdSlicer = fd.FdSlicer;
-/** An `FdSlicer`'s twin over memory. */
-export const BufferSlicer = buffer.CallableBufferSlicer;
-export type BufferSlicer<T extends Uint8Array | BufferList = Buffer> = buffer.BufferSlicer<T>;
+export const open = file.open;
 
-export default { BufferSlicer, createFromBuffer, createFromFd, FdSlicer, open };
+// At run time these hide the re-exports of classes.ts. The types leave them out, because only a
+// real class can be augmented with `declare module`.
+/** @internal */
+export const FdSlicer = fd.CallableFdSlicer;
+/** @internal */
+export const BufferSlicer = buffer.CallableBufferSlicer;
+/** @internal */
+export const { ReaderSlicer, ReadStream, Slice, Slicer, WriteStream } = classes;
+
+export default {
+  BufferSlicer,
+  createFromBuffer,
+  createFromFd,
+  createFromReader,
+  FdSlicer,
+  open,
+  ReaderSlicer,
+  ReadStream,
+  Slice,
+  Slicer,
+  WriteStream,
+};

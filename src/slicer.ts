@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import util from 'node:util';
 import { asView, type Loosen } from './compat/arguments.js';
 import { callAtOnce } from './compat/buffer-calls.js';
 import { readStream, withContext, writeStream } from './compat/streams.js';
@@ -9,7 +10,7 @@ import { type ChunksOptions, chunks } from './streams/chunks.js';
 import type { ReadStream, ReadStreamOptions } from './streams/read-stream.js';
 import { webStream } from './streams/web-stream.js';
 import type { WriteStream, WriteStreamOptions } from './streams/write-stream.js';
-import { type Done, toCallback, toPromise } from './support/async.js';
+import { attempt, type Done, toCallback, toPromise } from './support/async.js';
 import type { OwnBuffer } from './support/buffers.js';
 import {
   type CallCallback,
@@ -18,8 +19,8 @@ import {
   parseCall,
   takeCallback,
 } from './support/call.js';
-import { invalidUnref, outOfRange } from './support/errors.js';
-import { type ReadRangeOptions, toCount, toEnd, toSize } from './support/range.js';
+import { illegalConstructor, invalidUnref, outOfRange } from './support/errors.js';
+import { type ReadRangeOptions, toCount, toEnd, toOptions, toSize } from './support/range.js';
 
 /**
  * A slicer's state is under symbols, so that it works behind a Proxy and leaves every name to
@@ -29,11 +30,13 @@ import { type ReadRangeOptions, toCount, toEnd, toSize } from './support/range.j
 export const kListeningViews: unique symbol = Symbol('listening views');
 /** @internal */
 export const kLoosen: unique symbol = Symbol('loosen');
+/** @internal */
+export const kShown: unique symbol = Symbol('shown');
 const kRoot: unique symbol = Symbol('root');
 
 const MAX_PARTS = 1_000_000;
 
-/** What an `FdSlicer`, a `BufferSlicer` and a view all do. */
+/** What every slicer and every view does. */
 export abstract class Slicer extends EventEmitter {
   /** @internal */
   declare [kSource]: Source;
@@ -41,8 +44,10 @@ export abstract class Slicer extends EventEmitter {
   declare [kListeningViews]?: Set<Slice>;
   /** @internal */
   declare [kLoosen]?: Loosen;
+  /** @internal */
+  declare [kRoot]?: Slicer;
 
-  /** How many references are held: one for each `ref()` and for each open stream on an fd. */
+  /** How many references are held: one for each `ref()` and for each open stream, except on a buffer. */
   declare refCount: number;
 
   /** Takes a reference, which keeps an `autoClose` fd open. */
@@ -108,7 +113,7 @@ export abstract class Slicer extends EventEmitter {
    * @example slicer.createReadStream({ start: 100, end: 200 }).pipe(response);
    */
   createReadStream(options?: ReadStreamOptions): ReadStream {
-    return withContext(readStream(this[kSource], options || {}), this);
+    return withContext(readStream(this[kSource], streamOptions(this, options)), this);
   }
 
   /**
@@ -116,7 +121,7 @@ export abstract class Slicer extends EventEmitter {
    * @example await pipeline(request, slicer.createWriteStream({ start: 100, end: 200 }));
    */
   createWriteStream(options?: WriteStreamOptions): WriteStream {
-    return withContext(writeStream(this[kSource], options || {}), this);
+    return withContext(writeStream(this[kSource], streamOptions(this, options)), this);
   }
 
   /**
@@ -124,7 +129,7 @@ export abstract class Slicer extends EventEmitter {
    * @example return new Response(slicer.readableWebStream());
    */
   readableWebStream(options?: ReadRangeOptions): ReadableStream<Uint8Array> {
-    return webStream(this[kSource], options ?? {});
+    return webStream(this[kSource], toOptions(options));
   }
 
   /**
@@ -132,7 +137,7 @@ export abstract class Slicer extends EventEmitter {
    * @example for await (const chunk of slicer.chunks()) hash.update(chunk);
    */
   chunks(options?: ChunksOptions): AsyncGenerator<Buffer, void> {
-    return chunks(this[kSource], options ?? {});
+    return chunks(this[kSource], toOptions(options));
   }
 
   /** The present length in bytes. */
@@ -143,7 +148,7 @@ export abstract class Slicer extends EventEmitter {
 
   /** A copy of a range as one Buffer, cut at the end of the data. */
   bytes(options?: ReadRangeOptions): Promise<OwnBuffer> {
-    return bytes(this[kSource], options ?? {});
+    return attempt(() => bytes(this[kSource], toOptions(options)));
   }
 
   /**
@@ -156,7 +161,7 @@ export abstract class Slicer extends EventEmitter {
   }
 
   /** Views that cover the data once, in order. All but the last have `partSize` bytes. */
-  async split(partSize: number): Promise<Slice[]> {
+  async split(partSize: number): Promise<Parts> {
     const step = toSize('partSize', partSize);
     const { storage, lifetime, verify } = this[kSource];
     const size = await lifetime.run('fstat', async () => {
@@ -167,13 +172,34 @@ export abstract class Slicer extends EventEmitter {
     if (size / step > MAX_PARTS) {
       throw outOfRange('partSize', `large enough for ${MAX_PARTS} parts at most`, partSize);
     }
-    const parts: Slice[] = [];
+    const parts: Part[] = [];
     for (let start = 0; start < size; start += step) {
-      parts.push(new Slice(this, start, Math.min(size, start + step), true));
+      parts.push(new Slice(this, start, Math.min(size, start + step), true) as Part);
     }
     return parts;
   }
+
+  /**
+   * What `console.log` shows of this kind of slicer.
+   * @internal
+   */
+  [kShown](): object {
+    return {};
+  }
+
+  /** @internal */
+  [Symbol.for('nodejs.util.inspect.custom')](depth: number, options: util.InspectOptions): string {
+    const { name } = this.constructor;
+    if (depth < 0) return `[${name}]`;
+    const closed = this[kSource]?.lifetime.closing && { closed: true };
+    const shown = { ...this[kShown](), refCount: this.refCount, ...closed };
+    return `${name} ${util.inspect(shown, options)}`;
+  }
 }
+
+/** fd-slicer takes anything as a stream's options, and so do its two kinds of slicer. */
+const streamOptions = <T extends object>(slicer: Slicer, options?: T): Partial<T> =>
+  slicer[kLoosen] ? options || {} : toOptions(options);
 
 function call<T>(
   slicer: Slicer,
@@ -212,20 +238,24 @@ export class Slice extends Slicer {
   readonly start: number;
   /** Where the view ends in its parent: exclusive, and `Infinity` if it has no bound. */
   readonly end: number;
+  /** How many bytes it has. Set only on a part that `split()` made, since a file can change. */
+  declare readonly byteLength?: number;
   /** @internal */
-  readonly [kRoot]: Slicer;
+  override readonly [kRoot]: Slicer;
 
   /** @internal */
   constructor(parent: Slicer, start: unknown, end: unknown, sized: boolean) {
     super();
+    if (!parent?.[kSource]) throw illegalConstructor("a slicer's slice()");
     const { limit } = parent[kSource].storage;
     const from = toCount('start', start ?? 0);
     const to = toEnd(end) ?? Infinity;
     if (to < from) throw outOfRange('end', `at least "start" (${from})`, end);
     this.start = Math.min(from, limit);
     this.end = Math.min(to, limit);
+    if (sized) this.byteLength = this.end - this.start;
     this[kSource] = narrow(parent[kSource], this.start, this.end, sized);
-    this[kRoot] = parent instanceof Slice ? parent[kRoot] : parent;
+    this[kRoot] = parent[kRoot] ?? parent;
   }
 
   override ref(): void {
@@ -235,7 +265,21 @@ export class Slice extends Slicer {
   override unref(): void {
     this[kRoot].unref();
   }
+
+  /** @internal */
+  override [kShown](): object {
+    const { start, end, byteLength } = this;
+    return byteLength === undefined ? { start, end } : { start, end, byteLength };
+  }
 }
+
+/** A view that `split()` made. It is read as `exact` unless the caller says otherwise. */
+export interface Part extends Slice {
+  readonly byteLength: number;
+}
+
+/** Any view may be added to the list. */
+type Parts = Part[] & Slice[];
 
 Object.defineProperty(Slice.prototype, 'refCount', {
   get(this: Slice) {

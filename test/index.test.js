@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { createRequire } from 'node:module';
-import { inherits } from 'node:util';
+import { inherits, inspect } from 'node:util';
 import * as imported from 'fd-slicer-next';
 import { tempFile } from './support/data.js';
 import { openFd } from './support/descriptors.js';
@@ -8,7 +8,8 @@ import { collect } from './support/events.js';
 import { isNode, output, script } from './support/programs.js';
 
 const require = createRequire(import.meta.url);
-const NAMES = ['BufferSlicer', 'FdSlicer', 'createFromBuffer', 'createFromFd', 'open'];
+const CLASSES = 'BufferSlicer FdSlicer ReaderSlicer ReadStream Slice Slicer WriteStream'.split(' ');
+const NAMES = [...CLASSES, 'createFromBuffer', 'createFromFd', 'createFromReader', 'open'];
 
 test('require(), named imports and the default import have the same names', () => {
   for (const exported of [imported, require('fd-slicer-next')]) {
@@ -77,6 +78,51 @@ test('the classes can be extended with extends, and as plain functions', async (
     }
   }
   assert.equal(createFromBuffer(Buffer.alloc(0)).constructor, BufferSlicer);
+});
+
+test('every class goes by its own name', () => {
+  for (const exported of [imported, require('fd-slicer-next')]) {
+    assert.deepEqual(
+      CLASSES.map((name) => exported[name].name),
+      CLASSES,
+    );
+  }
+  const others = ['seek', 'random-access-file'].map(
+    (name) => require(`fd-slicer-next/${name}`).name,
+  );
+  assert.deepEqual(others, ['ReadStream', 'RandomAccessFile']);
+});
+
+test('a stream or a view that is made with new says how to get one', () => {
+  for (const name of ['ReadStream', 'WriteStream', 'Slice']) {
+    for (const args of [[], ['path', {}], [{ highWaterMark: 1 }]]) {
+      assert.throws(() => new imported.default[name](...args), {
+        code: 'ERR_ILLEGAL_CONSTRUCTOR',
+        message: new RegExp(`${name}\\(\\)`, 'i'),
+      });
+    }
+  }
+});
+
+test('a slicer and a view are shown in a line, under their own names', async () => {
+  const fd = openFd(tempFile('0123456789'));
+  const file = imported.createFromFd(fd);
+  const [, part] = await file.split(6);
+  const memory = new (class Mine extends imported.BufferSlicer {})(Buffer.alloc(3));
+  const reader = imported.createFromReader({ size: 5, read: assert.fail, secret: 'hidden' });
+  file.ref();
+  await memory.close();
+  assert.deepEqual(
+    [file, file.slice(2), part, memory, reader].map((each) => inspect(each)),
+    [
+      `FdSlicer { fd: ${fd}, autoClose: false, refCount: 1 }`,
+      'Slice { start: 2, end: Infinity, refCount: 1 }',
+      'Slice { start: 6, end: 10, byteLength: 4, refCount: 1 }',
+      'Mine { size: 3, refCount: 0, closed: true }',
+      'ReaderSlicer { size: 5, autoClose: false, refCount: 0 }',
+    ],
+  );
+  assert.equal(inspect([part], { depth: 0 }), '[ [Slice] ]');
 });
 
 test('a test can stub what require() gives', () => {

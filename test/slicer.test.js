@@ -2,14 +2,20 @@ import assert from 'node:assert/strict';
 import { EventEmitter } from 'node:events';
 import { PassThrough } from 'node:stream';
 import { reactive } from '@vue/reactivity';
+import { ReadStream, Slice, Slicer, WriteStream } from 'fd-slicer-next';
 import { MiB, noise, sameBytes } from './support/data.js';
 import { called, collect, event, flow, lifeOf, turn } from './support/events.js';
 import { forEachKind } from './support/kinds.js';
 import { nodeMajor } from './support/programs.js';
 
 const TEN = '0123456789';
+const CLASSES = { Slicer, Slice, ReadStream, WriteStream };
 
-forEachKind(({ make, isFile, bounded }) => {
+forEachKind(({ make, isFile, bounded, isReader }) => {
+  // reader-slicer.test.js has what becomes of a write to a reader.
+  const testWriting = isReader ? () => {} : test;
+  const writers = (slicer) => (isReader ? [] : [slicer.createWriteStream()]);
+
   describe('read() and write()', () => {
     test('read() fills the given part of the target and hands it back', async () => {
       const target = Buffer.from('......');
@@ -31,7 +37,7 @@ forEachKind(({ make, isFile, bounded }) => {
       }
     });
 
-    test('write() stores the given part of the source', async () => {
+    testWriting('write() stores the given part of the source', async () => {
       const { slicer, stored } = make(TEN);
       const source = Buffer.from('abcdef');
       const [error, count, buffer] = await called(slicer, 'write', source, 1, 3, 7);
@@ -39,7 +45,7 @@ forEachKind(({ make, isFile, bounded }) => {
       assert.equal(buffer, source);
     });
 
-    test('callbacks come later, in order, and see earlier writes', async () => {
+    testWriting('callbacks come later, in order, and see earlier writes', async () => {
       const { slicer } = make(TEN);
       const seen = [];
       const note = (_error, count, buffer) => seen.push(buffer.toString('utf8', 0, count));
@@ -90,6 +96,7 @@ forEachKind(({ make, isFile, bounded }) => {
       }
       await assert.rejects(slicer.read(abc, { offset: 9 }), refusal);
       assert.deepEqual(await called(slicer, 'read', abc, 9, 0, 0), [null, 0, abc]);
+      if (isReader) return;
       assert.deepEqual(await called(slicer, 'write', abc, 3, undefined, 0), [null, 0, abc]);
     });
 
@@ -103,6 +110,7 @@ forEachKind(({ make, isFile, bounded }) => {
       assert.equal(await read(null, '4', 2n), '2345');
       assert.equal(await read(undefined, 2.5, 1), '12');
       assert.equal(await read(0, undefined, 1), '');
+      if (isReader) return;
       await called(slicer, 'write', Buffer.from('ab'), undefined, undefined, 1);
       assert.equal(String(stored()), '0ab3456789');
     });
@@ -116,20 +124,24 @@ forEachKind(({ make, isFile, bounded }) => {
     test('with no callback they resolve as FileHandle does', async () => {
       const { slicer } = make(TEN);
       const buffer = Buffer.from('abc');
-      assert.deepEqual(await slicer.write(buffer, 0, 3, 1), { bytesWritten: 3, buffer });
+      if (!isReader)
+        assert.deepEqual(await slicer.write(buffer, 0, 3, 1), { bytesWritten: 3, buffer });
       assert.deepEqual(await slicer.read(buffer, 0, 3, 8), { bytesRead: 2, buffer });
       assert.deepEqual(await slicer.read(buffer, { position: 2 }), { bytesRead: 3, buffer });
-      assert.equal(String(buffer), 'bc4');
+      assert.equal(String(buffer), isReader ? '234' : 'bc4');
     });
 
-    test(bounded ? 'a write past the end is ETOOBIG' : 'a write past the end extends', async () => {
-      const { slicer, stored } = make('1234');
-      const [error, count] = await called(slicer, 'write', Buffer.from(TEN), 0, 10, 0);
-      const expected = bounded ? ['ETOOBIG', 0, '1234'] : [undefined, 10, TEN];
-      assert.deepEqual([error?.code, count, String(stored())], expected);
-    });
+    testWriting(
+      bounded ? 'a write past the end is ETOOBIG' : 'a write past the end extends',
+      async () => {
+        const { slicer, stored } = make('1234');
+        const [error, count] = await called(slicer, 'write', Buffer.from(TEN), 0, 10, 0);
+        const expected = bounded ? ['ETOOBIG', 0, '1234'] : [undefined, 10, TEN];
+        assert.deepEqual([error?.code, count, String(stored())], expected);
+      },
+    );
 
-    test('a write near the largest position lands nowhere else', async () => {
+    testWriting('a write near the largest position lands nowhere else', async () => {
       const { slicer, stored } = make(TEN);
       const writing = slicer.write(Buffer.from('abc'), 0, 3, Number.MAX_SAFE_INTEGER - 1);
       await assert.rejects(writing, { code: 'ETOOBIG' });
@@ -148,7 +160,7 @@ forEachKind(({ make, isFile, bounded }) => {
     });
   });
 
-  test("works behind a Proxy, and behind Vue's", async () => {
+  testWriting("works behind a Proxy, and behind Vue's", async () => {
     for (const wrap of [(target) => new Proxy(target, {}), reactive]) {
       const { slicer: raw, root, stored } = make(TEN);
       const slicer = wrap(raw);
@@ -171,10 +183,24 @@ forEachKind(({ make, isFile, bounded }) => {
 
   test("can be put in JSON, and is its streams' context", () => {
     const { slicer } = make(TEN);
-    for (const stream of [slicer.createReadStream(), slicer.createWriteStream()]) {
+    for (const stream of [slicer.createReadStream(), ...writers(slicer)]) {
       assert.equal(stream.context, slicer);
       assert.equal(JSON.parse(JSON.stringify(stream.destroy())).pos, 0);
     }
+  });
+
+  test('it and its streams are instances of the exported classes', () => {
+    const { slicer, root } = make(TEN);
+    const [reading, writing] = [slicer.createReadStream(), slicer.createWriteStream()];
+    const classesOf = (object) =>
+      Object.keys(CLASSES).filter((name) => object instanceof CLASSES[name]);
+    assert.deepEqual([slicer, slicer.slice(), reading, writing].map(classesOf), [
+      slicer === root ? ['Slicer'] : ['Slicer', 'Slice'],
+      ['Slicer', 'Slice'],
+      ['ReadStream'],
+      ['WriteStream'],
+    ]);
+    for (const stream of [reading, writing]) stream.on('error', () => {}).destroy();
   });
 
   describe('references', () => {
@@ -198,10 +224,10 @@ forEachKind(({ make, isFile, bounded }) => {
     test(`a stream holds ${isFile ? 'one, and gives it back once' : 'none'}`, async () => {
       const { slicer } = make(TEN);
       slicer.ref();
-      const streams = [slicer.createReadStream(), slicer.createWriteStream()];
-      assert.equal(slicer.refCount, isFile ? 3 : 1);
+      const streams = [slicer.createReadStream(), ...writers(slicer)];
+      assert.equal(slicer.refCount, isFile ? 1 + streams.length : 1);
       streams[0].resume();
-      streams[1].end('x');
+      streams[1]?.end('x');
       await Promise.all(streams.map((stream) => event(stream, 'close')));
       for (const stream of streams) stream.destroy();
       await turn();
@@ -265,6 +291,33 @@ forEachKind(({ make, isFile, bounded }) => {
       assert.deepEqual(await make('').slicer.split(5), []);
     });
 
+    test('a part has a byteLength, and no other view has', async () => {
+      const { slicer } = make(TEN);
+      const parts = await slicer.slice(1).split(4);
+      assert.deepEqual(
+        parts.map((part) => part.byteLength),
+        [4, 4, 1],
+      );
+      for (const other of [slicer, slicer.slice(2, 4), parts[0].slice(1)]) {
+        assert.ok(!('byteLength' in other));
+      }
+    });
+
+    test('options that are not an object are a TypeError, except where fd-slicer took them', async () => {
+      const { slicer, root } = make(TEN);
+      const refusal = { name: 'TypeError', code: 'ERR_INVALID_ARG_TYPE', message: /"options"/ };
+      for (const options of [2, 0, 'utf8', true, [2, 4], () => {}]) {
+        await assert.rejects(slicer.bytes(options, 4), refusal);
+        assert.throws(() => slicer.chunks(options), refusal);
+        assert.throws(() => slicer.readableWebStream(options), refusal);
+        for (const method of ['createReadStream', 'createWriteStream']) {
+          if (slicer !== root || isReader) assert.throws(() => slicer[method](options), refusal);
+          else await event(slicer[method](options).destroy(), 'close');
+        }
+      }
+      assert.deepEqual([String(await slicer.bytes(null)), slicer.refCount], [TEN, 0]);
+    });
+
     test('split() refuses a bad size, and more than a million parts', async () => {
       const { slicer } = make(Buffer.alloc(1_000_001));
       for (const size of [0, -1, 0.5, Number.NaN, undefined, 1]) {
@@ -274,7 +327,7 @@ forEachKind(({ make, isFile, bounded }) => {
   });
 
   describe('close()', () => {
-    test('finishes queued calls and ended write streams', async () => {
+    testWriting('finishes queued calls and ended write streams', async () => {
       const { slicer, root, stored } = make(Buffer.alloc(3 * MiB));
       const data = noise(3 * MiB);
       const written = slicer.write(data, 0, MiB, 0);
@@ -293,11 +346,12 @@ forEachKind(({ make, isFile, bounded }) => {
     test('resolves only after the callbacks of earlier calls', async () => {
       const { slicer, root } = make(TEN);
       const seen = [];
-      for (const method of ['write', 'read']) {
+      const methods = [isReader ? 'read' : 'write', 'read'];
+      for (const method of methods) {
         slicer[method](Buffer.alloc(1), 0, 1, 0, () => seen.push(method));
       }
       await root.close();
-      assert.deepEqual(seen, ['write', 'read']);
+      assert.deepEqual(seen, methods);
     });
 
     test('fails other open streams with ECLOSED, and waits for no consumer', async () => {
@@ -306,7 +360,7 @@ forEachKind(({ make, isFile, bounded }) => {
       await event(stalled, 'readable');
       const steps = slicer.chunks({ size: 10 });
       await steps.next();
-      const lives = [stalled, slicer.createReadStream(), slicer.createWriteStream()].map(lifeOf);
+      const lives = [stalled, slicer.createReadStream(), ...writers(slicer)].map(lifeOf);
       slicer.ref();
       await root.close();
       for (const life of lives) assert.deepEqual(await life, ['ECLOSED', 'close']);
@@ -320,11 +374,11 @@ forEachKind(({ make, isFile, bounded }) => {
       const client = piped.pipe(new PassThrough());
       await event(piped, 'pause');
       client.destroy();
-      const streams = [piped, slicer.createReadStream(), slicer.createWriteStream()];
+      const streams = [piped, slicer.createReadStream(), ...writers(slicer)];
       await Promise.all([...streams.map((stream) => event(stream, 'close')), root.close()]);
       assert.deepEqual(
         streams.map(({ errored }) => errored.code),
-        Array(3).fill('ECLOSED'),
+        Array(isReader ? 2 : 3).fill('ECLOSED'),
       );
     });
 
@@ -335,7 +389,7 @@ forEachKind(({ make, isFile, bounded }) => {
       assert.equal(String(Buffer.concat(await flow(stream))), TEN);
     });
 
-    test('rejects if one of the last writes fails', async () => {
+    testWriting('rejects if one of the last writes fails', async () => {
       for (const first of ['', 'ab']) {
         const { slicer, root } = make(TEN);
         const stream = slicer.createWriteStream({ end: 4 });

@@ -6,7 +6,7 @@ import type { WriteStream, WriteStreamOptions } from '../streams/write-stream.js
 import { type Done, ignore, toPromise } from '../support/async.js';
 import { toBuffer } from '../support/buffers.js';
 import { wrongType } from '../support/errors.js';
-import { toCount } from '../support/range.js';
+import { toCount, toOptions } from '../support/range.js';
 import { accessMode, confine } from './disk.js';
 import { Ending } from './ending.js';
 import { erase } from './erase.js';
@@ -140,12 +140,12 @@ export class RandomAccessFile extends EventEmitter {
 
   /** A Readable over a range of the file, as on a slicer: `end` is exclusive. */
   createReadStream(options?: ReadStreamOptions): ReadStream {
-    return readStream(this[kInner].lazy, options ?? {});
+    return readStream(this[kInner].lazy, toOptions(options));
   }
 
   /** A Writable over a range of the file, as on a slicer. */
   createWriteStream(options?: WriteStreamOptions): WriteStream {
-    return writeStream(this[kInner].lazy, options ?? {});
+    return writeStream(this[kInner].lazy, toOptions(options));
   }
 }
 

@@ -157,16 +157,16 @@ export class ReadStream extends Rewindable {
 
   /** @internal */
   override [Symbol.asyncIterator](): NodeJS.AsyncIterator<unknown> {
-    return ReadStream.prototype.iterator.call(this);
+    return ownIterator.call(this);
   }
 
   /** @internal */
   override destroy(error?: Error): this {
-    const { source, signal } = this[kFeed];
+    const { source, dead } = this[kFeed];
     // `open()` may have opened the file again.
     if (this.destroyed) source.letGo(source.openedHere && this.autoClose).catch(ignore);
-    // A consumer that breaks off is no failure, as in the original.
-    return super.destroy(error?.name === 'AbortError' && !signal?.aborted ? undefined : error);
+    // A consumer that breaks off is no failure, as in the original. A read that was aborted is one.
+    return super.destroy(error?.name === 'AbortError' && !dead ? undefined : error);
   }
 
   /** @internal */
@@ -182,5 +182,8 @@ export class ReadStream extends Rewindable {
     feed.stop(closeFile, (closeError) => callback(error ?? closeError));
   }
 }
+
+/** Out here, because the build renames a class that names itself. */
+const ownIterator: ReadStream['iterator'] = ReadStream.prototype.iterator;
 
 expose(ReadStream, ['bytesRead'], (stream) => stream[kFeed]);

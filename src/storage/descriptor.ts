@@ -80,7 +80,7 @@ export function refusal(stats: fs.Stats, syscall: string, path?: fs.PathLike): E
 /** Opens a file, and runs `prepare` on it. If that fails, or it is a pipe, no fd is left open. */
 export async function openFile<T>(
   path: fs.PathLike,
-  how: { flags: fs.OpenMode; mode?: number; allowFolder?: boolean },
+  how: { flags: fs.OpenMode; mode?: fs.Mode | undefined; allowFolder?: boolean },
   prepare: (fd: number) => T | Promise<T>,
 ): Promise<T> {
   const { flags, mode = 0o666, allowFolder } = how;

@@ -8,6 +8,8 @@ interface Owner {
   schedule<T>(task: Task<T>, syscall: string): Promise<T>;
   /** Frees the storage, after all that is scheduled. */
   free(): Promise<void>;
+  /** The error for what this storage can never do. */
+  refuse?: ((syscall: string) => Error | undefined) | undefined;
   ref?(): void;
   unref?(): void;
 }
@@ -29,8 +31,13 @@ export class Lifetime {
    */
   run<T>(syscall: string, task: Task<T>, held = false): Promise<T> {
     this.gathering?.();
-    if (held || !this.closing) return this.owner.schedule(task, syscall);
-    return this.owner.schedule(() => Promise.reject(usedAfterClose(syscall)), syscall);
+    const refusal = held ? undefined : this.refusal(syscall);
+    return this.owner.schedule(refusal ? () => Promise.reject(refusal) : task, syscall);
+  }
+
+  /** Why new work may not begin, if it may not. */
+  refusal(syscall: string): Error | undefined {
+    return this.closing ? usedAfterClose(syscall) : this.owner.refuse?.(syscall);
   }
 
   /** Makes `close()` reject. */
@@ -79,10 +86,11 @@ export class Hold {
 
   constructor(private readonly lifetime: Lifetime) {}
 
-  /** Returns the error if it is too late for that. */
+  /** Returns the error if the lifetime refuses. */
   take(syscall: string, interrupt: (reason: Error) => void): Error | undefined {
     const { lifetime } = this;
-    if (lifetime.closing) return usedAfterClose(syscall);
+    const refusal = lifetime.refusal(syscall);
+    if (refusal) return refusal;
     this.held = true;
     this.interrupt = interrupt;
     lifetime.holds.add(this);

@@ -16,6 +16,8 @@ export interface Source {
   readonly lifetime: Lifetime;
   /** Whether the data was seen to reach the storage's limit, which makes readers exact by default. */
   readonly sized?: boolean;
+  /** Whether a read costs so much, as a request does, that streams should make as few as they can. */
+  readonly dear?: boolean | undefined;
   /** Rejects if the data is not what it was at the start. */
   readonly verify?: Task | undefined;
   /** The storage again, if it is memory and so can also be used at once. */
@@ -26,5 +28,6 @@ export interface Source {
 export function narrow(source: Source, start: number, end: number, sized: boolean): Source {
   const memory = source.memory?.section(start, end);
   const storage = memory ?? new Section(source.storage, start, end);
-  return { storage, lifetime: source.lifetime, sized, verify: source.verify, memory };
+  const { lifetime, dear, verify } = source;
+  return { storage, lifetime, sized, dear, verify, memory };
 }

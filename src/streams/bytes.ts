@@ -2,16 +2,22 @@ import type { Source } from '../storage/source.js';
 import { fill } from '../storage/storage.js';
 import { allocate, copyOf, type OwnBuffer, trim } from '../support/buffers.js';
 import { partialRead } from '../support/errors.js';
-import type { ReadRangeOptions } from '../support/range.js';
-import { Cursor, rangeIn } from './cursor.js';
+import { type ReadRangeOptions, toSignal } from '../support/range.js';
+import { abortOf, Cursor, rangeIn } from './cursor.js';
+
+/** A read can't be called back, so one that a signal may stop goes in steps of this many bytes. */
+const STEP = 8 * 1024 * 1024;
 
 /** Reads a range as one piece. It takes no hold, so `close()` finishes it as it does a queued call. */
 export async function bytes(source: Source, options: ReadRangeOptions): Promise<OwnBuffer> {
+  const signal = toSignal(options);
   const cursor = new Cursor(source, rangeIn(source, options), async (start, left) => ({
-    bytes: await copyRange(source, start, start + left),
+    bytes: await copyRange(source, start, start + left, signal),
     rest: 'none',
   }));
+  throwIfAborted(signal);
   const piece = await cursor.peek();
+  throwIfAborted(signal);
   return piece.bytes.length > 0 ? piece.bytes : allocate(0);
 }
 
@@ -19,14 +25,25 @@ async function copyRange(
   { storage, memory }: Source,
   start: number,
   end: number,
+  signal: AbortSignal | undefined,
 ): Promise<OwnBuffer> {
   // At once, because a later write to memory does not wait for its turn.
   if (memory) return copyOf(memory.share(start, end));
   const target = allocate(Math.max(0, Math.min(end, await storage.size()) - start));
-  const count = await fill(storage, target, start);
+  let count = 0;
+  for (let reach = 0; count === reach && count < target.length; ) {
+    throwIfAborted(signal);
+    reach += signal ? STEP : target.length;
+    count += await fill(storage, target.subarray(count, reach), start + count);
+  }
   // Short is right only if the file has shrunk since it was measured.
   if (count < target.length && (await storage.size()) > start + count) {
     throw partialRead(start + count, start + target.length);
   }
   return trim(target, count);
+}
+
+function throwIfAborted(signal: AbortSignal | undefined): void {
+  const error = abortOf(signal);
+  if (error) throw error;
 }

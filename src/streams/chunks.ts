@@ -2,7 +2,7 @@ import type { Source } from '../storage/source.js';
 import { fill, type Storage } from '../storage/storage.js';
 import { allocate, type OwnBuffer, trim } from '../support/buffers.js';
 import { codeOf } from '../support/errors.js';
-import { type ReadRange, type ReadRangeOptions, toSize } from '../support/range.js';
+import { type ReadRange, type ReadRangeOptions, toSignal, toSize } from '../support/range.js';
 import { Cursor, type Fetch, rangeIn } from './cursor.js';
 
 /** The options of `chunks()`. */
@@ -15,31 +15,33 @@ const BLOCK_SIZE = 2 * 1024 * 1024;
 
 /** Checks the options at once. The reading starts with the first step. */
 export function chunks(source: Source, options: ChunksOptions): AsyncGenerator<Buffer, void> {
-  return iterate(source, rangeIn(source, options), toSize('size', options.size ?? BLOCK_SIZE));
+  const range = rangeIn(source, options);
+  return iterate(source, range, toSize('size', options.size ?? BLOCK_SIZE), toSignal(options));
 }
 
 async function* iterate(
   source: Source,
   range: ReadRange,
   size: number,
+  signal: AbortSignal | undefined,
 ): AsyncGenerator<Buffer, void> {
   // A whole number of chunks, so that none spans two blocks.
   const blockSize = size < BLOCK_SIZE ? BLOCK_SIZE - (BLOCK_SIZE % size) : size;
-  const cursor = new Cursor(source, range, alternating(source.storage, blockSize));
-  let closed = cursor.open((reason) => {
-    closed = reason;
+  const cursor = new Cursor(source, range, alternating(source.storage, blockSize), signal);
+  let stopped = cursor.open((reason) => {
+    stopped = reason;
   });
   try {
-    while (!closed && !cursor.atEnd) {
+    while (!stopped && !cursor.atEnd) {
       const block = await cursor.next();
       if (!cursor.atEnd) void cursor.peek();
-      for (let offset = 0; offset < block.length && !closed; offset += size) {
+      for (let offset = 0; offset < block.length && !stopped; offset += size) {
         yield block.subarray(offset, offset + size);
       }
     }
-    if (closed) throw closed;
+    if (stopped) throw stopped;
   } catch (error) {
-    throw closed ?? error;
+    throw stopped ?? error;
   } finally {
     await cursor.stop();
   }

@@ -1,9 +1,10 @@
 import { Hold } from '../storage/lifetime.js';
 import type { Source } from '../storage/source.js';
 import type { Storage } from '../storage/storage.js';
-import { ignore, nextTick, toCallback, turn } from '../support/async.js';
+import { ignore, nextTick, toCallback } from '../support/async.js';
 import { allocate, EMPTY, type OwnBuffer, trim } from '../support/buffers.js';
-import { partialRead } from '../support/errors.js';
+import { aborted, partialRead } from '../support/errors.js';
+import { Pace } from '../support/pace.js';
 import { type ReadRange, type ReadRangeOptions, toReadRange } from '../support/range.js';
 
 /** What follows a piece, as far as is known. After a read that came back short it is 'unsure'. */
@@ -17,14 +18,13 @@ export interface Piece {
 /** How a reader gets some of the `left` bytes at `position`. It runs in the cursor's turn. */
 export type Fetch = (position: number, left: number) => Promise<Piece>;
 
-/** Memory answers without I/O, so its readers step aside after this many bytes. */
-const BYTES_PER_TURN = 2 * 1024 * 1024;
-/** What even the smallest piece counts for. */
-const LEAST_WORK = 8 * 1024;
-
 /** The range that a reader's options ask for. It throws if they are bad. */
 export const rangeIn = (source: Source, options: ReadRangeOptions): ReadRange =>
   toReadRange(options, source.storage.limit, source.sized);
+
+/** The error for a signal that has been aborted. */
+export const abortOf = (signal: AbortSignal | undefined): Error | undefined =>
+  signal?.aborted ? aborted(signal.reason) : undefined;
 
 /** The plainest fetch: one read into memory of its own. */
 export function readOnce(storage: Storage, position: number, length: number): Promise<Piece> {
@@ -37,7 +37,8 @@ export function readOnce(storage: Storage, position: number, length: number): Pr
 
 /**
  * Walks through a range, piece by piece. Every reader is one of these and a kind of consumer, so
- * all agree on where the data ends, when it is short or has changed, and what `close()` does.
+ * all agree on where the data ends, when it is short or has changed, and what `close()` and an
+ * abort do.
  */
 export class Cursor {
   position = 0;
@@ -46,14 +47,19 @@ export class Cursor {
   private rest: Rest = 'more';
   /** The piece at `position`, once its read has begun. */
   private ahead: Promise<Piece> | undefined = undefined;
-  private workSinceTurn = 0;
+  /** Memory answers without I/O. */
+  private readonly pace: Pace | undefined;
+  private unwatch: () => void = ignore;
 
+  /** @param signal A Node stream gives none, because Node watches it. */
   constructor(
     private readonly source: Source,
     private readonly range: ReadRange,
     private readonly fetch: Fetch,
+    private readonly signal?: AbortSignal,
   ) {
     this.hold = new Hold(source.lifetime);
+    this.pace = source.memory && new Pace();
     this.moveTo(range.start, range.end);
   }
 
@@ -63,16 +69,23 @@ export class Cursor {
   }
 
   /**
-   * Holds the storage from now on, or returns the error if it is closed. A later `close()` spares a
-   * reader that has read its last byte. Any other it stops, after a call of `onClosed`.
+   * Holds the storage from now on, or returns the error if it is too late. An abort stops the
+   * cursor, after a call of `onStopped`. So does a `close()`, unless the last byte has been read.
    */
-  open(onClosed: (reason: Error) => void): Error | undefined {
-    return this.hold.take('read', (reason) =>
-      this.releaseIfOver(() => {
-        onClosed(reason);
-        void this.stop();
-      }),
-    );
+  open(onStopped: (reason: Error) => void): Error | undefined {
+    const { signal } = this;
+    const stopFor = (reason: Error): void => {
+      onStopped(reason);
+      void this.stop();
+    };
+    const refusal =
+      abortOf(signal) ??
+      this.hold.take('read', (reason) => this.releaseIfOver(() => stopFor(reason)));
+    if (refusal || !signal) return refusal;
+    const onAbort = (): void => stopFor(aborted(signal.reason));
+    signal.addEventListener('abort', onAbort);
+    this.unwatch = () => signal.removeEventListener('abort', onAbort);
+    return undefined;
   }
 
   /** Forgets what was read ahead, and what was known of the end. */
@@ -135,6 +148,7 @@ export class Cursor {
 
   /** Drops a read that has not started, waits for one that has, and lets go. */
   stop(): Promise<void> {
+    this.unwatch();
     return new Promise((resolve) => {
       this.hold.cancel(() => {
         this.hold.release();
@@ -144,14 +158,12 @@ export class Cursor {
   }
 
   private async read(position: number, end: number): Promise<Piece> {
-    const { memory, verify } = this.source;
-    if (this.workSinceTurn >= BYTES_PER_TURN) {
-      this.workSinceTurn = 0;
-      await turn();
-    }
+    const { pace, source } = this;
+    const { verify } = source;
+    if (pace?.due) await pace.stepAside();
     const piece: Piece =
       position < end ? await this.fetch(position, end - position) : { bytes: EMPTY, rest: 'none' };
-    if (memory) this.workSinceTurn += Math.max(LEAST_WORK, piece.bytes.length);
+    pace?.count(piece.bytes.length);
     // After the read, so that the check covers these bytes too.
     if (verify) await verify();
     const reached = position + piece.bytes.length;

@@ -1,7 +1,9 @@
 // What the read stream and the write stream share.
 // Not a named import, which would stop Node 12 and 14 from loading the module.
 import streams, { type Readable, type Writable } from 'node:stream';
+import type { Source } from '../storage/source.js';
 import { ignore } from '../support/async.js';
+import { illegalConstructor } from '../support/errors.js';
 
 export type Callback = (error?: Error | null) => void;
 
@@ -58,6 +60,12 @@ export const toNodeOptions = (given: StreamOptions & OwnOptions) => ({
   captureRejections: given.captureRejections,
   construct: given.construct,
 });
+
+/** A constructor's first step. The classes are exported for `instanceof`, and not for `new`. */
+export function fromSlicer(source: Source, method: string): Source {
+  if (!source?.lifetime) throw illegalConstructor(`a slicer's ${method}()`);
+  return source;
+}
 
 /** A constructor's last step. `refusal` is why the stream got no hold, if it got none. */
 export function begin(stream: Stream, refusal: Error | undefined, { signal }: StreamOptions): void {

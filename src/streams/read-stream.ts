@@ -4,11 +4,12 @@ import type { Storage } from '../storage/storage.js';
 import { type Done, nextTick, toCallback } from '../support/async.js';
 import { type ReadRangeOptions, toEnd } from '../support/range.js';
 import { Cursor, type Piece, rangeIn, readOnce } from './cursor.js';
-import { Growth } from './growth.js';
+import { type Growth, growthFor } from './growth.js';
 import {
   abandon,
   begin,
   fail,
+  fromSlicer,
   kState,
   type State,
   type StreamOptions,
@@ -18,7 +19,7 @@ import {
 /** The options of `createReadStream()`. */
 export interface ReadStreamOptions extends ReadRangeOptions, StreamOptions {
   /**
-   * The size of each read from a file, and of the stream's buffer. Default: Node's own, with
+   * The size of each read from a file or a reader, and of the stream's buffer. Default: Node's own, with
    * reads that grow while the consumer keeps up.
    */
   highWaterMark?: number | undefined;
@@ -68,7 +69,7 @@ export class ReadStream extends Readable {
   constructor(
     source: Source,
     options: ReadStreamOptions,
-    range = rangeIn(source, options),
+    range = rangeIn(fromSlicer(source, 'createReadStream'), options),
     apart?: ReadPlace,
   ) {
     super(toNodeOptions(options));
@@ -84,7 +85,7 @@ export class ReadStream extends Readable {
       place,
       storage: source.storage,
       cursor,
-      growth: grows ? new Growth() : undefined,
+      growth: grows ? growthFor(source) : undefined,
       step: 0,
       starved: false,
     };

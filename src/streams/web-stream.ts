@@ -1,35 +1,38 @@
 import type { Source } from '../storage/source.js';
-import type { ReadRangeOptions } from '../support/range.js';
-import { Cursor, rangeIn, readOnce } from './cursor.js';
-import { Growth } from './growth.js';
+import { type ReadRangeOptions, toSignal } from '../support/range.js';
+import { Cursor, type Fetch, rangeIn, readOnce } from './cursor.js';
+import { growthFor } from './growth.js';
 
 const USUAL_READ = 64 * 1024;
 
 /** A byte stream with no queue of its own: one pull is one read, and the first takes the hold. */
 export function webStream(source: Source, options: ReadRangeOptions): ReadableStream<Uint8Array> {
-  const growth = new Growth();
-  const cursor = new Cursor(source, rangeIn(source, options), (position, left) =>
-    readOnce(source.storage, position, growth.next(stream, USUAL_READ, left)),
-  );
+  const growth = growthFor(source);
+  const fetch: Fetch = (position, left) =>
+    readOnce(source.storage, position, growth.next(stream, USUAL_READ, left));
+  const cursor = new Cursor(source, rangeIn(source, options), fetch, toSignal(options));
   const stop = (): Promise<void> => {
     growth.release();
     return cursor.stop();
   };
+  let stopped: Error | undefined;
 
   const stream: ReadableStream<Uint8Array> = new ReadableStream({
     type: 'bytes',
     cancel: stop,
     async pull(controller) {
-      const fail = (error: unknown): void => {
-        growth.release();
-        controller.error(error);
+      const onStopped = (reason: Error): void => {
+        stopped = reason;
+        // The error waits for the read in flight, since the caller may answer it by closing the fd.
+        void stop().then(() => controller.error(reason));
       };
-      const refusal = growth.streak++ === 0 && cursor.open(fail);
+      const refusal = growth.streak++ === 0 && cursor.open(onStopped);
       if (refusal) throw refusal;
       const bytes = await cursor.next().catch(async (error) => {
         await stop();
-        throw error;
+        throw stopped ?? error;
       });
+      if (stopped) return;
       if (bytes.length > 0) controller.enqueue(bytes);
       if (!cursor.atEnd) return;
       void stop();

@@ -10,6 +10,7 @@ import {
   abandon,
   begin,
   type Callback,
+  fromSlicer,
   hush,
   kState,
   type State,
@@ -58,8 +59,9 @@ export class WriteStream extends Writable {
 
   /** @internal */
   constructor(source: Source, options: WriteStreamOptions, apart?: WritePlace) {
+    const { limit } = fromSlicer(source, 'createWriteStream').storage;
     const start = toCount('start', options.start ?? 0);
-    const end = toEnd(options.end) ?? source.storage.limit;
+    const end = toEnd(options.end) ?? limit;
     super(toNodeOptions(options));
     const place = apart ?? this;
     place.bytesWritten = 0;

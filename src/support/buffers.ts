@@ -22,6 +22,10 @@ export function toBuffer(name: string, view: unknown): Buffer {
   throw wrongType(name, 'a Buffer, TypedArray or DataView', view);
 }
 
+/** Not `instanceof`, which fails across realms such as Jest's, nor `util.types`, which bundles lack. */
+export const isBytes = (value: unknown): value is Uint8Array =>
+  ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array';
+
 export function isList(value: unknown): value is BufferList {
   if (!value || ArrayBuffer.isView(value)) return false;
   const { length, slice, copy } = value as BufferList;

@@ -12,16 +12,33 @@ function system(code: string, message: string, syscall: string, path?: unknown):
   return Object.assign(coded(code, `${code}: ${message}, ${syscall}`), { errno, syscall }, where);
 }
 
-function mustBe(name: string, expected: string, value: unknown): string {
-  const received = util.inspect(value, { depth: 0, maxArrayLength: 8, maxStringLength: 40 });
-  return `"${name}" must be ${expected}. Received ${received}`;
-}
+const shown = (value: unknown): string =>
+  util.inspect(value, { depth: 0, maxArrayLength: 8, maxStringLength: 40 });
+
+const mustBe = (name: string, expected: string, value: unknown): string =>
+  `"${name}" must be ${expected}. Received ${shown(value)}`;
 
 export const wrongType = (name: string, expected: string, value: unknown): Error =>
   coded('ERR_INVALID_ARG_TYPE', mustBe(name, expected, value), TypeError);
 
 export const outOfRange = (name: string, expected: string, value: unknown): Error =>
   coded('ERR_OUT_OF_RANGE', mustBe(name, expected, value), RangeError);
+
+export function badAnswer(expected: string, value: unknown): Error {
+  const message = `The reader's read() must give ${expected}. Received ${shown(value)}`;
+  return coded('ERR_INVALID_RETURN_VALUE', message, TypeError);
+}
+
+/** A callback would take a falsy reason for success. */
+export const orFalsyRejection = (reason: unknown): unknown =>
+  reason || coded('ERR_FALSY_VALUE_REJECTION', `The reader failed with ${shown(reason)}`);
+
+export const illegalConstructor = (instead: string): Error =>
+  coded('ERR_ILLEGAL_CONSTRUCTOR', `Illegal constructor. Use ${instead}`, TypeError);
+
+/** As Node's own, which it does not export. */
+export const aborted = (cause: unknown): Error =>
+  Object.assign(coded('ABORT_ERR', 'The operation was aborted'), { name: 'AbortError', cause });
 
 export function warnOfNoLimit(end: unknown): void {
   const message = `${mustBe('end', 'a number to limit a write stream', end)}, so there is no limit`;
@@ -52,6 +69,8 @@ export const usedAfterClose = (syscall: string): Error =>
 export const notReadable = (): Error => system('EBADF', 'the file is not open for reading', 'read');
 
 export const mayNotRead = (why: string, path: string): Error => system('EACCES', why, 'read', path);
+
+export const readOnly = (): Error => system('EROFS', "a reader can't be written to", 'write');
 
 export const noProgress = (): Error => system('EIO', 'no byte was taken', 'write');
 

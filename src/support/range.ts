@@ -1,5 +1,5 @@
 // Numbers are coerced and not type-checked, because fd-slicer takes numeric strings.
-import { outOfRange } from './errors.js';
+import { outOfRange, wrongType } from './errors.js';
 
 /** A range of bytes. Fractions round down. */
 export interface RangeOptions {
@@ -16,6 +16,8 @@ export interface ReadRangeOptions extends RangeOptions {
    * part that `split()` made.
    */
   exact?: boolean | undefined;
+  /** Stops the reading with an `AbortError`. */
+  signal?: AbortSignal | undefined;
 }
 
 export interface ReadRange {
@@ -24,6 +26,20 @@ export interface ReadRange {
   end: number;
   /** How many bytes the reading must give to be whole, if it is `exact` and has a bound. */
   length: number | undefined;
+}
+
+/** Or `bytes(2, 4)` would give all of the data. */
+export function toOptions<T extends object>(options: T | null | undefined): Partial<T> {
+  if (options === undefined || options === null) return {};
+  if (typeof options === 'object' && !Array.isArray(options)) return options;
+  throw wrongType('options', 'an object', options);
+}
+
+/** Goes by its members, as Node does, since a signal may come from another realm or a polyfill. */
+export function toSignal({ signal }: ReadRangeOptions): AbortSignal | undefined {
+  if (signal === undefined || signal === null) return undefined;
+  if (typeof signal.addEventListener === 'function' && 'aborted' in signal) return signal;
+  throw wrongType('signal', 'an AbortSignal', signal);
 }
 
 export function toCount(name: string, value: unknown, least = 0): number {

@@ -2,23 +2,13 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { MiB, noise, sameBytes, tempFile } from '../support/data.js';
 import { example, output } from '../support/programs.js';
-import { startS3 } from '../support/s3.js';
+import { SDK_ENV, startS3 } from '../support/s3.js';
 
 const PART = 5 * MiB;
 const data = noise(6 * PART + 1234);
 
 const upload = (path, s3) =>
-  example('s3-upload.js', [path, s3.url, 'bucket', 'key'], {
-    env: {
-      AWS_REGION: 'us-east-1',
-      AWS_PROFILE: undefined,
-      AWS_ACCESS_KEY_ID: 'dummy',
-      AWS_SECRET_ACCESS_KEY: 'dummy',
-      AWS_EC2_METADATA_DISABLED: 'true',
-      AWS_CONFIG_FILE: '/dev/null',
-      AWS_SHARED_CREDENTIALS_FILE: '/dev/null',
-    },
-  });
+  example('s3-upload.js', [path, s3.url, 'bucket', 'key'], { env: SDK_ENV });
 
 test('uploads a few parts at a time, shows progress, and retries a failed part', async () => {
   let failures = 1;

@@ -1,12 +1,15 @@
+import type { Blob } from 'node:buffer';
 import { writeFileSync } from 'node:fs';
 import { text } from 'node:stream/consumers';
 import fdSlicer, {
   type BufferList,
   type BufferSlicer,
   createFromFd,
+  createFromReader,
   type FdSlicer,
   open,
-  type Slice,
+  ReadStream,
+  Slice,
 } from 'fd-slicer-next';
 import Capacitor, { WriteStream } from 'fd-slicer-next/capacitor';
 import RandomAccessFile from 'fd-slicer-next/random-access-file';
@@ -39,7 +42,46 @@ export class WithOwnPending extends SeekStream {
   }
 }
 
+declare module 'fd-slicer-next' {
+  interface FdSlicer {
+    label?: string;
+  }
+  interface BufferSlicer {
+    uses?: number;
+  }
+  interface Slice {
+    attempts?: number;
+  }
+  interface ReadStream {
+    owner?: symbol;
+  }
+}
+
+export async function rightCalls(file: FdSlicer, blob: Blob, signal: AbortSignal, value: unknown) {
+  const label: string | undefined = (await open('file', 'w', 0o600)).label ?? createFromFd(0).label;
+  const more: number | undefined = fdSlicer.createFromBuffer(Buffer.alloc(0)).uses;
+  const owner: symbol | undefined = file.createReadStream().owner;
+  const parts = await (await open('file', { flags: 'w+', mode: 0o600, readAhead: true })).split(4);
+  const lengths: number[] = parts.map((part) => part.byteLength + (part.attempts ?? 0));
+  for (const part of parts) lengths.push(part.byteLength);
+  parts.push(file.slice(0, 0));
+  if (value instanceof Slice) lengths.push(value.end);
+  if (value instanceof ReadStream) lengths.push(value.pos);
+  await using remote = createFromReader({
+    size: blob.size,
+    read: async (at, length) => new Uint8Array(await blob.slice(at, at + length).arrayBuffer()),
+  });
+  const readers = [remote.chunks({ signal }), remote.readableWebStream({ signal })];
+  return [label, more, owner, readers, await remote.bytes({ signal }), new SeekStream(remote)];
+}
+
 export function wrongCalls(file: FdSlicer): void {
+  // @ts-expect-error: a range is an object
+  file.bytes(2, 4);
+  // @ts-expect-error: a reader gives bytes
+  createFromReader({ size: 1, read: async () => 'text' });
+  // @ts-expect-error: only a part is sure to have a length
+  file.slice(0, 1).byteLength.toFixed();
   // @ts-expect-error: a path is not an fd
   createFromFd('file');
   // @ts-expect-error: bounds are numbers

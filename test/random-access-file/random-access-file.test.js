@@ -22,6 +22,13 @@ async function ok(file, method, ...args) {
 const codeOf = async (...args) => (await called(...args))[0]?.code;
 const bytes = (text) => Buffer.from(text);
 
+test("a stream's options that are not an object are a TypeError", () => {
+  const file = new RandomAccessFile(tempFile('abc'));
+  for (const method of ['createReadStream', 'createWriteStream']) {
+    assert.throws(() => file[method](1, 2), { code: 'ERR_INVALID_ARG_TYPE' });
+  }
+});
+
 test('opens lazily, and the first write creates the file and its folders', async () => {
   const directory = tempDir();
   const file = new RandomAccessFile('../../a/b/file', { directory, rmdir: true });

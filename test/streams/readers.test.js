@@ -1,10 +1,11 @@
 // One rule for every reader: each of them in each situation, on each kind of slicer.
 import assert from 'node:assert/strict';
+import { getEventListeners } from 'node:events';
 import fs from 'node:fs';
 import { BufferList } from 'bl';
 import { createFromBuffer } from 'fd-slicer-next';
 import { KiB, MiB, noise, sameBytes } from '../support/data.js';
-import { turn } from '../support/events.js';
+import { turn, until } from '../support/events.js';
 import { limitReads, osError, replace } from '../support/fs-double.js';
 import { forEachKind, onFd } from '../support/kinds.js';
 import { drain, READERS } from '../support/readers.js';
@@ -44,7 +45,7 @@ async function isPending(promise) {
 
 const isPrefix = (bytes, data) => sameBytes(bytes, data.subarray(0, bytes.length));
 
-function ends({ open, needsBytes }, { make, isFile }, data) {
+function ends({ open, needsBytes }, { make, isFile, isReader }, data) {
   test('gives its range, cut at the end of the data, and lets go', async () => {
     const { slicer } = make(data);
     const { length } = data;
@@ -90,6 +91,18 @@ function ends({ open, needsBytes }, { make, isFile }, data) {
     sameBytes((await drain(open(slicer))).bytes, data);
   });
 
+  // A reader has told its size, so less is a failure for every view of it.
+  if (isReader) {
+    test('fails on data that is shorter than its size, exact or not', async () => {
+      const { slicer, path } = make(data);
+      fs.truncateSync(path, data.length - 1);
+      const { bytes, code } = await drain(open(slicer, { exact: false }));
+      assert.deepEqual([code, slicer.refCount], ['EPARTIALREAD', 0]);
+      isPrefix(bytes, data);
+    });
+    return;
+  }
+
   test('fails on a part that the file no longer fills, unless told otherwise', async () => {
     const { slicer, path } = make(NOISE.subarray(0, 1000));
     const [first, second] = await slicer.split(500);
@@ -115,7 +128,7 @@ const EDITS = {
   grown: (path) => fs.appendFileSync(path, 'more'),
 };
 
-function failures({ open, needsBytes }, { make }, data) {
+function changes({ open, needsBytes }, { make }, data) {
   for (const [change, edit] of Object.entries(EDITS)) {
     test(`with detectChanges, fails before its last bytes if the file is ${change} at any read`, async () => {
       for (const range of [{}, { end: data.length }]) {
@@ -141,7 +154,9 @@ function failures({ open, needsBytes }, { make }, data) {
       assert.equal((await drain(open(slicer, range))).code, 'ECHANGED');
     }
   });
+}
 
+function failures({ open }, { make }, data) {
   test('reports the failure of any read, lets go, and leaves the slicer working', async () => {
     for (let number = 0, hit = true; hit; number++) {
       const { slicer } = make(data);
@@ -258,6 +273,66 @@ function stopping({ open, step }, { make, isFile }, data, way) {
   });
 }
 
+function aborting({ open, step, isCall }, { make, isFile }, data) {
+  const listenersOf = (signal) => getEventListeners(signal, 'abort').length;
+
+  test('fails with an AbortError, and reads nothing, if its signal was aborted before', async () => {
+    const { slicer } = make(data);
+    const reads = atRead(-1);
+    const signal = AbortSignal.abort('why');
+    for (const range of [{ signal }, { signal, start: data.length }]) {
+      const expected = { name: 'AbortError', code: 'ABORT_ERR', cause: 'why' };
+      await assert.rejects(open(slicer, range).next(), expected);
+    }
+    assert.deepEqual([reads.count, slicer.refCount], [0, 0]);
+  });
+
+  test('lets go of its signal at the end, and refuses one that is none', async () => {
+    const { slicer } = make(data);
+    const { signal } = new AbortController();
+    sameBytes((await drain(open(slicer, { signal }))).bytes, data);
+    await until(() => listenersOf(signal) === 0);
+    const wrong = async () => open(slicer, { signal: new AbortController() }).next();
+    await assert.rejects(wrong, { code: 'ERR_INVALID_ARG_TYPE' });
+    assert.equal(slicer.refCount, 0);
+  });
+
+  if (!isCall) {
+    test('lets go after an abort between steps, though nobody reads on', async () => {
+      const { slicer } = make(NOISE, { maxChunkSize: step });
+      const controller = new AbortController();
+      const reader = open(slicer, { signal: controller.signal });
+      await reader.next();
+      controller.abort();
+      await until(() => slicer.refCount === 0 && listenersOf(controller.signal) === 0);
+      const { bytes, code } = await drain(reader);
+      assert.equal(code, 'ABORT_ERR');
+      // Node's own iterator may hand over what it had buffered.
+      assert.ok(bytes.length <= 2 * step);
+    });
+  }
+
+  if (!isFile) return;
+
+  test('fails with an AbortError after an abort during any read', async () => {
+    for (let number = 0; ; number++) {
+      const { slicer } = make(data);
+      const controller = new AbortController();
+      const reads = holdRead(number);
+      const draining = drain(open(slicer, { end: data.length, signal: controller.signal }));
+      const proceed = await Promise.race([reads.reached, draining.then(() => undefined)]);
+      if (!proceed) return assert.ok(number > 0);
+      controller.abort();
+      assert.ok(await isPending(draining));
+      proceed();
+      const { bytes, code } = await draining;
+      reads.restore();
+      assert.deepEqual([code, slicer.refCount], ['ABORT_ERR', 0]);
+      isPrefix(bytes, data);
+    }
+  });
+}
+
 /** The ways to stop a reader are known once there is one. */
 function waysOf({ open }) {
   const slicer = createFromBuffer(Buffer.from(TEN));
@@ -273,6 +348,8 @@ for (const reader of READERS) {
   describe(name, () => {
     forEachKind((kind) => {
       ends(reader, kind, data);
+      if (kind.isFile && !kind.isReader) changes(reader, kind, data);
+      aborting(reader, kind, data);
       if (kind.isFile) failures(reader, kind, data);
       closing(reader, kind, data);
       for (const way of waysOf(reader)) stopping(reader, kind, data, way);

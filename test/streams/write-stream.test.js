@@ -7,7 +7,7 @@ import { KiB, MiB, noise, sameBytes, tempFile } from '../support/data.js';
 import { openFd } from '../support/descriptors.js';
 import { called, event, lifeOf, turn } from '../support/events.js';
 import { gate, limitWrites, osError, replace, spy } from '../support/fs-double.js';
-import { forEachKind, onFd } from '../support/kinds.js';
+import { forEachWritableKind, onFd } from '../support/kinds.js';
 import { output, script, testOnLinux } from '../support/programs.js';
 
 const DOTS = '..........';
@@ -18,7 +18,7 @@ function progressOf(stream) {
   return seen;
 }
 
-forEachKind(({ make, isFile, bounded }) => {
+forEachWritableKind(({ make, isFile, bounded }) => {
   const CASES = [
     ['fills its range exactly', { start: 2, end: 6 }, ['ab', 'cd'], '..abcd....', [2, 4], 'finish'],
     ['rounds bounds down', { start: 1.9, end: 3.9 }, ['ab', 'c'], '.ab.......', [2], 'ETOOBIG'],

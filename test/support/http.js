@@ -23,6 +23,25 @@ export function request(url, { body, ...options } = {}) {
   });
 }
 
+/** Serves single ranges of `data`, each after `delay` ms. It counts the `requests` and the `bytes`. */
+export async function serveRanges(data, delay = 0) {
+  const server = { requests: 0, bytes: 0 };
+  server.url = await listen(({ headers }, response) => {
+    const [first, last] = headers.range.match(/\d+/g).map(Number);
+    const body = data.subarray(first, last + 1);
+    server.requests++;
+    server.bytes += body.length;
+    const answer = () => response.writeHead(206, { 'content-length': body.length }).end(body);
+    if (delay) setTimeout(answer, delay);
+    else answer();
+  });
+  return server;
+}
+
+export const rangeHeader = (position, length) => ({
+  range: `bytes=${position}-${position + length - 1}`,
+});
+
 /** Request options for a multipart form. Buffers are sent as files. */
 export function form(fields) {
   const boundary = 'a-boundary-that-no-data-holds';

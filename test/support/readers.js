@@ -62,14 +62,14 @@ export const READERS = [
     step: STEP,
     sharesMemory: true,
     open: (slicer, range) =>
-      overStream((signal) => slicer.createReadStream({ ...range, signal, highWaterMark: STEP })),
+      overStream((signal) => slicer.createReadStream({ signal, ...range, highWaterMark: STEP })),
   },
   {
     name: 'a read stream whose reads grow',
     step: STEP,
     sharesMemory: true,
     grows: true,
-    open: (slicer, range) => overStream((signal) => slicer.createReadStream({ ...range, signal })),
+    open: (slicer, range) => overStream((signal) => slicer.createReadStream({ signal, ...range })),
   },
   {
     name: 'a web stream',
@@ -117,7 +117,7 @@ export const READERS = [
     needsBytes: true,
     open: (slicer, { end, ...range } = {}) =>
       overStream(
-        (signal) => new SeekStream(slicer, { ...range, end: end && end - 1, signal }),
+        (signal) => new SeekStream(slicer, { signal, ...range, end: end && end - 1 }),
         (stream) => ({ 'its own close()': () => called(stream, 'close') }),
       ),
   },

@@ -1,6 +1,17 @@
 import { collect } from './events.js';
 import { listen } from './http.js';
 
+/** Keeps the SDK from looking for credentials anywhere. These are the ones that s3rver expects. */
+export const SDK_ENV = {
+  AWS_REGION: 'us-east-1',
+  AWS_PROFILE: undefined,
+  AWS_ACCESS_KEY_ID: 'S3RVER',
+  AWS_SECRET_ACCESS_KEY: 'S3RVER',
+  AWS_EC2_METADATA_DISABLED: 'true',
+  AWS_CONFIG_FILE: '/dev/null',
+  AWS_SHARED_CREDENTIALS_FILE: '/dev/null',
+};
+
 /** Undoes the `aws-chunked` encoding: a length in hex on a line, that many bytes, and so on. */
 function unchunk(sent) {
   const pieces = [];

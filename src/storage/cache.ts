@@ -1,0 +1,82 @@
+const CAPACITY = 1024 * 1024;
+const PAGES_PER_BLOCK = 32;
+
+/** Reads once from what lies behind a cache. The count may be short. */
+type Read = (target: Buffer, position: number) => Promise<number>;
+
+interface Block {
+  readonly memory: Buffer;
+  /** The range of the data that `memory` holds. */
+  start: number;
+  end: number;
+}
+
+/** The blocks of the option `readAhead`. */
+export class Cache {
+  /** The most recently used comes first. */
+  private readonly blocks: Block[] = [];
+
+  constructor(
+    private readonly blockSize: number,
+    private readonly fetch: Read,
+  ) {}
+
+  read(target: Buffer, position: number): Promise<number> {
+    // A longer read gains nothing from being copied through a block.
+    if (target.length > this.blockSize / 2) return this.fetch(target, position);
+    const block = this.use(position, position + target.length);
+    return block ? Promise.resolve(copy(block, target, position)) : this.load(target, position);
+  }
+
+  /** Copies as much of the start of `target` as one block holds, and returns the count. */
+  take(target: Buffer, position: number): number {
+    const block = this.use(position, position + 1);
+    return block ? copy(block, target, position) : 0;
+  }
+
+  clear(): void {
+    for (const block of this.blocks) block.end = block.start;
+  }
+
+  /**
+   * A miss near the end of a block continues a scan, and gets a longer block in its place. Any
+   * other miss reads just its own pages, which keeps random access cheap.
+   */
+  private async load(target: Buffer, position: number): Promise<number> {
+    const page = this.blockSize / PAGES_PER_BLOCK;
+    const scanned = this.use(position, position - 4 * page + 1);
+    const block = scanned ?? this.evict();
+    const start = position - (position % page);
+    const needed = Math.ceil((position + target.length - start) / page) * page;
+    const grown = scanned ? 4 * (scanned.end - scanned.start) : 0;
+    const memory = block.memory.subarray(0, Math.max(needed, grown));
+    // Empty while it loads, so a failed read leaves nothing behind.
+    block.start = block.end = start;
+    block.end += await this.fetch(memory, start);
+    if (block.end >= position + target.length) return copy(block, target, position);
+    // A short block does not prove that the data ends there. Only another read can say.
+    return this.fetch(target, position);
+  }
+
+  /** The block that starts no later than `start` and ends no earlier than `end`. */
+  private use(start: number, end: number): Block | undefined {
+    const { blocks } = this;
+    const index = blocks.findIndex((block) => block.start <= start && end <= block.end);
+    if (index < 0) return undefined;
+    const block = blocks[index] as Block;
+    for (let at = index; at > 0; at--) blocks[at] = blocks[at - 1] as Block;
+    blocks[0] = block;
+    return block;
+  }
+
+  private evict(): Block {
+    const { blocks, blockSize } = this;
+    const oldest = blocks.length === CAPACITY / blockSize ? blocks.pop() : undefined;
+    const block = oldest ?? { memory: Buffer.allocUnsafeSlow(blockSize), start: 0, end: 0 };
+    blocks.unshift(block);
+    return block;
+  }
+}
+
+const copy = ({ memory, start, end }: Block, target: Buffer, position: number): number =>
+  memory.copy(target, 0, position - start, Math.min(end, position + target.length) - start);
