@@ -59,5 +59,8 @@ export async function createFixtures() {
   await zip('stored.zip', ENTRIES, 2048, false);
   await zip('small.zip', ENTRIES, 2048, true);
   await zip('large.zip', 100, 1_000_000, true);
+  const periods = Buffer.concat(Array(65).fill(block), 64 * MiB);
+  const single = await makeZip([{ name: 'entry', data: periods, compress: false }]);
+  fs.writeFileSync(join(env.BENCH_INPUT, 'single.zip'), single);
   return { env, remove: cleanUp };
 }

@@ -1,9 +1,10 @@
 // A job has `contenders`, which each load one implementation, and `prepare`, which turns that into
 // `{ run, verify }`. The result is the time of `run`, or else what `figure` gives in the job's `unit`.
-// Ratios are to the first contender.
+// `counts` may add a remark. A `slow` job runs one round. Ratios are to the first contender.
 import { ENTRY_POINT_JOBS } from './entry-points.js';
 import { MEMORY_JOBS } from './memory.js';
 import { READ_JOBS } from './reads.js';
+import { REMOTE_JOBS } from './remote.js';
 import { WRITE_JOBS } from './writes.js';
 import { ZIP_JOBS } from './zips.js';
 
@@ -11,6 +12,7 @@ export const JOBS = {
   ...READ_JOBS,
   ...WRITE_JOBS,
   ...ZIP_JOBS,
+  ...REMOTE_JOBS,
   ...ENTRY_POINT_JOBS,
   ...MEMORY_JOBS,
 };

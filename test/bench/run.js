@@ -35,7 +35,8 @@ function measure(job, { name, label, earlier }, inputs) {
   const build = { BENCH_PACKAGE: earlier ?? 'fd-slicer-next', FD_SLICER_READ_AHEAD: '' };
   const env = { ...process.env, ...inputs, ...build };
   try {
-    const options = { env, encoding: 'utf8', stdio: 'pipe', timeout: SCALE * 120_000 };
+    const timeout = SCALE * (JOBS[job].slow ? 900_000 : 120_000);
+    const options = { env, encoding: 'utf8', stdio: 'pipe', timeout };
     return JSON.parse(execFileSync(process.execPath, ['--expose-gc', worker, job, name], options));
   } catch (error) {
     // Now and then Node 24 hangs in `process.exit()`, when all is done and checked.
@@ -57,13 +58,13 @@ try {
     `A trip to the thread pool takes ${trip.toFixed(1)} µs, and a fresh page ${page.toFixed(2)} µs.\n`,
   );
   console.log(
-    '| job | who | median | range | peak MiB | over ours |\n| --- | --- | --- | --- | --- | --- |',
+    '| job | who | median | range | peak MiB | over ours | counts |\n| --- | --- | --- | --- | --- | --- | --- |',
   );
-  for (const [job, { contenders, unit = 'ms' }] of Object.entries(JOBS)) {
+  for (const [job, { contenders, unit = 'ms', slow }] of Object.entries(JOBS)) {
     if (positionals.length > 0 && !positionals.some((part) => job.includes(part))) continue;
     const entrants = entrantsOf(contenders, earlier);
     const results = Object.fromEntries(entrants.map(({ label }) => [label, []]));
-    for (let round = 0; round < Number(values.rounds); round++) {
+    for (let round = 0; round < (slow ? 1 : Number(values.rounds)); round++) {
       for (let i = 0; i < entrants.length; i++) {
         const entrant = entrants[(i + round) % entrants.length];
         results[entrant.label].push(measure(job, entrant, fixtures.env));
@@ -74,12 +75,13 @@ try {
       const failure = results[label].find((result) => result.failure)?.failure;
       const times = timesOf(label);
       const cells = failure
-        ? [failure, '', '', '']
+        ? [failure, '', '', '', '']
         : [
             `${median(times).toFixed(1)} ${unit}`,
             `${Math.min(...times).toFixed(0)}-${Math.max(...times).toFixed(0)}`,
             median(results[label].map(({ peak }) => peak)).toFixed(0),
             (median(times) / median(timesOf(base))).toFixed(2),
+            results[label][0].counts ?? '',
           ];
       console.log(`| ${[label === entrants[0].label ? job : '', label, ...cells].join(' | ')} |`);
     }

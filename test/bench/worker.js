@@ -3,7 +3,9 @@ import fs from 'node:fs';
 import { JOBS } from './jobs.js';
 
 const { contenders, prepare } = JOBS[process.argv[2]];
-const { run, verify, figure } = await prepare(await contenders[process.argv[3]]());
+const implementation = await contenders[process.argv[3]]();
+if (!implementation) report({ failure: 'lacks this feature' });
+const { run, verify, figure, counts } = await prepare(implementation);
 const began = performance.now();
 await run();
 const ms = performance.now() - began;
@@ -11,5 +13,9 @@ const ms = performance.now() - began;
 const peak = Number(/VmHWM:\s*(\d+)/.exec(fs.readFileSync('/proc/self/status', 'utf8'))[1]) / 1024;
 const value = figure ? await figure() : ms;
 await verify?.();
-fs.writeSync(1, JSON.stringify({ value, peak }));
-process.exit(0);
+report({ value, peak, counts: counts?.() });
+
+function report(result) {
+  fs.writeSync(1, JSON.stringify(result));
+  process.exit(0);
+}

@@ -41,11 +41,11 @@ const readEntries = (openZip) =>
     await new Promise((resolve) => zip.on('end', resolve).readEntry());
   });
 
-/** Loads `dependent` unmodified, over each slicer. The switch is set for the rivals too. */
-function over(dependent, zip, switchedOn) {
+/** Loads `dependent` unmodified, over each slicer. The variable is set for the others too. */
+function over(dependent, zip, cached) {
   const slicers = { ours: SLICERS.ours, 'fd-slicer': SLICERS['fd-slicer'], floor: floor(zip) };
   return mapValues(slicers, (load) => () => {
-    if (switchedOn) process.env.FD_SLICER_READ_AHEAD = '1';
+    if (cached) process.env.FD_SLICER_READ_AHEAD = '1';
     const id = require.resolve('fd-slicer');
     require.cache[id] = { id, filename: id, loaded: true, exports: load() };
     return require(dependent);
@@ -83,19 +83,19 @@ const extracting = (name, count, size) => (extract) => {
 };
 
 export const ZIP_JOBS = {};
-for (const switchedOn of [false, true]) {
-  const how = switchedOn ? 'switch on' : 'by default';
+for (const cached of [false, true]) {
+  const how = cached ? 'FD_SLICER_READ_AHEAD=1' : 'by default';
   Object.assign(ZIP_JOBS, {
     [`yauzl 2 lists 10,000 entries, ${how}`]: {
-      contenders: over('yauzl2', 'stored.zip', switchedOn),
+      contenders: over('yauzl2', 'stored.zip', cached),
       prepare: listEntries,
     },
     [`yauzl 2 reads 10,000 entries, ${how}`]: {
-      contenders: over('yauzl2', 'stored.zip', switchedOn),
+      contenders: over('yauzl2', 'stored.zip', cached),
       prepare: (yauzl) => readEntries((path) => promisify(yauzl.open)(path, LAZY)),
     },
     [`extract-zip, 10,000 entries of 2 KiB, ${how}`]: {
-      contenders: over('extract-zip', 'small.zip', switchedOn),
+      contenders: over('extract-zip', 'small.zip', cached),
       prepare: extracting('small.zip', ENTRIES, 2048),
     },
   });
