@@ -1,5 +1,6 @@
 import { isBytes } from '../support/buffers.js';
 import {
+  answerTooLong,
   badAnswer,
   orFalsyRejection,
   outOfRange,
@@ -84,8 +85,7 @@ export class Remote implements Storage {
     const bytes = await call(() => this.reader.read(position, length));
     if (!isBytes(bytes)) throw badAnswer('a Uint8Array', bytes);
     if (bytes.length === 0) throw partialRead(position, position + length);
-    // A server that ignores `Range` sends the whole object, from byte 0.
-    if (bytes.length > length) throw badAnswer(`at most ${length} bytes`, bytes.length);
+    if (bytes.length > length) throw answerTooLong(length, bytes.length);
     target.set(bytes);
     return bytes.length;
   }
@@ -100,8 +100,9 @@ async function call(method: () => unknown): Promise<unknown> {
 }
 
 function checkedSizeOf(reader: Reader): number {
-  if (typeof reader?.read !== 'function')
+  if (typeof reader?.read !== 'function') {
     throw wrongType('reader.read', 'a function', reader?.read);
+  }
   const { size, close } = reader;
   if (close != null && typeof close !== 'function') {
     throw wrongType('reader.close', 'a function', close);

@@ -19,8 +19,8 @@ import {
 /** The options of `createReadStream()`. */
 export interface ReadStreamOptions extends ReadRangeOptions, StreamOptions {
   /**
-   * The size of each read from a file or a reader, and of the stream's buffer. Default: Node's own, with
-   * reads that grow while the consumer keeps up.
+   * The size of each read from a file or a reader, and of the stream's buffer. Default: Node's own,
+   * with reads that grow while the consumer keeps up.
    */
   highWaterMark?: number | undefined;
   /** Yield strings in this encoding. Default: yield Buffers. */

@@ -29,6 +29,10 @@ export function badAnswer(expected: string, value: unknown): Error {
   return coded('ERR_INVALID_RETURN_VALUE', message, TypeError);
 }
 
+/** Such a server sends the whole object from byte 0, so cutting the answer would give wrong bytes. */
+export const answerTooLong = (asked: number, given: number): Error =>
+  badAnswer(`at most ${asked} bytes (does the server ignore Range?)`, given);
+
 /** A callback would take a falsy reason for success. */
 export const orFalsyRejection = (reason: unknown): unknown =>
   reason || coded('ERR_FALSY_VALUE_REJECTION', `The reader failed with ${shown(reason)}`);
