@@ -29,14 +29,13 @@ async function* counted(stream) {
 try {
   for (const part of await file.split(PART_SIZE)) {
     const url = `${base}${size}-${mtimeMs}/${part.start}`;
-    const length = part.end - part.start;
     if ((await fetch(url, { method: 'HEAD' })).ok) {
-      advance(length);
+      advance(part.byteLength);
       continue;
     }
     const response = await fetch(url, {
       method: 'PUT',
-      headers: { 'content-length': length },
+      headers: { 'content-length': part.byteLength },
       body: counted(part.readableWebStream()),
       duplex: 'half',
       // Without these two, fetch keeps the whole body in memory in case of a redirect.

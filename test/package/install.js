@@ -1,31 +1,34 @@
 // Follows the manual's instructions under each package manager. Run through runtimes/drive.js.
-// The git URL gives what is committed.
+// The git URL and the clone give what is committed.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { MiB, noise, sameBytes } from '../support/data.js';
-import { fromManual } from '../support/manual.js';
+import { brokenLinks, fromManual, PAGES, read } from '../support/manual.js';
 import { ROOT, TEST_DIR } from '../support/programs.js';
 import { makeZip } from '../support/zip.js';
 import { manifest, nodeOf, Project, TARBALL, tool } from './projects.js';
 
 const NODE = nodeOf(26);
 const README = ['README.md', 'Cure a stalled unzip'];
-const CHECK = fromManual(...README, 'sh', 'swapped');
+const PAGE = 'docs/install.md';
+const SEVERAL = [PAGE, 'npm, with several versions of fd-slicer'];
+const CHECK = fromManual(PAGE, 'Checking that it worked', 'sh');
 const data = noise(3 * MiB);
 const archive = await makeZip([{ name: 'entry', data, compress: true }]);
 
 const MANAGERS = {
-  'npm 10': { npm: `${NODE} ${tool('npm-10/bin/npm-cli.js')}`, section: README },
-  'npm 12': { npm: `${NODE} ${tool('npm-12/bin/npm-cli.js')}`, section: README },
+  'npm 10': { npm: `${NODE} ${tool('npm-10/bin/npm-cli.js')}`, section: SEVERAL },
+  'npm 11': { npm: `${NODE} ${tool('npm-11/bin/npm-cli.js')}`, section: SEVERAL },
+  'npm 12': { npm: `${NODE} ${tool('npm-12/bin/npm-cli.js')}`, section: SEVERAL },
   'pnpm 10': {
     pnpm: `${NODE} ${tool('pnpm-10/bin/pnpm.cjs')}`,
-    section: ['docs/install.md', 'pnpm'],
+    section: [PAGE, 'pnpm'],
   },
-  'pnpm 12': { pnpm: tool('@pnpm/exe.linux-x64/pnpm'), section: ['docs/install.md', 'pnpm'] },
+  'pnpm 12': { pnpm: tool('@pnpm/exe.linux-x64/pnpm'), section: [PAGE, 'pnpm'] },
   'Yarn 1': {
     yarn: `${NODE} ${tool('yarn-1/bin/yarn.js')}`,
-    section: ['docs/install.md', 'Yarn 1'],
+    section: [PAGE, 'Yarn 1'],
     // Yarn 1 caches a tarball by its name and version.
     env: (registry, cache) => ({
       YARN_REGISTRY: registry,
@@ -36,7 +39,7 @@ const MANAGERS = {
   },
   'Yarn 4': {
     yarn: `${NODE} ${tool('yarn-4/bin/yarn.js')}`,
-    section: ['docs/install.md', 'Yarn 4'],
+    section: [PAGE, 'Yarn 4'],
     env: (registry) => ({
       YARN_NPM_REGISTRY_SERVER: registry,
       YARN_NODE_LINKER: 'node-modules',
@@ -47,8 +50,16 @@ const MANAGERS = {
   },
   Bun: {
     bun: join(TEST_DIR, 'runtimes/node_modules/@oven/bun-linux-x64/bin/bun'),
-    section: ['docs/install.md', 'Bun'],
+    section: [PAGE, 'Bun'],
   },
+};
+
+const CLEAN_INSTALL = {
+  npm: 'npm ci',
+  pnpm: 'pnpm install --frozen-lockfile',
+  // Yarn 4 takes this as its own `--immutable`.
+  yarn: 'yarn install --frozen-lockfile',
+  bun: 'bun install --frozen-lockfile',
 };
 
 async function assertExtracts(project, call) {
@@ -59,47 +70,139 @@ async function assertExtracts(project, call) {
 }
 const EXTRACT_ZIP = "require('extract-zip')('in.zip', { dir: process.cwd() + '/out' })";
 
-for (const [name, { section, env, ...command }] of Object.entries(MANAGERS)) {
-  test(`under ${name}, the manual's swap cures an installed project on Node 26`, async () => {
-    const dependencies = { 'extract-zip': '2.0.1', compressing: '1.10.6', multiparty: '4.0.0' };
-    const project = new Project(
-      { 'package.json': manifest(dependencies), 'in.zip': archive },
-      { ...command, node: NODE },
-      env,
-    );
-    const [manager] = Object.keys(command);
-    await project.run(`${manager} install`);
-    assert.equal(await project.run(CHECK), 'NOT swapped');
+const UNZIPPERS = { 'extract-zip': '2.0.1', compressing: '1.10.6' };
+const checkOf = (chain) => CHECK.replace('extract-zip yauzl', chain);
 
-    if (manager === 'pnpm') project.write('pnpm-workspace.yaml', fromManual(...section, 'yaml'));
-    else project.merge(fromManual(...section, 'json').replaceAll('/ABSOLUTE/PATH', project.folder));
-    await project.run(fromManual(...section, 'sh', `${manager} install`));
-    assert.equal(await project.run(CHECK), 'swapped');
-    await assertExtracts(project, EXTRACT_ZIP);
-    await assertExtracts(project, "require('compressing').zip.uncompress('in.zip', 'out')");
-    // A dependent of fd-slicer 0.x keeps it.
-    assert.equal(
-      await project.run(CHECK.replace('extract-zip yauzl', 'multiparty')),
-      'NOT swapped',
-    );
+function projectUnder(name, dependencies) {
+  const { section, env, ...command } = MANAGERS[name];
+  const files = { 'package.json': manifest(dependencies), 'in.zip': archive };
+  return new Project(files, { ...command, node: NODE }, env);
+}
+
+/** Installs a project, follows a section of the manual, hands the project over, and undoes it all. */
+async function follow(name, section, dependencies, check) {
+  const manager = name.split(' ')[0].toLowerCase();
+  const project = projectUnder(name, dependencies);
+  const assertCured = async (cured) => {
+    assert.equal(await cured.run(CHECK), 'swapped');
+    await assertExtracts(cured, EXTRACT_ZIP);
+    await assertExtracts(cured, "require('compressing').zip.uncompress('in.zip', 'out')");
+    await check?.(cured);
+  };
+  await project.run(`${manager} install`);
+  assert.equal(await project.run(CHECK), 'NOT swapped');
+
+  const lock = name === 'pnpm 12' && fs.readFileSync(project.path('pnpm-lock.yaml'));
+  if (manager === 'pnpm') project.write('pnpm-workspace.yaml', fromManual(...section, 'yaml'));
+  else project.merge(fromManual(...section, 'json'));
+  const install = fromManual(...section, 'sh', `${manager} install`);
+  const printed = await project.run(install);
+  await assertCured(project);
+
+  const clone = project.handOver();
+  await clone.run(CLEAN_INSTALL[manager]);
+  await assertCured(clone);
+
+  clone.write('package.json', manifest(dependencies));
+  if (lock) clone.write('pnpm-lock.yaml', lock);
+  await clone.run(`rm -f pnpm-workspace.yaml\n${install}\nrm -r vendor`);
+  assert.equal(await clone.run(CHECK), 'NOT swapped');
+  await clone.handOver().run(CLEAN_INSTALL[manager]);
+  return printed;
+}
+
+for (const [name, { section, npm }] of Object.entries(MANAGERS)) {
+  test(`under ${name}, the manual's swap cures a project and its clone on Node 26, and can be undone`, async () => {
+    await follow(name, section, { ...UNZIPPERS, multiparty: '4.0.0' }, async (project) => {
+      // A dependent of fd-slicer 0.x keeps it.
+      assert.equal(await project.run(checkOf('multiparty')), 'NOT swapped');
+    });
+  });
+
+  if (!npm) continue;
+
+  test(`under ${name}, so does the README's`, async () => {
+    const listed = (await follow(name, README, UNZIPPERS)).match(/fd-slicer2?@\S+/g);
+    assert.ok(listed.length >= 4);
+    for (const entry of listed) assert.match(entry, /fd-slicer-next/);
+  });
+
+  test(`under ${name}, the variant replaces two versions of fd-slicer 1.x`, async () => {
+    const dependencies = { ...UNZIPPERS, 'extract-zip': '1.6.7', multiparty: '4.2.1' };
+    const project = projectUnder(name, dependencies);
+    await project.run('npm install');
+    project.merge(fromManual(...SEVERAL, 'json'));
+    assert.match((await project.start('npm install; npm ls fd-slicer').done).stdout, /invalid/);
+    await project.run(fromManual(...SEVERAL, 'sh'));
+    const clone = project.handOver();
+    await clone.run('npm ci && npm ls fd-slicer');
+    for (const check of [CHECK, checkOf('multiparty')])
+      assert.equal(await clone.run(check), 'swapped');
+  });
+
+  test(`under ${name}, both npm recipes work in a project that was never installed`, async () => {
+    for (const section of [README, SEVERAL]) {
+      const project = projectUnder(name, UNZIPPERS);
+      project.merge(fromManual(...section, 'json'));
+      await project.run('npm install');
+      assert.equal(await project.run(CHECK), 'swapped');
+    }
   });
 }
 
-test('the git URL works under npm 10, and the check fails on a package with no build', async () => {
-  const project = new Project(
-    { 'package.json': manifest({ 'extract-zip': '2.0.1' }), 'in.zip': archive },
-    { npm: MANAGERS['npm 10'].npm, node: NODE },
-    // The package builds itself as it installs.
-    { npm_config_ignore_scripts: 'false' },
+test('overriding yauzl cures the stall too', async () => {
+  const project = projectUnder('npm 12', { 'extract-zip': '2.0.1' });
+  await project.run('npm install');
+  assert.equal(
+    await project.run('node -e "$1"', `${EXTRACT_ZIP}.then(() => console.log('done'))`),
+    '',
   );
-  const url = `git+file://${join(ROOT, '.git')}`;
-  project.merge(fromManual(...README, 'json').replaceAll(`file:/ABSOLUTE/PATH/${TARBALL}`, url));
+  project.merge(fromManual(PAGE, 'Curing the stall with yauzl 3', 'json'));
   await project.run('npm install');
   await assertExtracts(project, EXTRACT_ZIP);
-  await project.run('rm -r node_modules/fd-slicer/dist');
-  const { status, stdout } = await project.start(CHECK).done;
-  assert.deepEqual([status, stdout], [1, '']);
 });
+
+test('playwright-core 1.57 has a copy of fd-slicer that npm does not see', async () => {
+  const project = projectUnder('npm 12', { 'playwright-core': '1.57.0' });
+  await project.run('npm install');
+  assert.doesNotMatch(await project.run('npm ls --all'), /fd-slicer/);
+  // fd-slicer's message for ETOOBIG.
+  await project.run("grep -rq 'maximum file length exceeded' node_modules/playwright-core/lib");
+});
+
+test("the README's commands work in a fresh clone, and its links in the installed package", async () => {
+  const clone = new Project({}, {}, { npm_config_ignore_scripts: 'false' });
+  await clone.run('rm -r vendor && git clone -q "$1" .', ROOT);
+  const [demo, tests] = fromManual('README.md', 'fd-slicer-next', 'sh').trim().split('\n');
+  assert.match(await clone.run(demo), /sums match/);
+  // To run these here would run every test twice.
+  for (const command of tests.split(' && ')) assert.ok(read('.ci/run').includes(`\n${command}\n`));
+  await clone.run(fromManual(...README, 'sh', 'npm pack'));
+
+  const project = projectUnder('npm 12', {});
+  await project.run('cp "$1"/*.tgz vendor', clone.folder);
+  await project.run(/`(npm install \.\/.*?)`/.exec(read('README.md'))[1]);
+  const installed = project.path('node_modules/fd-slicer-next');
+  for (const page of PAGES) assert.deepEqual(brokenLinks(installed, page), [], page);
+});
+
+for (const name of ['npm 10', 'npm 11']) {
+  test(`the git URL works under ${name}, and the check fails on a package with no build`, async () => {
+    const project = new Project(
+      { 'package.json': manifest({ 'extract-zip': '2.0.1' }), 'in.zip': archive },
+      { npm: MANAGERS[name].npm, node: NODE },
+      // The package builds itself as it installs.
+      { npm_config_ignore_scripts: 'false' },
+    );
+    const url = `git+file://${join(ROOT, '.git')}`;
+    project.merge(fromManual(...README, 'json').replaceAll(`file:${TARBALL}`, url));
+    await project.run('npm install');
+    await assertExtracts(project, EXTRACT_ZIP);
+    await project.run('rm -r node_modules/fd-slicer/dist');
+    const { status, stdout } = await project.start(CHECK).done;
+    assert.deepEqual([status, stdout], [1, '']);
+  });
+}
 
 test('publint and attw find nothing in the tarball', async () => {
   const project = new Project({});

@@ -12,7 +12,8 @@ export const tool = (path) => join(TEST_DIR, 'toolchains/node_modules', path);
 const kept = fs.mkdtempSync(join(os.tmpdir(), 'slicer-pack-'));
 process.on('exit', () => fs.rmSync(kept, { recursive: true }));
 execSync(`npm pack --silent --pack-destination ${kept}`, { cwd: ROOT });
-export const TARBALL = fs.readdirSync(kept)[0];
+const [NAME] = fs.readdirSync(kept);
+export const TARBALL = `vendor/${NAME}`;
 
 // Every manager is pointed at npm's registry, with scripts and telemetry off.
 const registry = String(execSync('npm config get registry')).trim();
@@ -30,13 +31,14 @@ export class Project {
 
   /** `commands` maps names, such as `npm`, to the command lines that they stand for here. */
   constructor(files, commands = {}, env = {}) {
+    this.setUp = [commands, env];
     const bin = tempDir();
     for (const [name, line] of Object.entries(commands)) {
       fs.writeFileSync(join(bin, name), `#!/bin/sh\nexec ${line} "$@"\n`, { mode: 0o755 });
     }
     const own = typeof env === 'function' ? env(registry, tempDir()) : env;
     this.env = { ...ENV, PATH: bin + delimiter + ENV.PATH, ...own };
-    fs.copyFileSync(join(kept, TARBALL), this.path(TARBALL));
+    this.write(TARBALL, fs.readFileSync(join(kept, NAME)));
     for (const [name, content] of Object.entries(files)) this.write(name, content);
   }
 
@@ -56,6 +58,19 @@ export class Project {
       manifest[key] = { ...manifest[key], ...entries };
     }
     this.write('package.json', JSON.stringify(manifest));
+  }
+
+  /**
+   * What a teammate gets: the files that would be committed, at another path. This project is
+   * removed, so that nothing can still lead to it.
+   */
+  handOver() {
+    const copy = new Project({}, ...this.setUp);
+    const isCommitted = (path) => !/\/(node_modules|\.yarn)$/.test(path);
+    fs.rmSync(copy.path('vendor'), { recursive: true });
+    fs.cpSync(this.folder, copy.folder, { recursive: true, filter: isCommitted });
+    fs.rmSync(this.folder, { recursive: true });
+    return copy;
   }
 
   start(line, ...args) {

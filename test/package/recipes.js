@@ -1,13 +1,13 @@
 // Installs the recipes of the capacitor's and random access's pages under real dependents.
-// Run through runtimes/drive.js.
+// Run through runtimes/drive.js, after install.js.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
-import { fromManual } from '../support/manual.js';
+import { fromManual, PAGES, read, snippetsIn, taken } from '../support/manual.js';
 import { manifest, nodeOf, Project, tool } from './projects.js';
 
 const program = (name) => fs.readFileSync(new URL(name, import.meta.url));
 
-/** An installed project with `dependencies` in which the recipe under `heading` stands in for the package `name`. */
+/** A clean clone of a project with `dependencies` in which the recipe under `heading` stands in for the package `name`. */
 async function follow(page, heading, name, dependencies, files, npm) {
   const block = (language, text) => fromManual(page, heading, language, text);
   const project = new Project(
@@ -22,7 +22,9 @@ async function follow(page, heading, name, dependencies, files, npm) {
   await project.run('npm install');
   project.merge(block('json', 'overrides'));
   await project.run('npm install');
-  return project;
+  const clone = project.handOver();
+  await clone.run('npm ci');
+  return clone;
 }
 
 for (const version of [13, 14, 15, 16, 17]) {
@@ -84,3 +86,11 @@ for (const [name, version] of [
     }
   });
 }
+
+test('these tests and those of install.js have run every snippet that npm test does not', () => {
+  const snippets = PAGES.flatMap((page) => snippetsIn(read(page)));
+  const left = snippets.filter(
+    ({ language, code }) => !/^[jt]s$/.test(language) && !taken.has(code),
+  );
+  assert.deepEqual(left, []);
+});
