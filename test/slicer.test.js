@@ -5,6 +5,7 @@ import { reactive } from '@vue/reactivity';
 import { ReadStream, Slice, Slicer, WriteStream } from 'fd-slicer-next';
 import { MiB, noise, sameBytes } from './support/data.js';
 import { called, collect, event, flow, lifeOf, turn } from './support/events.js';
+import { afterTurn, replace } from './support/fs-double.js';
 import { forEachKind } from './support/kinds.js';
 import { nodeMajor } from './support/programs.js';
 
@@ -149,6 +150,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
     });
 
     test('a loop of calls lets the event loop turn', async () => {
+      replace('read', afterTurn);
       const { slicer } = make(TEN);
       await slicer.read(Buffer.alloc(1), 0, 1, 0);
       let turned = false;

@@ -6,12 +6,17 @@ import { BufferList } from 'bl';
 import { createFromBuffer } from 'fd-slicer-next';
 import { KiB, MiB, noise, sameBytes } from '../support/data.js';
 import { turn, until } from '../support/events.js';
-import { limitReads, osError, replace } from '../support/fs-double.js';
+import { afterTurn, limitReads, osError, replace } from '../support/fs-double.js';
 import { forEachKind, onFd } from '../support/kinds.js';
 import { drain, READERS } from '../support/readers.js';
 
 const TEN = '0123456789';
 const NOISE = noise(8 * MiB);
+
+/** A reader that waits for the disk turns the event loop by itself. This one leaves it to the slicer. */
+function atOnce(_real, fd, buffer, offset, length, position, callback) {
+  callback(null, fs.readSync(fd, buffer, offset, Math.min(length, MiB), position));
+}
 
 /** Puts `double(proceed, callback)` in the place of the read with this number, and counts them all. */
 function atRead(number, double) {
@@ -357,6 +362,7 @@ for (const reader of READERS) {
       // Over a buffer these have all their bytes at once, as fd-slicer's stream has.
       if (!kind.isFile && (isCall || sharesMemory)) return;
       test('lets the event loop turn', async () => {
+        replace('read', kind.isReader ? atOnce : afterTurn);
         const reading = open(kind.make(NOISE).slicer);
         let turned = false;
         setImmediate(() => {

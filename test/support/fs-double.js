@@ -14,6 +14,9 @@ export function replace(name, double) {
   return restore;
 }
 
+/** A double that lets waiting immediates run first. A quick disk may otherwise answer before them. */
+export const afterTurn = (real, ...args) => setImmediate(real, ...args);
+
 /** Records calls as `{ name, args }`, and the most that were ever in flight. */
 export function spy(...names) {
   const calls = [];
