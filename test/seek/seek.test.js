@@ -7,7 +7,7 @@ import ReadStream from 'fd-slicer-next/seek';
 import { dice, MiB, noise, sameBytes, tempDir, tempFile } from '../support/data.js';
 import { fdsOn, openFd } from '../support/descriptors.js';
 import { called, collect, event, flow, lifeOf, slowSink, turn, until } from '../support/events.js';
-import { gate, limitReads, osError, replace, spy } from '../support/fs-double.js';
+import { afterTurn, gate, limitReads, osError, replace, spy } from '../support/fs-double.js';
 import { forEachKind, onFd } from '../support/kinds.js';
 import { output, script } from '../support/programs.js';
 
@@ -68,7 +68,7 @@ test('a missing file, a directory and an aborted signal are errors', async () =>
 });
 
 /** For a test that must act before the end of the file is known. Deno's reads can answer sooner. */
-const slowDownReads = () => replace('read', (real, ...args) => setImmediate(real, ...args));
+const slowDownReads = () => replace('read', afterTurn);
 
 test('a seek forward within the buffer does no I/O', async () => {
   slowDownReads();

@@ -4,7 +4,7 @@ import { PassThrough, Readable, Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { KiB, MiB, noise, sameBytes, tempFile } from '../support/data.js';
 import { collect, event, flow, lifeOf, slowSink, turn, until } from '../support/events.js';
-import { gate, limitReads, osError, replace, spy } from '../support/fs-double.js';
+import { afterTurn, gate, limitReads, osError, replace, spy } from '../support/fs-double.js';
 import { forEachKind, onFd } from '../support/kinds.js';
 import { isNode, output, script, testIf } from '../support/programs.js';
 
@@ -296,7 +296,7 @@ describe('the size of reads', () => {
     const data = noise(8 * MiB);
     const { slicer } = onFd(data);
     // A disk that is slower than the consumer, which Deno's may not be.
-    replace('read', (real, ...args) => setImmediate(real, ...args));
+    replace('read', afterTurn);
     const iterated = [];
     for await (const chunk of slicer.createReadStream()) iterated.push(chunk);
     for (const chunks of [await flow(slicer.createReadStream()), iterated]) {

@@ -394,7 +394,7 @@ for (const reader of READERS) {
           // A disk that is slower than the consumer, which Deno's may not be.
           let failing = false;
           const restore = replace('read', (real, ...args) =>
-            failing ? setImmediate(args.at(-1), osError('EIO')) : setImmediate(real, ...args),
+            failing ? setImmediate(args.at(-1), osError('EIO')) : afterTurn(real, ...args),
           );
           const reading = open(slicer);
           await drain(reading, 40);
