@@ -9,7 +9,8 @@ import { Lifetime } from './storage/lifetime.js';
 import { type Pend, Queue } from './storage/queue.js';
 import { CachedFile, cachesByDefault } from './storage/read-ahead.js';
 import { kSource } from './storage/source.js';
-import { ignore, nextTick, type Task, toCallback, toPromise } from './support/async.js';
+import { ignore, type Task, toCallback, toPromise } from './support/async.js';
+import { sureTick } from './support/event-loop.js';
 
 /** The options of any slicer over a file. */
 export interface FileOptions {
@@ -115,7 +116,7 @@ export function setUpQueue(
       toPromise((done) =>
         toCallback(queue.run(guarded.close), (error) =>
           // A tick later, as the 'error' of a stream that has just failed is.
-          nextTick(() => {
+          sureTick(() => {
             done(error);
             announce(slicer, error);
           }),
@@ -125,7 +126,7 @@ export function setUpQueue(
 }
 
 function announce(slicer: QueuedSlicer, error: Error | null): void {
-  const everyone = [slicer, ...(slicer[kListeningViews] ?? [])];
+  const everyone = [slicer, ...Array.from(slicer[kListeningViews] ?? [])];
   slicer[kListeningViews]?.clear();
   if (!error) {
     for (const emitter of everyone) emitter.emit('close');

@@ -1,7 +1,7 @@
-import { EventEmitter } from 'node:events';
-import util from 'node:util';
+import type { InspectOptions } from 'node:util';
 import { asView, type Loosen } from './compat/arguments.js';
 import { callAtOnce } from './compat/buffer-calls.js';
+import { hideEagain } from './compat/eagain.js';
 import { readStream, withContext, writeStream } from './compat/streams.js';
 import { kSource, narrow, type Source } from './storage/source.js';
 import { writeAll } from './storage/storage.js';
@@ -20,6 +20,7 @@ import {
   takeCallback,
 } from './support/call.js';
 import { illegalConstructor, invalidUnref, outOfRange } from './support/errors.js';
+import { EventEmitter, NativePromise, util } from './support/host.js';
 import { type ReadRangeOptions, toCount, toEnd, toOptions, toSize } from './support/range.js';
 
 /**
@@ -81,7 +82,10 @@ export abstract class Slicer extends EventEmitter {
     return reading.then((bytesRead) => ({ bytesRead, buffer }));
   }
 
-  /** Writes from `buffer`, as `fs.write` does, except that a short write is continued. */
+  /**
+   * Writes from `buffer`, as `fs.write` does, except that a short write is continued. The count is
+   * short with no error only if a non-blocking fd has filled up.
+   */
   write<T extends NodeJS.ArrayBufferView>(
     buffer: T,
     offset: number,
@@ -99,8 +103,8 @@ export abstract class Slicer extends EventEmitter {
   ): Promise<{ bytesWritten: number; buffer: T }>;
   write<T>(buffer: T, ...args: unknown[]): unknown {
     const callback = takeCallback<T>(args);
-    if (callback) return call(this, 'write', buffer, args, callback, this[kLoosen]);
-    return new Promise((resolve, reject) => {
+    if (callback) return call(this, 'write', buffer, args, hideEagain(callback), this[kLoosen]);
+    return new NativePromise((resolve, reject) => {
       call(this, 'write', buffer, args, (error, bytesWritten) => {
         if (!error) resolve({ bytesWritten, buffer });
         else reject(bytesWritten > 0 ? Object.assign(error, { bytesWritten }) : error);
@@ -188,7 +192,7 @@ export abstract class Slicer extends EventEmitter {
   }
 
   /** @internal */
-  [Symbol.for('nodejs.util.inspect.custom')](depth: number, options: util.InspectOptions): string {
+  [Symbol.for('nodejs.util.inspect.custom')](depth: number, options: InspectOptions): string {
     const { name } = this.constructor;
     if (depth < 0) return `[${name}]`;
     const closed = this[kSource]?.lifetime.closing && { closed: true };

@@ -12,7 +12,15 @@ import { fdsOn, openFd } from './support/descriptors.js';
 import { called, collect, event, flow, lifeOf, turn } from './support/events.js';
 import { gate, limitWrites, osError, replace, spy } from './support/fs-double.js';
 import { onFd } from './support/kinds.js';
-import { isNode, isWindows, output, script, testIf, testOnLinux } from './support/programs.js';
+import {
+  isLong,
+  isNode,
+  isWindows,
+  output,
+  script,
+  testIf,
+  testOnLinux,
+} from './support/programs.js';
 
 const TEN = '0123456789';
 
@@ -72,15 +80,61 @@ describe('the descriptor', () => {
 
   // Node 18.18.0 writes through io_uring, which waits for room in the pipe.
   testIf(process.platform === 'linux' && isNode && process.version !== 'v18.18.0')(
-    'and so it does on a non-blocking pipe that fills up',
+    'on a non-blocking pipe that fills up, the callback gets the count alone',
     async () => {
       const pipe = join(tempDir(), 'pipe');
       execFileSync('mkfifo', [pipe]);
       const fd = openFd(pipe, fs.constants.O_RDWR | fs.constants.O_NONBLOCK);
       const [data, found] = [noise(100_000), Buffer.alloc(100_000)];
       const [error, count] = await called(createFromFd(fd), 'write', data, 0, data.length, null);
-      assert.equal(error.code, 'EAGAIN');
+      assert.deepEqual([error, count > 0 && count < data.length], [null, true]);
       sameBytes(found.subarray(0, fs.readSync(fd, found)), data.subarray(0, count));
+    },
+  );
+
+  test('EAGAIN is an error if no byte was stored, and always for a promise', async () => {
+    const { slicer, stored } = onFd('');
+    limitWrites((position) => 4 - position, 'EAGAIN');
+    const ten = Buffer.from(TEN);
+    assert.deepEqual(await called(slicer, 'write', ten, 0, 10, 0), [null, 4, ten]);
+    const [error, count] = await called(slicer, 'write', ten, 4, 6, 4);
+    assert.deepEqual([error.code, count, String(stored())], ['EAGAIN', 0, '0123']);
+    await assert.rejects(slicer.write(ten, 0, 10, 1), { code: 'EAGAIN', bytesWritten: 3 });
+  });
+
+  testIf(isLong)('one read() of 1.25 GiB gives it all', async () => {
+    const { slicer, fd } = onFd('');
+    const target = Buffer.alloc(1280 * MiB);
+    fs.writeSync(fd, 'end', target.length - 3);
+    const [error, count] = await called(slicer, 'read', target, 0, target.length, 0);
+    assert.deepEqual([error, count, String(target.subarray(-3))], [null, target.length, 'end']);
+  });
+
+  testIf(!isWindows)(
+    'a read() is one call of fs up to 2 GiB, and goes on in steps past that',
+    async () => {
+      const { slicer } = onFd('');
+      // Its pages are never touched.
+      const target = Buffer.allocUnsafeSlow(3072 * MiB);
+      const step = 2048 * MiB - 4096;
+      const read = async (length, size, failsAt) => {
+        const steps = [];
+        const restore = replace('read', (_real, _fd, into, offset, asked, position, callback) => {
+          steps.push([into.byteOffset + offset, position]);
+          callback(position === failsAt ? osError('EIO') : null, Math.min(asked, size - position));
+        });
+        const [error, count] = await called(slicer, 'read', target, 0, length, 7);
+        restore();
+        return [error, count, ...steps];
+      };
+      const both = [
+        [0, 7],
+        [step, step + 7],
+      ];
+      assert.deepEqual(await read(1280 * MiB, Infinity), [null, 1280 * MiB, [0, 7]]);
+      assert.deepEqual(await read(target.length, Infinity), [null, target.length, ...both]);
+      assert.deepEqual(await read(target.length, 107), [null, 100, [0, 7]]);
+      assert.deepEqual(await read(target.length, Infinity, step + 7), [null, step, ...both]);
     },
   );
 

@@ -1,24 +1,15 @@
 import assert from 'node:assert/strict';
-import fs from 'node:fs';
 import { posix } from 'node:path';
 import { createFromFd } from 'fd-slicer-next';
-
-const SOURCE = new URL('../src/', import.meta.url);
-
-function filesIn(folder) {
-  return fs
-    .readdirSync(new URL(folder, SOURCE))
-    .flatMap((name) => (name.endsWith('.ts') ? folder + name : filesIn(`${folder}${name}/`)));
-}
+import { askedBy, filesIn, HOST, textOf } from './support/source.js';
 
 /** The files of the source that `file` imports, for their types too. */
 function importsOf(file) {
-  const text = fs.readFileSync(new URL(file, SOURCE), 'utf8');
-  const found = [...text.matchAll(/'(\.\.?\/[^']+)\.js'/g)];
+  const found = [...textOf(file).matchAll(/'(\.\.?\/[^']+)\.js'/g)];
   return found.map(([, path]) => posix.join(file, '..', `${path}.ts`));
 }
 
-const IMPORTS = new Map(filesIn('./').map((file) => [posix.normalize(file), importsOf(file)]));
+const IMPORTS = new Map(filesIn().map((file) => [file, importsOf(file)]));
 
 test('the source has no circle of imports', () => {
   const cleared = new Set();
@@ -47,6 +38,16 @@ test('imports go one way through the layers', () => {
     for (const other of imports) {
       assert.ok(MAY_IMPORT[layerOf(file)].includes(layerOf(other)), `${file} imports ${other}`);
     }
+  }
+});
+
+test('all that is asked of the host is asked in one file', () => {
+  const { globals, modules } = askedBy(HOST);
+  for (const name of ['process', 'setImmediate', 'WeakRef'])
+    assert.ok(globals.includes(name), name);
+  assert.ok(modules.includes('node:fs'));
+  for (const file of filesIn().filter((each) => each !== HOST)) {
+    assert.deepEqual(askedBy(file), { globals: [], modules: [] }, file);
   }
 });
 

@@ -1,12 +1,14 @@
 import type { Writable } from 'node:stream';
 import type { Source } from '../storage/source.js';
+import { bindContext } from '../support/host.js';
 import { ReadAfterDestroyedError, ReadAfterReleasedError } from './errors.js';
 import type { Readers, ReadStream } from './read-stream.js';
 import type { Spool } from './spool.js';
 
 /** A capacitor's readers. Once its owner has let go, the last of them to close frees it. */
 export class Audience implements Readers {
-  readonly attached = new Set<ReadStream>();
+  /** For each reader, what destroys it in the async context of whoever made it. */
+  private readonly attached = new Set<(error?: Error) => void>();
   /** The call by which the owner let go. */
   private givenUp: 'release' | 'destroy' | undefined;
 
@@ -31,11 +33,16 @@ export class Audience implements Readers {
   }
 
   add(reader: ReadStream): void {
-    this.attached.add(reader);
+    const destroy = bindContext((error?: Error) => reader.destroy(error));
+    this.attached.add(destroy);
     reader.once('close', () => {
-      this.attached.delete(reader);
+      this.attached.delete(destroy);
       this.freeIfUnused();
     });
+  }
+
+  destroyAll(error: Error | undefined): void {
+    for (const destroy of Array.from(this.attached)) destroy(error);
   }
 
   giveUp(how: 'release' | 'destroy'): void {

@@ -5,6 +5,7 @@ import { kState } from '../streams/options.js';
 import { kFetch, ReadStream as SliceReadStream } from '../streams/read-stream.js';
 import { type Done, ignore } from '../support/async.js';
 import { EMPTY } from '../support/buffers.js';
+import { NativePromise } from '../support/host.js';
 import { expose } from '../support/members.js';
 import type { RangeOptions } from '../support/range.js';
 import type { Spool } from './spool.js';
@@ -52,8 +53,9 @@ export class ReadStream extends SliceReadStream {
     const spool = this[kState].storage as Spool;
     const there = spool.length - position;
     if (there > 0) return super[kFetch](position, Math.min(left, there));
-    if (spool.complete || this.destroyed) return Promise.resolve({ bytes: EMPTY, rest: 'none' });
-    const waited = new Promise<void>((resolve) => {
+    if (spool.complete || this.destroyed)
+      return NativePromise.resolve({ bytes: EMPTY, rest: 'none' });
+    const waited = new NativePromise<void>((resolve) => {
       // V8 would keep a function that is written out here, and its scope, until a full collection.
       this[kStopWaiting] = spool.whenBeyond(position, resolve);
     });

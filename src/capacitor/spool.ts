@@ -1,12 +1,10 @@
-import { randomUUID } from 'node:crypto';
-import fs from 'node:fs';
-import { join } from 'node:path';
 import { byNumber, openFile } from '../storage/descriptor.js';
 import { File } from '../storage/file.js';
 import { orThrow, type Storage, writeAll } from '../storage/storage.js';
 import { ignore, toPromise } from '../support/async.js';
 import { allocate, EMPTY, lengthOf } from '../support/buffers.js';
 import { partialRead } from '../support/errors.js';
+import { fs, NativePromise, paths, randomName } from '../support/host.js';
 
 /** Data that only grows: in memory while it is small, then in a file. */
 export class Spool implements Storage {
@@ -56,7 +54,7 @@ export class Spool implements Storage {
     this.setTail(fits ? [this.append(chunks, length)] : this.tail.concat(chunks));
     this.length += length;
     // First, so that the disk works while the readers copy.
-    const storing = fits ? Promise.resolve(length) : this.spill(length);
+    const storing = fits ? NativePromise.resolve(length) : this.spill(length);
     this.wake();
     return storing;
   }
@@ -88,9 +86,9 @@ export class Spool implements Storage {
   }
 
   private wake(): void {
-    for (const [callback, position] of this.waiting) {
+    this.waiting.forEach((position, callback) => {
       if (position < this.length || this.complete) this.endWait(callback);
-    }
+    });
   }
 
   private endWait(callback: () => void): void {
@@ -149,7 +147,7 @@ function firstAbove(numbers: number[], bound: number): number {
 
 /** The OS frees a file with no name when its fd closes, even on SIGKILL. */
 function openNameless(folder: string): Promise<number> {
-  const path = join(folder, `capacitor-${randomUUID()}.tmp`);
+  const path = paths.join(folder, `capacitor-${randomName()}.tmp`);
   const unlink = (): Promise<void> => toPromise((done) => fs.unlink(path, done));
   let made = false;
   const opening = openFile(path, { flags: 'wx+', mode: 0o600 }, async (fd) => {

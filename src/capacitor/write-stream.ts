@@ -1,9 +1,9 @@
-import os from 'node:os';
 import { Lifetime } from '../storage/lifetime.js';
 import { kState } from '../streams/options.js';
 import { WriteStream as SliceWriteStream } from '../streams/write-stream.js';
 import { type Done, toCallback } from '../support/async.js';
 import { wrongType } from '../support/errors.js';
+import { bindContext, os } from '../support/host.js';
 import { expose } from '../support/members.js';
 import { toCount } from '../support/range.js';
 import { Audience } from './audience.js';
@@ -38,7 +38,8 @@ export class WriteStream extends SliceWriteStream {
     const source = { storage, lifetime };
     const place = { start: 0, endOffset: 0, pos: 0, bytesWritten: 0 };
     super(source, { highWaterMark, defaultEncoding, autoDestroy: false }, place);
-    this[kReaders] = new Audience(this, source, () => super.destroy());
+    const free = bindContext(() => super.destroy());
+    this[kReaders] = new Audience(this, source, free);
     this.on('finish', () => storage.finish());
   }
 
@@ -64,7 +65,7 @@ export class WriteStream extends SliceWriteStream {
 
   /** @internal */
   override _destroy(error: Error | null, callback: Done): void {
-    for (const reader of this[kReaders].attached) reader.destroy(error ?? undefined);
+    this[kReaders].destroyAll(error ?? undefined);
     const { lifetime } = this[kState].source;
     super._destroy(error, () =>
       toCallback(lifetime.closeQuietly(), (closeError) => callback(error ?? closeError)),

@@ -1,6 +1,7 @@
 // fd-slicer checks no argument of `read()` and `write()`, so a call means whatever `fs` or
 // `Buffer.copy` makes of it. These functions turn the values that work there into plain ones.
 import { flatten } from '../support/buffers.js';
+import { NodeBuffer, nodeMajor } from '../support/host.js';
 
 /** Rewrites the offset, length and position in `args`, and returns the buffer to use. */
 export type Loosen = (syscall: 'read' | 'write', buffer: unknown, args: unknown[]) => unknown;
@@ -9,7 +10,7 @@ export type Loosen = (syscall: 'read' | 'write', buffer: unknown, args: unknown[
  * A read at a bad position goes to the fd's own only where `fs.read` lets it: a negative one before
  * Node 20, and one that is no number before Node 16.
  */
-const NODE = Number.parseInt(process.versions?.node, 10);
+const NODE = nodeMajor();
 
 /** Whether `value` is a finite number, or spells one. */
 const isNumeric = (value: unknown): boolean =>
@@ -31,7 +32,7 @@ function loosenLength(args: unknown[]): void {
 export const asFile: Loosen = (syscall, buffer, args) => {
   if (syscall === 'write' && typeof buffer === 'string' && args.length < 3) {
     const [position, encoding] = args;
-    const bytes = Buffer.from(buffer, (encoding || 'utf8') as BufferEncoding);
+    const bytes = NodeBuffer.from(buffer, (encoding || 'utf8') as BufferEncoding);
     args.splice(0, 2, 0, bytes.length, position);
     return asFile(syscall, bytes, args);
   }

@@ -1,7 +1,10 @@
 import type { Lifetime } from '../storage/lifetime.js';
 import type { Memory } from '../storage/memory.js';
+import type { Written } from '../storage/storage.js';
 import type { Done } from '../support/async.js';
 import { usedAfterClose } from '../support/errors.js';
+import { sureTick } from '../support/event-loop.js';
+import { tryImmediate } from '../support/host.js';
 
 /**
  * fd-slicer copies to or from a buffer before the call returns, and calls back by `setImmediate`.
@@ -15,10 +18,10 @@ export function callAtOnce(
   position: number | null,
   done: Done<number>,
 ): void {
-  if (lifetime.closing) setImmediate(done, usedAfterClose(syscall), 0);
-  else if (syscall === 'read') setImmediate(done, null, memory.readNow(bytes, position));
-  else {
-    const { error, count } = memory.writeNow([bytes], position);
-    setImmediate(done, error, count);
-  }
+  let outcome: Written;
+  if (lifetime.closing) outcome = { count: 0, error: usedAfterClose(syscall) };
+  else if (syscall === 'read') outcome = { count: memory.readNow(bytes, position), error: null };
+  else outcome = memory.writeNow([bytes], position);
+  const answer = (): void => done(outcome.error, outcome.count);
+  if (!tryImmediate(answer)) sureTick(answer);
 }

@@ -3,9 +3,9 @@ import type { Source } from '../storage/source.js';
 import { rangeIn } from '../streams/cursor.js';
 import { fail, kState } from '../streams/options.js';
 import { kEnd, ReadStream, type ReadStreamOptions } from '../streams/read-stream.js';
-import { type Done, soon } from '../support/async.js';
+import { soon } from '../support/async.js';
 import { toSize } from '../support/range.js';
-import { amend, hearRejections, hushIfCallers, withLoudHooks } from './errors.js';
+import { amend, hearRejections, hushIfCallers, passOn, withLoudHooks } from './errors.js';
 
 /** How many chunks may wait in a flowing stream, which pays a tick when it runs dry. */
 const CHUNKS_AHEAD = 16;
@@ -25,6 +25,8 @@ interface Views {
   putBack: boolean;
   /** Whether another 'readable' is on its way. */
   waking: boolean;
+  /** Whether the end has been pushed. */
+  ended: boolean;
 }
 
 /**
@@ -53,6 +55,7 @@ export class BufferReadStream extends ReadStream {
       wanted: Infinity,
       putBack: false,
       waking: false,
+      ended: false,
     };
     super(source, withLoudHooks(options), range);
     this[kViews] = views;
@@ -80,7 +83,14 @@ export class BufferReadStream extends ReadStream {
 
   override unshift(chunk: unknown, encoding?: BufferEncoding): unknown {
     this[kViews].putBack = true;
-    return super.unshift(chunk, encoding);
+    return passOn(this, super.unshift, this.readableEnded, chunk, encoding);
+  }
+
+  override push(chunk: unknown, encoding?: BufferEncoding): boolean {
+    const views = this[kViews];
+    const late = views.ended;
+    views.ended ||= chunk === null;
+    return passOn(this, super.push, late, chunk, encoding);
   }
 
   override _read(): void {
@@ -104,9 +114,9 @@ export class BufferReadStream extends ReadStream {
     else this[kEnd]();
   }
 
-  override _destroy(error: Error | null, callback: Done): void {
-    hushIfCallers(this, error);
-    super._destroy(error, callback);
+  override destroy(...args: [error?: Error]): this {
+    hushIfCallers(this, args[0]);
+    return super.destroy(...args);
   }
 }
 

@@ -1,11 +1,46 @@
 // fd-slicer drops an error that the caller hands to `destroy()`, so programs that do so need no
 // listener. Any other error still throws for want of one.
+
+import type { Readable, Writable } from 'node:stream';
 import { type Callback, fail, hush, kState, type Stream } from '../streams/options.js';
 import type { WriteStreamOptions } from '../streams/write-stream.js';
-import { codeOf } from '../support/errors.js';
 
-export function hushIfCallers(stream: Stream, error: Error | null): void {
-  if (error && !stream[kState].failure && !/^ERR_/.test(codeOf(error) ?? '')) hush(stream);
+/** The stream whose chunk Node is refusing at this moment. */
+let refusing: Stream | undefined;
+
+/**
+ * For `destroy()`, which gets the stream's own errors too. Each of those is marked beforehand: by
+ * us, by Node when a write fails, or by `passOn`.
+ */
+export function hushIfCallers(stream: Stream, error: Error | undefined): void {
+  const own = stream[kState]?.failure || stream.errored || stream === refusing;
+  if (error && !own && !stream.destroyed) hush(stream);
+}
+
+/**
+ * Calls `write`, `end`, `push` or `unshift`. Node refuses a chunk that is `late` or of a wrong type
+ * before any code of the caller's can run, so a `destroy()` during such a call is Node's own.
+ */
+export function passOn<T>(
+  stream: Stream,
+  method: (...args: never[]) => T,
+  late: boolean,
+  ...args: unknown[]
+): T {
+  const outer = refusing;
+  if (late || hasWrongType(stream, args[0])) refusing = stream;
+  try {
+    return method.apply(stream, args as never[]);
+  } finally {
+    refusing = outer;
+  }
+}
+
+function hasWrongType(stream: Stream, chunk: unknown): boolean {
+  if (ArrayBuffer.isView(chunk) || chunk == null || typeof chunk === 'string') return false;
+  // That is the callback of an `end()` with no chunk.
+  if (typeof chunk === 'function') return false;
+  return !((stream as Readable).readableObjectMode || (stream as Writable).writableObjectMode);
 }
 
 type Hook = (callback: Callback) => void;

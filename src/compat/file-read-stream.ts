@@ -1,10 +1,10 @@
-import { Readable } from 'node:stream';
 import type { Source } from '../storage/source.js';
 import { hush } from '../streams/options.js';
 import { kEnd, ReadStream, type ReadStreamOptions } from '../streams/read-stream.js';
 import type { Done } from '../support/async.js';
 import { streamDestroyed } from '../support/errors.js';
-import { hearRejections, hushIfCallers, withLoudHooks } from './errors.js';
+import { Readable } from '../support/host.js';
+import { hearRejections, hushIfCallers, passOn, withLoudHooks } from './errors.js';
 
 const kPhase: unique symbol = Symbol('phase');
 
@@ -29,6 +29,19 @@ export class FileReadStream extends ReadStream {
     return this[kPhase] === 'lingers' ? Readable.prototype.read.call(this, size) : super.read(size);
   }
 
+  override push(chunk: unknown, encoding?: BufferEncoding): boolean {
+    return passOn(this, super.push, chunk !== null && this[kPhase] !== undefined, chunk, encoding);
+  }
+
+  override unshift(chunk: unknown, encoding?: BufferEncoding): unknown {
+    return passOn(this, super.unshift, this.readableEnded, chunk, encoding);
+  }
+
+  override destroy(...args: [error?: Error]): this {
+    if (this[kPhase]) hushIfCallers(this, args[0]);
+    return super.destroy(...args);
+  }
+
   override [kEnd](): void {
     this[kPhase] = 'ended';
     super[kEnd]();
@@ -41,7 +54,6 @@ export class FileReadStream extends ReadStream {
       if (announces) hush(this);
       super._destroy(announces ? streamDestroyed() : error, callback);
     } else if (error || !this.readableFlowing || this.readableEnded) {
-      hushIfCallers(this, error);
       super._destroy(error, callback);
     } else {
       this[kPhase] = 'lingers';

@@ -2,7 +2,7 @@
 // it destroys the stream, and emits 'finish' all the same. An upload parser takes that for a whole file.
 import { kState } from '../streams/options.js';
 import type { WriteStream } from '../streams/write-stream.js';
-import { nextTick } from '../support/async.js';
+import { nextTick } from '../support/event-loop.js';
 
 /** Makes such a stream emit its error once, and no 'finish' after it has failed or is destroyed. */
 export function mendOldWritable(stream: WriteStream): void {

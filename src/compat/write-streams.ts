@@ -4,9 +4,9 @@ import type { Written } from '../storage/storage.js';
 import { answerOnce } from '../streams/batch.js';
 import { type Callback, kState } from '../streams/options.js';
 import { kStore, WriteStream, type WriteStreamOptions } from '../streams/write-stream.js';
-import { type Done, nextTick } from '../support/async.js';
 import { warnOfNoLimit } from '../support/errors.js';
-import { amend, hearRejections, hushIfCallers, withLoudHooks } from './errors.js';
+import { nextTick } from '../support/event-loop.js';
+import { amend, hearRejections, hushIfCallers, passOn, withLoudHooks } from './errors.js';
 import { mendOldWritable } from './old-writable.js';
 
 let hasWarned = false;
@@ -35,16 +35,20 @@ export class FileWriteStream extends WriteStream {
     const { failure } = this[kState];
     const done = typeof encoding === 'function' ? encoding : callback;
     if (!failure || this.destroyed || typeof done !== 'function') {
-      return super.write(chunk, encoding, callback);
+      return passOn(this, super.write, !this.writable, chunk, encoding, callback);
     }
     const answer = answerOnce(done);
     nextTick(() => answer(failure));
     return super.write(chunk, done === encoding ? undefined : encoding, answer);
   }
 
-  override _destroy(error: Error | null, callback: Done): void {
-    hushIfCallers(this, error);
-    super._destroy(error, callback);
+  override end(...args: unknown[]): this {
+    return passOn(this, super.end, !this.writable, ...args);
+  }
+
+  override destroy(...args: [error?: Error]): this {
+    hushIfCallers(this, args[0]);
+    return super.destroy(...args);
   }
 }
 

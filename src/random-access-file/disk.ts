@@ -1,9 +1,8 @@
 // Making and removing a RandomAccessFile's file.
-import fs from 'node:fs';
-import { dirname, join, resolve, sep } from 'node:path';
 import { openFile } from '../storage/descriptor.js';
 import { ignore, toPromise } from '../support/async.js';
 import { codeOf, locked, unsupported } from '../support/errors.js';
+import { fs, NativePromise, paths } from '../support/host.js';
 import type { RandomAccessFileOptions } from './options.js';
 
 const NO_LOCKS =
@@ -13,7 +12,7 @@ const FORBIDDEN = /^(EACCES|EPERM|ERR_ACCESS_DENIED)$/;
 
 /** Takes `name` as if `directory` were the root, so `..` stops there. A drive letter is dropped. */
 export function confine(directory: string, name: string): string {
-  return join(directory, resolve('/', name).replace(/^[a-z]:/i, ''));
+  return paths.join(directory, paths.resolve('/', name).replace(/^[a-z]:/i, ''));
 }
 
 export function accessMode({ readable = true, writable = true }: RandomAccessFileOptions): number {
@@ -33,7 +32,7 @@ export async function prepareFile(
   const readOnly = mode === fs.constants.O_RDONLY;
   const creates = create && !readOnly;
   if (creates)
-    await toPromise<unknown>((done) => fs.mkdir(dirname(path), { recursive: true }, done));
+    await toPromise<unknown>((done) => fs.mkdir(paths.dirname(path), { recursive: true }, done));
   const prepare = async (fd: number): Promise<number> => {
     if (lock === true && !extensions?.tryLock(fd, { shared: readOnly })) throw locked(path);
     if (sparse && !readOnly) await extensions?.sparse(fd);
@@ -49,21 +48,21 @@ export async function prepareFile(
   if (extensions || mode !== fs.constants.O_WRONLY) return open(mode);
   // `del()` has to read, and a second fd for that would pass the pool's bound.
   return open(fs.constants.O_RDWR).catch((error) =>
-    FORBIDDEN.test(codeOf(error) ?? '') ? open(mode) : Promise.reject(error),
+    FORBIDDEN.test(codeOf(error) ?? '') ? open(mode) : NativePromise.reject(error),
   );
 }
 
 /** Removes the file, and then the folders that this leaves empty below `top`. */
 export async function remove(path: string, top: string | undefined): Promise<void> {
   await toPromise((done) => fs.unlink(path, done)).catch(
-    (error) => codeOf(error) === 'ENOENT' || Promise.reject(error),
+    (error) => codeOf(error) === 'ENOENT' || NativePromise.reject(error),
   );
-  const inside = top && join(resolve(top), sep);
+  const inside = top && paths.join(paths.resolve(top), paths.sep);
   const climb = async (folder: string): Promise<void> => {
     if (!inside || folder.length <= inside.length || !folder.startsWith(inside)) return;
     await toPromise((done) => fs.rmdir(folder, done));
-    await climb(dirname(folder));
+    await climb(paths.dirname(folder));
   };
   // The file is gone, so a folder that has to stay, for whatever reason, is no failure.
-  await climb(dirname(resolve(path))).catch(ignore);
+  await climb(paths.dirname(paths.resolve(path))).catch(ignore);
 }

@@ -1,15 +1,15 @@
-import fs from 'node:fs';
 import { File } from '../storage/file.js';
 import { fill, orThrow, type Storage, writeAll } from '../storage/storage.js';
 import { toPromise } from '../support/async.js';
 import { codeOf, mayNotRead, partialRead } from '../support/errors.js';
+import { fs, NodeBuffer } from '../support/host.js';
 import type { LazyFile } from './lazy-file.js';
 
 const UNREADABLE = 'without "extensions", del() needs permission to read';
 const AT_ONCE = 256 * 1024;
 /** No file system has a smaller block, so a sector is never part hole and part data. */
 const SECTOR = 512;
-const ZEROS = Buffer.alloc(SECTOR);
+const ZEROS = NodeBuffer.alloc(SECTOR);
 
 /** Zeroes a range, or cuts the file if the range has no end. The file never grows. */
 export async function erase(lazy: LazyFile, start: number, length: number): Promise<void> {
@@ -28,7 +28,7 @@ export async function erase(lazy: LazyFile, start: number, length: number): Prom
 
 /** Writes only over sectors that hold something, since zeros written into a hole would take room. */
 async function zeroData(storage: Storage, start: number, end: number): Promise<void> {
-  const memory = Buffer.alloc(Math.min(AT_ONCE, end - start));
+  const memory = NodeBuffer.alloc(Math.min(AT_ONCE, end - start));
   for (let base = start; base < end; base += memory.length) {
     const block = memory.subarray(0, end - base);
     const count = await fill(storage, block, base);

@@ -1,10 +1,10 @@
-import fs from 'node:fs';
 import { byNumber } from '../storage/descriptor.js';
 import { File } from '../storage/file.js';
 import { Lifetime } from '../storage/lifetime.js';
 import type { Source } from '../storage/source.js';
 import { attempt, type Done, guard, type Task, toCallback, toPromise } from '../support/async.js';
 import { notReadable, usedAfterClose } from '../support/errors.js';
+import { bindContext, fs, NativePromise } from '../support/host.js';
 import { toCount } from '../support/range.js';
 import { prepareFile } from './disk.js';
 import type { RandomAccessFileOptions } from './options.js';
@@ -54,7 +54,7 @@ export class LazyFile implements Source, Member<Owner> {
     this.descriptor = byNumber(file);
     this.writeOnly = file.mode === fs.constants.O_WRONLY;
     const refuse = async (_: Buffer, length: number) =>
-      length ? Promise.reject(notReadable()) : 0;
+      length ? NativePromise.reject(notReadable()) : 0;
     this.storage = new File({ ...this.descriptor, ...(this.writeOnly && { read: refuse }) });
     const size = options.size || (options.truncate ? 0 : -1);
     if (!(size < 0)) this.initialSize = toCount('size', size);
@@ -96,12 +96,13 @@ export class LazyFile implements Source, Member<Owner> {
     this.between(() => this.rest(), done);
   }
 
-  evict(): void {
+  /** Runs in the async context of whoever made this file, since the pool calls it for another. */
+  readonly evict = bindContext(() => {
     // By its turn the file may have closed, or failed to open.
     const leave = async () => this.scheduler.isOpen && this.rest();
     // A failed close can mean lost writes, and here no caller is waiting to hear of it.
     this.between(leave, (error) => error && this.lifetime.fail(error));
-  }
+  });
 
   /** Sets a flag, and emits the event if that is news. */
   mark(flag: Flag, value: boolean, event: string): void {

@@ -1,3 +1,4 @@
+import { NativePromise } from '../support/host.js';
 import { toSize } from '../support/range.js';
 
 /** @internal */
@@ -26,7 +27,8 @@ export class Pool<File extends { fd: number } = { fd: number }> {
 
   /** The files that are open now. */
   get active(): File[] {
-    return [...this.leaving, ...this.staying].map(({ file }) => file).filter(({ fd }) => fd > 0);
+    const members = Array.from(this.leaving).concat(Array.from(this.staying));
+    return members.map(({ file }) => file).filter(({ fd }) => fd > 0);
   }
 
   /**
@@ -34,7 +36,7 @@ export class Pool<File extends { fd: number } = { fd: number }> {
    * @internal
    */
   enter(member: Member<File>): Promise<void> {
-    return new Promise((resolve) => {
+    return new NativePromise((resolve) => {
       this.waiting.push([member, resolve]);
       this.balance();
     });

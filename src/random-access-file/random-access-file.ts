@@ -1,11 +1,11 @@
-import { EventEmitter } from 'node:events';
-import fs, { type Stats } from 'node:fs';
+import type { Stats } from 'node:fs';
 import { readStream, writeStream } from '../compat/streams.js';
 import type { ReadStream, ReadStreamOptions } from '../streams/read-stream.js';
 import type { WriteStream, WriteStreamOptions } from '../streams/write-stream.js';
 import { type Done, ignore, toPromise } from '../support/async.js';
 import { toBuffer } from '../support/buffers.js';
 import { wrongType } from '../support/errors.js';
+import { EventEmitter, fs } from '../support/host.js';
 import { toCount, toOptions } from '../support/range.js';
 import { accessMode, confine } from './disk.js';
 import { Ending } from './ending.js';

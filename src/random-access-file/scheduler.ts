@@ -1,4 +1,5 @@
 import { type Done, guard, soon } from '../support/async.js';
+import { bindContext } from '../support/host.js';
 
 /** What a call does to the bytes from `start` to `end`. One that is 'alone' has the file to itself. */
 export type Kind = 'read' | 'write' | 'del' | 'alone';
@@ -43,7 +44,7 @@ export class Scheduler {
       start,
       end,
       work,
-      done,
+      done: bindContext(done),
       error: undefined,
       value: undefined,
       next: undefined,
@@ -51,9 +52,12 @@ export class Scheduler {
     if (this.newest) this.newest.next = job;
     else this.oldest = job;
     this.newest = job;
-    if (this.waiting) return;
-    this.waiting = job;
-    this.admit();
+    if (!this.waiting) {
+      this.waiting = job;
+      this.admit();
+    }
+    // A job that has to wait is started by whichever makes room for it.
+    if (this.waiting) job.work = bindContext(job.work);
   }
 
   private admit(): void {

@@ -1,10 +1,10 @@
 // `read()` and `write()`. Nearly always one call of `fs` does it all, and with many outstanding a
 // promise for each would take much of the time. Anything else is left to the storage.
-import fs from 'node:fs';
 import { fill, orThrow, writeAll } from '../storage/storage.js';
 import { type Done, toCallback } from '../support/async.js';
 import { toBuffer } from '../support/buffers.js';
 import { partialRead } from '../support/errors.js';
+import { fs, NodeBuffer } from '../support/host.js';
 import type { LazyFile } from './lazy-file.js';
 
 const MAX_PLAIN = 16 * 1024 * 1024;
@@ -13,7 +13,7 @@ const isPlain = ({ length }: Buffer, start: number): boolean =>
   length > 0 && length <= MAX_PLAIN && Number.isSafeInteger(start + length);
 
 export function read(lazy: LazyFile, start: number, length: number, done: Done<Buffer>): void {
-  const buffer = (lazy.options.alloc ?? Buffer.allocUnsafe)(length);
+  const buffer = (lazy.options.alloc ?? NodeBuffer.allocUnsafe)(length);
   const whole = toBuffer('alloc()', buffer);
   const target = whole.length === length ? whole : whole.subarray(0, length);
   const check = (count: number): Buffer => {

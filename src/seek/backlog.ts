@@ -1,5 +1,5 @@
-import { StringDecoder } from 'node:string_decoder';
 import { EMPTY } from '../support/buffers.js';
+import { NodeBuffer, StringDecoder } from '../support/host.js';
 
 const REPLACEMENT = '\uFFFD';
 /** Bytes for each unit of a string, where that is neither 1 nor UTF-8's varying count. */
@@ -91,7 +91,7 @@ export class Backlog {
     }
     const units = this.text.length - buffered;
     if (units === 0) return this.bytesStart;
-    if (units < 0) return this.bytesStart - Buffer.byteLength(this.consumedText.slice(units));
+    if (units < 0) return this.bytesStart - NodeBuffer.byteLength(this.consumedText.slice(units));
     this.consumedText = this.text.slice(0, units);
     this.text = this.text.slice(units);
     return this.bytesStart + utf8Span(this.bytes, this.consumedText);
@@ -99,7 +99,7 @@ export class Backlog {
 }
 
 function join(first: Buffer, second: Buffer): Buffer {
-  return first.length > 0 ? Buffer.concat([first, second]) : second;
+  return first.length > 0 ? NodeBuffer.concat([first, second]) : second;
 }
 
 /** How many of `bytes` were decoded into `text`. A character counts once all of it is there. */
@@ -111,7 +111,7 @@ function utf8Span(bytes: Buffer, text: string): number {
     if (index > 0) {
       span += [3, 2].find((n) => bytes.toString('utf8', span, span + n) === REPLACEMENT) ?? 1;
     }
-    span += Buffer.byteLength(valid);
+    span += NodeBuffer.byteLength(valid);
   });
   if ((text.charCodeAt(text.length - 1) & 0xfc00) === 0xd800) span -= 3;
   return Math.min(span, bytes.length);

@@ -1,6 +1,7 @@
-import { addAbortSignal } from 'node:stream';
-import { type Done, ignore, nextTick, toCallback } from '../support/async.js';
+import { type Done, ignore, toCallback } from '../support/async.js';
 import { EMPTY } from '../support/buffers.js';
+import { nextTick } from '../support/event-loop.js';
+import { streams } from '../support/host.js';
 import { Backlog } from './backlog.js';
 import { dismiss, type Rewindable, rewind } from './rewindable.js';
 import type { SeekSource } from './source.js';
@@ -35,7 +36,7 @@ export class Feed {
 
   /** Node stops watching once the stream is over. */
   watchSignal(): void {
-    if (this.signal) addAbortSignal(this.signal, this.stream);
+    if (this.signal) streams.addAbortSignal(this.signal, this.stream);
   }
 
   open(callback: Done = ignore): void {

@@ -1,5 +1,7 @@
-import { finished, type Readable } from 'node:stream';
-import { ignore, nextTick } from '../support/async.js';
+import type { Readable } from 'node:stream';
+import { ignore } from '../support/async.js';
+import { nextTick } from '../support/event-loop.js';
+import { NativePromise, streams } from '../support/host.js';
 
 /**
  * The loop of a stream that can seek. Node's own takes the first end for the last, even if the
@@ -10,8 +12,8 @@ export async function* iterate(stream: Readable, destroyOnReturn: boolean): Asyn
   let wake = ignore;
   const listener = (): void => wake();
   const change = (): Promise<void> =>
-    new Promise((resolve, reject) => {
-      const stop = finished(stream, (error) => {
+    new NativePromise((resolve, reject) => {
+      const stop = streams.finished(stream, (error) => {
         over = true;
         stop();
         if (error) reject(error);
@@ -32,6 +34,6 @@ export async function* iterate(stream: Readable, destroyOnReturn: boolean): Asyn
     stream.off('readable', listener).off('error', onError);
     if (!over && destroyOnReturn) stream.once('error', ignore).destroy();
     // Node takes a tick to see that the listener is gone, and would then undo a `pause()`.
-    await new Promise<void>(nextTick);
+    await new NativePromise<void>(nextTick);
   }
 }

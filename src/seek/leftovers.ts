@@ -1,13 +1,34 @@
 // Node's `finished()`, `pipeline()` and `toWeb()` leave their listeners on a stream that is over.
 // On one that reads again they would pile up, swallow errors, and feed a closed web stream.
-// The caller's listeners must stay, so each helper is tried on a sample to learn its own by their text.
-import { finished, pipeline, Readable, Writable } from 'node:stream';
+// The caller's listeners must stay. Only its source text tells one of Node's from them, so each helper
+// is tried on a sample. The text is that of the function that was given, past any tracer's wrapper.
 import { ignore } from '../support/async.js';
+import { Readable, sourceOf, streams, Writable } from '../support/host.js';
 
-type Listener = (...args: unknown[]) => void;
+type Listener = Parameters<Readable['on']>[1];
+type Event = string | symbol;
+
+/** For each listener that a wrapper around `EventEmitter`'s `on` has put in, the one that it was given. */
+const originals = new WeakMap<object, Listener>();
+
+/** A Readable that knows its listeners as they were given. */
+export class Listened extends Readable {
+  /** @internal */
+  override on(event: Event, listener: Listener): this {
+    super.on(event, listener);
+    const kept = this.listeners(event).pop();
+    // `once()` gives a wrapper of Node's own.
+    const given = (listener as { listener?: Listener }).listener ?? listener;
+    if (kept && kept !== given) originals.set(kept, given);
+    return this;
+  }
+}
+
+const listenersOf = (stream: Readable, event: Event): Listener[] =>
+  stream.listeners(event).map((kept) => originals.get(kept) ?? (kept as Listener));
 
 interface Mark {
-  event: string | symbol;
+  event: Event;
   listener: unknown;
   text: string;
   /** Whether every use of the helper leaves this very function, and not one like it. */
@@ -17,35 +38,34 @@ interface Mark {
 type Helper = (stream: Readable) => unknown;
 
 const HELPERS: Helper[] = [
-  (stream) => finished(stream, ignore),
-  (stream) => pipeline(stream, new Writable(), ignore),
+  (stream) => streams.finished(stream, ignore),
+  (stream) => streams.pipeline(stream, new Writable(), ignore),
   (stream) => Readable.toWeb?.(stream),
 ];
 
 /** For each helper, what only it leaves behind, longest first. */
 let learned: Mark[][] | undefined;
 
-const textOf = (listener: unknown): string => Function.prototype.toString.call(listener);
-
-function find(stream: Readable, { event, listener, text, shared }: Mark): Listener[] {
-  const all = stream.listeners(event) as Listener[];
-  return all.filter((each) => (shared ? each === listener : textOf(each) === text));
-}
+const find = (stream: Readable, { event, listener, text, shared }: Mark): Listener[] =>
+  listenersOf(stream, event).filter((each) =>
+    shared ? each === listener : sourceOf(each) === text,
+  );
 
 function leftBy(helper: Helper): Mark[] {
-  const sample = new Readable({ read: ignore });
+  const sample = new Listened({ read: ignore });
   helper(sample);
   sample.emit('close');
   sample.unpipe();
   return sample
     .eventNames()
     .flatMap((event) =>
-      sample.listeners(event).map((listener) => ({ event, listener, text: textOf(listener) })),
+      listenersOf(sample, event).map((listener) => ({ event, listener, text: sourceOf(listener) })),
     );
 }
 
 function learn(): Mark[][] {
-  const known = new Set<string>();
+  // A text that a function of ours has too is one that the host gives for any function.
+  const known = new Set([sourceOf(learn)]);
   return HELPERS.map((helper) => {
     const again = leftBy(helper).map(({ listener }) => listener);
     return leftBy(helper)
@@ -58,7 +78,7 @@ function learn(): Mark[][] {
 function marks(stream: Readable): Mark[][] {
   // Each of them listens for this.
   if (stream.listenerCount('error') === 0) return [];
-  learned ??= learn();
+  if (!learned) learned = learn();
   return learned;
 }
 

@@ -3,9 +3,10 @@
 // A Readable ends once, and its public API has no way back, but a seek after the last read must
 // make it readable again. `_undestroy()` does most of that: `net.Socket` uses it to reconnect. The
 // rest is a few fields of `_readableState`, and the seek tests run on every supported runtime.
-import { Readable } from 'node:stream';
 import { ignore, soon } from '../support/async.js';
-import { removeHelpers, settleHelpers } from './leftovers.js';
+import { nextTurn } from '../support/event-loop.js';
+import { Readable } from '../support/host.js';
+import { Listened, removeHelpers, settleHelpers } from './leftovers.js';
 
 interface Internals {
   _undestroy(): void;
@@ -39,7 +40,7 @@ const kPass: unique symbol = Symbol('pass');
 const stateOf = (stream: Readable) => (stream as unknown as Internals)._readableState;
 
 /** A Readable that can drop what it has buffered and start over, even after 'end' and 'close'. */
-export class Rewindable extends Readable {
+export class Rewindable extends Listened {
   /** @internal */
   readonly [kPass]: Pass;
 
@@ -80,7 +81,7 @@ export class Rewindable extends Readable {
     if (pass.step === 'destroy') {
       pass.step = 'reading';
       // A turn later, so that a seek which follows at once finds the file still open.
-      if (this.readableEnded) setImmediate(() => this.readableEnded && this.destroy());
+      if (this.readableEnded) nextTurn(() => this.readableEnded && this.destroy());
       return this;
     }
     // Or `pipeline()` would wait for the 'end' of what is buffered.

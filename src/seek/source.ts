@@ -9,6 +9,7 @@ import { kSource, type Source } from '../storage/source.js';
 import { Cursor, rangeIn, readOnce } from '../streams/cursor.js';
 import { guard } from '../support/async.js';
 import { usedAfterClose, wrongType } from '../support/errors.js';
+import { isUrl } from '../support/host.js';
 import type { ReadRangeOptions } from '../support/range.js';
 
 interface Reader {
@@ -117,5 +118,5 @@ export class SeekSource {
 }
 
 function isPath(value: unknown): value is fs.PathLike {
-  return typeof value === 'string' || ArrayBuffer.isView(value) || value instanceof URL;
+  return typeof value === 'string' || ArrayBuffer.isView(value) || isUrl(value);
 }

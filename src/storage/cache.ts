@@ -1,3 +1,5 @@
+import { NativePromise, NodeBuffer } from '../support/host.js';
+
 const CAPACITY = 1024 * 1024;
 const PAGES_PER_BLOCK = 32;
 
@@ -25,7 +27,9 @@ export class Cache {
     // A longer read gains nothing from being copied through a block.
     if (target.length > this.blockSize / 2) return this.fetch(target, position);
     const block = this.use(position, position + target.length);
-    return block ? Promise.resolve(copy(block, target, position)) : this.load(target, position);
+    return block
+      ? NativePromise.resolve(copy(block, target, position))
+      : this.load(target, position);
   }
 
   /** Copies as much of the start of `target` as one block holds, and returns the count. */
@@ -72,7 +76,7 @@ export class Cache {
   private evict(): Block {
     const { blocks, blockSize } = this;
     const oldest = blocks.length === CAPACITY / blockSize ? blocks.pop() : undefined;
-    const block = oldest ?? { memory: Buffer.allocUnsafeSlow(blockSize), start: 0, end: 0 };
+    const block = oldest ?? { memory: NodeBuffer.allocUnsafeSlow(blockSize), start: 0, end: 0 };
     blocks.unshift(block);
     return block;
   }

@@ -1,6 +1,6 @@
-import fs from 'node:fs';
 import type { Task } from '../support/async.js';
 import { fileChanged } from '../support/errors.js';
+import { fs } from '../support/host.js';
 import type { Descriptor } from './descriptor.js';
 
 /** For the option `detectChanges`: returns a check that rejects unless the file is as it is now. */

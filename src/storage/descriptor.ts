@@ -1,6 +1,5 @@
 // The system calls on one open file, by its number or through its `FileHandle`, and opening one.
-// Each `fs` function is looked up when it is called, so graceful-fs, Electron and doubles apply.
-import fs from 'node:fs';
+import type { BigIntStats, Mode, OpenMode, PathLike, Stats } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { ignore, toPromise } from '../support/async.js';
 import {
@@ -10,15 +9,16 @@ import {
   usedAfterClose,
   wrongType,
 } from '../support/errors.js';
+import { fs, isWindows, NativePromise } from '../support/host.js';
 import { writeJoined } from './join.js';
 
 export interface Descriptor {
   read(target: Buffer, length: number, position: number | null): Promise<number>;
   /** May take fewer bytes than it is given. */
   write(chunks: Buffer[], position: number | null): Promise<number>;
-  stat(): Promise<fs.Stats>;
+  stat(): Promise<Stats>;
   /** With times in nanoseconds. */
-  statExactly(): Promise<fs.BigIntStats>;
+  statExactly(): Promise<BigIntStats>;
   sync(): Promise<void>;
   close(): Promise<void>;
 }
@@ -40,7 +40,7 @@ export function toFd(file: number | FileHandle): number {
 /** @param owner Read at each use, because `fd` is a writable property. */
 export const byNumber = (owner: { fd: number }): Descriptor => ({
   read: (target, length, position) =>
-    new Promise((resolve, reject) => {
+    new NativePromise((resolve, reject) => {
       fs.read(owner.fd, target, 0, length, position, (error, count = 0) =>
         error ? reject(error) : resolve(count),
       );
@@ -71,7 +71,7 @@ export function byHandle(handle: FileHandle): Descriptor {
 }
 
 /** Goes by the mode, because `isFIFO()` is always false on Windows. */
-export function refusal(stats: fs.Stats, syscall: string, path?: fs.PathLike): Error | undefined {
+export function refusal(stats: Stats, syscall: string, path?: PathLike): Error | undefined {
   const type = stats.mode & 0o170000;
   if (type === 0o010000 || type === 0o140000) return cannotSeek(syscall, path);
   return stats.isDirectory() ? isDirectory(syscall, path) : undefined;
@@ -79,27 +79,27 @@ export function refusal(stats: fs.Stats, syscall: string, path?: fs.PathLike): E
 
 /** Opens a file, and runs `prepare` on it. If that fails, or it is a pipe, no fd is left open. */
 export async function openFile<T>(
-  path: fs.PathLike,
-  how: { flags: fs.OpenMode; mode?: fs.Mode | undefined; allowFolder?: boolean },
+  path: PathLike,
+  how: { flags: OpenMode; mode?: Mode | undefined; allowFolder?: boolean },
   prepare: (fd: number) => T | Promise<T>,
 ): Promise<T> {
   const { flags, mode = 0o666, allowFolder } = how;
-  const check = (stats: fs.Stats): void => {
+  const check = (stats: Stats): void => {
     const error = refusal(stats, 'open', path);
     if (error && !(allowFolder && stats.isDirectory())) throw error;
   };
   const exclusive = typeof flags === 'number' ? flags & fs.constants.O_EXCL : /x/.test(flags);
   // Opening a pipe blocks until its other end is opened too, so this looks first. On Windows the
   // open does not block, and only the descriptor shows what it is.
-  const onWindows = process.platform === 'win32';
+  const onWindows = isWindows();
   if (!onWindows && !exclusive) {
     // If the path is missing or forbidden, the open creates it or gives the real reason.
-    await toPromise<fs.Stats>((done) => fs.stat(path, done)).then(check, ignore);
+    await toPromise<Stats>((done) => fs.stat(path, done)).then(check, ignore);
   }
   const fd = await toPromise<number>((done) => fs.open(path, flags, mode, done));
   try {
     if (onWindows) check(await toPromise((done) => fs.fstat(fd, done)));
-    return await prepare(fd);
+    return await NativePromise.resolve(fd).then(prepare);
   } catch (error) {
     await toPromise((done) => fs.close(fd, done)).catch(ignore);
     throw error;

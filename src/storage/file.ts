@@ -1,10 +1,11 @@
 import { lengthOf } from '../support/buffers.js';
 import { codeOf, tooBig, unsupported } from '../support/errors.js';
+import { NativePromise, NodeBuffer } from '../support/host.js';
 import { type Descriptor, refusal } from './descriptor.js';
 import { fits, type Storage } from './storage.js';
 
-/** `fs` counts in 32 bits, so longer transfers go in steps. */
-const MAX_BYTES = 2 ** 30;
+/** The most that Linux moves in one call, and nearly the most that `fs` takes. More goes in steps. */
+const MAX_BYTES = 2 ** 31 - 4096;
 /** Past this `fs.write` ignores the position, and writes somewhere else. */
 const MAX_POSITION = Number.MAX_SAFE_INTEGER;
 
@@ -15,13 +16,14 @@ export class File implements Storage {
   constructor(private readonly descriptor: Descriptor) {}
 
   read(target: Buffer, position: number | null): Promise<number> {
-    const length = Math.min(target.length, MAX_BYTES, MAX_POSITION - (position ?? 0));
+    if (target.length > MAX_BYTES) return this.readInSteps(target, position);
+    const length = Math.min(target.length, MAX_POSITION - (position ?? 0));
     return this.descriptor.read(target, Math.max(0, length), length > 0 ? position : 0);
   }
 
   write(chunks: Buffer[], position: number | null): Promise<number> {
     const length = lengthOf(chunks);
-    if (!fits(MAX_POSITION, length, position)) return Promise.reject(tooBig());
+    if (!fits(MAX_POSITION, length, position)) return NativePromise.reject(tooBig());
     const step = length <= MAX_BYTES ? chunks : [(chunks[0] as Buffer).subarray(0, MAX_BYTES)];
     return this.descriptor.write(step, position);
   }
@@ -32,8 +34,8 @@ export class File implements Storage {
     if (error) throw error;
     if (stats.size > 0) return stats.size;
     // Devices and generated files claim to be empty. An fd that only writes can't be asked.
-    const probe = this.descriptor.read(Buffer.alloc(1), 1, 0);
-    const found = await probe.catch((e) => (codeOf(e) === 'EBADF' ? 0 : Promise.reject(e)));
+    const probe = this.descriptor.read(NodeBuffer.alloc(1), 1, 0);
+    const found = await probe.catch((e) => (codeOf(e) === 'EBADF' ? 0 : NativePromise.reject(e)));
     const size = found && (await this.descriptor.stat()).size;
     if (found && !size) throw unsupported('this file hides its size, so stream it', 'fstat');
     return size;
@@ -41,5 +43,13 @@ export class File implements Storage {
 
   sync(): Promise<void> {
     return this.descriptor.sync();
+  }
+
+  /** As one read would: it stops at a step that is short, and leaves a later error to the next read. */
+  private async readInSteps(target: Buffer, position: number | null): Promise<number> {
+    const count = await this.read(target.subarray(0, MAX_BYTES), position);
+    if (count < MAX_BYTES) return count;
+    const rest = this.read(target.subarray(count), position === null ? null : position + count);
+    return count + (await rest.catch(() => 0));
   }
 }

@@ -1,7 +1,7 @@
 // Writes several chunks in one trip. fd-slicer calls only `fs.write`, so a program that mocks or
 // wraps that function must see every byte there, and may lack `fs.writev`.
-import fs from 'node:fs';
 import { allocate } from '../support/buffers.js';
+import { fs, isSourceTrue, NativePromise, sourceOf } from '../support/host.js';
 
 /** To copy a longer chunk into fresh memory costs more than the trip that it saves. */
 const MAX_JOINED_CHUNK = 16 * 1024;
@@ -9,16 +9,16 @@ const MAX_JOINED = 1024 * 1024;
 
 const recognised = new WeakSet<object>();
 
-/** Goes by the source text, which no wrapper or Proxy shares. To miss one costs only speed. */
+/**
+ * Only the source text tells a function from a wrapper that passes its calls on. Where the text is
+ * in doubt the answer is no, which costs only speed.
+ */
 function isNodesOwn(method: unknown): boolean {
   if (typeof method !== 'function') return false;
-  if (
-    !recognised.has(method) &&
-    /\bbinding\.writeBuffers?\(/.test(Function.toString.call(method))
-  ) {
-    recognised.add(method);
-  }
-  return recognised.has(method);
+  if (recognised.has(method)) return true;
+  const own = isSourceTrue() && /\bbinding\.writeBuffers?\(/.test(sourceOf(method));
+  if (own) recognised.add(method);
+  return own;
 }
 
 /** Writes the first chunk, and as many more as can go with it. */
@@ -27,7 +27,7 @@ export function writeJoined(
   chunks: Buffer[],
   position: number | null,
 ): Promise<number> {
-  return new Promise((resolve, reject) => {
+  return new NativePromise((resolve, reject) => {
     if (chunks.length > 1 && isNodesOwn(fs.write) && isNodesOwn(fs.writev)) {
       fs.writev(fd, chunks, position, (error, count) => (error ? reject(error) : resolve(count)));
       return;

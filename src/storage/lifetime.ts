@@ -1,5 +1,6 @@
 import { ignore, type Task, toCallback } from '../support/async.js';
 import { closedUnderStream, streamDestroyed, usedAfterClose } from '../support/errors.js';
+import { bindContext, NativePromise } from '../support/host.js';
 import { WeakList } from '../support/weak-list.js';
 
 /** What differs between the things that have a lifetime. */
@@ -32,7 +33,7 @@ export class Lifetime {
   run<T>(syscall: string, task: Task<T>, held = false): Promise<T> {
     this.gathering?.();
     const refusal = held ? undefined : this.refusal(syscall);
-    return this.owner.schedule(refusal ? () => Promise.reject(refusal) : task, syscall);
+    return this.owner.schedule(refusal ? () => NativePromise.reject(refusal) : task, syscall);
   }
 
   /** Why new work may not begin, if it may not. */
@@ -67,7 +68,7 @@ export class Lifetime {
   }
 
   private async freeAfter(holds: Hold[]): Promise<void> {
-    if (holds.length > 0) await Promise.all(holds.map((hold) => hold.released()));
+    if (holds.length > 0) await NativePromise.all(holds.map((hold) => hold.released()));
     await this.owner.free().catch((error) => this.fail(error));
     if (this.failure) throw this.failure;
   }
@@ -92,14 +93,15 @@ export class Hold {
     const refusal = lifetime.refusal(syscall);
     if (refusal) return refusal;
     this.held = true;
-    this.interrupt = interrupt;
+    this.interrupt = bindContext(interrupt);
     lifetime.holds.add(this);
     lifetime.owner.ref?.();
     return undefined;
   }
 
   run<T>(syscall: string, task: Task<T>): Promise<T> {
-    const start = (): Promise<T> => (this.cancelled ? Promise.reject(streamDestroyed()) : task());
+    const start = (): Promise<T> =>
+      this.cancelled ? NativePromise.reject(streamDestroyed()) : task();
     const result = this.lifetime.run(syscall, start, this.held);
     const idle = (): void => {
       if (this.running === result) this.running = undefined;
@@ -132,7 +134,7 @@ export class Hold {
   }
 
   released(): Promise<void> {
-    return new Promise((resolve) => {
+    return new NativePromise((resolve) => {
       this.onReleased = resolve;
     });
   }

@@ -1,4 +1,5 @@
 import { attempt, callBack, type Task, turn } from '../support/async.js';
+import { bindContext, NativePromise } from '../support/host.js';
 
 /** A failure may take no I/O, so a loop that keeps trying must step aside now and then. */
 const FAILURES_PER_TURN = 256;
@@ -29,7 +30,8 @@ export class Queue implements Pend {
     const result =
       this.pending++ === 0
         ? attempt(task)
-        : new Promise<T>((resolve) => this.append(() => resolve(attempt(task))));
+        : // From a handler of its own, so that the task runs in its caller's async context.
+          new NativePromise<void>((resolve) => this.append(resolve)).then(task);
     // Ahead of the caller's handler, so that the disk works on the next task while the caller does.
     result.then(this.pass, this.passAfterFailure);
     return result;
@@ -37,7 +39,7 @@ export class Queue implements Pend {
 
   wait(callback: (error: null) => void): void {
     if (this.pending === 0) callback(null);
-    else this.waiting.push(callback);
+    else this.waiting.push(bindContext(callback));
   }
 
   private append(start: () => void): void {

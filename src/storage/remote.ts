@@ -8,6 +8,7 @@ import {
   readOnly,
   wrongType,
 } from '../support/errors.js';
+import { NativePromise } from '../support/host.js';
 import { Pace } from '../support/pace.js';
 import { Cache } from './cache.js';
 import type { Storage } from './storage.js';
@@ -60,7 +61,7 @@ export class Remote implements Storage {
   }
 
   write(): Promise<number> {
-    return Promise.reject(readOnly());
+    return NativePromise.reject(readOnly());
   }
 
   async size(): Promise<number> {

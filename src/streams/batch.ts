@@ -1,10 +1,10 @@
 // Chunks that wait go out in one write. To the caller each must still look like a write of its own.
-import { Writable } from 'node:stream';
 import type { Lifetime } from '../storage/lifetime.js';
 import type { Written } from '../storage/storage.js';
 import { guard } from '../support/async.js';
-import { flatten, isBuffer, toBuffer } from '../support/buffers.js';
+import { flatten, toBuffer } from '../support/buffers.js';
 import { tooBig } from '../support/errors.js';
+import { bindContext, NodeBuffer, Writable } from '../support/host.js';
 import { type Callback, kState } from './options.js';
 
 /** A callback that answers only the first time, and so may be called ahead of Node. */
@@ -23,7 +23,7 @@ export function admit(entries: Entry[], room: number): { chunks: Buffer[]; refus
   try {
     for (let index = 0, left = room; index < entries.length; index++) {
       const { chunk, encoding } = entries[index] as Entry;
-      const bytes = isBuffer(chunk) ? chunk : convert(chunk, encoding);
+      const bytes = NodeBuffer.isBuffer(chunk) ? chunk : convert(chunk, encoding);
       left -= bytes.length;
       if (left < 0) throw tooBig();
       chunks.push(bytes);
@@ -35,11 +35,14 @@ export function admit(entries: Entry[], room: number): { chunks: Buffer[]; refus
 }
 
 const convert = (chunk: unknown, encoding: BufferEncoding): Buffer =>
-  typeof chunk === 'string' ? Buffer.from(chunk, encoding) : toBuffer('chunk', flatten(chunk));
+  typeof chunk === 'string' ? NodeBuffer.from(chunk, encoding) : toBuffer('chunk', flatten(chunk));
 
-/** Node answers the chunks of a batch together: all with one error, and none after one that throws. */
+/**
+ * Node answers the chunks of a batch together: all with one error, all in one async context, and none
+ * after one that throws.
+ */
 export function answerOnce(callback: Callback): Answer {
-  let pending: Callback | undefined = callback;
+  let pending: Callback | undefined = bindContext(callback);
   const answer: Answer = (error) => {
     if (pending) guard(pending, error);
     pending = undefined;
@@ -84,8 +87,11 @@ const isWatched = (stream: Writable, entries: Entry[]): boolean =>
   stream.emit !== Writable.prototype.emit ||
   entries.some((entry) => entry.callback?.once);
 
-/** Makes one batch of what a 'drain' listener writes, whose first chunk would else travel alone. */
-export function gather(stream: Writable, lifetime: Lifetime, drain: () => void): void {
+/**
+ * Answers a batch, upon which Node emits 'drain'. What the listeners then write becomes one batch,
+ * whose first chunk would else travel alone.
+ */
+export function answerAndGather(stream: Writable, lifetime: Lifetime, callback: Callback): void {
   let corked = true;
   const send = (): void => {
     if (!corked) return;
@@ -96,7 +102,7 @@ export function gather(stream: Writable, lifetime: Lifetime, drain: () => void):
   lifetime.gathering = send;
   stream.cork();
   try {
-    drain();
+    callback(null);
   } finally {
     send();
   }

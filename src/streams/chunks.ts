@@ -2,6 +2,7 @@ import type { Source } from '../storage/source.js';
 import { fill, type Storage } from '../storage/storage.js';
 import { allocate, type OwnBuffer, trim } from '../support/buffers.js';
 import { codeOf } from '../support/errors.js';
+import { NativePromise } from '../support/host.js';
 import { type ReadRange, type ReadRangeOptions, toSignal, toSize } from '../support/range.js';
 import { Cursor, type Fetch, rangeIn } from './cursor.js';
 
@@ -68,4 +69,6 @@ function alternating(storage: Storage, blockSize: number): Fetch {
 }
 
 const sizeIfKnown = (storage: Storage): Promise<number> =>
-  storage.size().catch((error) => (codeOf(error) === 'ENOTSUP' ? Infinity : Promise.reject(error)));
+  storage
+    .size()
+    .catch((error) => (codeOf(error) === 'ENOTSUP' ? Infinity : NativePromise.reject(error)));

@@ -1,9 +1,11 @@
 import { Hold } from '../storage/lifetime.js';
 import type { Source } from '../storage/source.js';
 import type { Storage } from '../storage/storage.js';
-import { ignore, nextTick, toCallback } from '../support/async.js';
+import { ignore, toCallback } from '../support/async.js';
 import { allocate, EMPTY, type OwnBuffer, trim } from '../support/buffers.js';
 import { aborted, partialRead } from '../support/errors.js';
+import { nextTick } from '../support/event-loop.js';
+import { NativePromise } from '../support/host.js';
 import { Pace } from '../support/pace.js';
 import { type ReadRange, type ReadRangeOptions, toReadRange } from '../support/range.js';
 
@@ -149,7 +151,7 @@ export class Cursor {
   /** Drops a read that has not started, waits for one that has, and lets go. */
   stop(): Promise<void> {
     this.unwatch();
-    return new Promise((resolve) => {
+    return new NativePromise((resolve) => {
       this.hold.cancel(() => {
         this.hold.release();
         resolve();

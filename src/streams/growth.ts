@@ -1,4 +1,5 @@
 import type { Source } from '../storage/source.js';
+import { finalizer } from '../support/host.js';
 
 /** Longer reads save few trips, and where fresh pages are dear they cost more than they save. */
 const MAX_READ = 256 * 1024;
@@ -11,11 +12,8 @@ const BUDGET = 32 * 1024 * 1024;
 const CHUNKS_HELD = 32;
 
 let spent = 0;
-/** Gets the share of a stream that is dropped unfinished back. Node 12 and older lack this. */
-const abandoned =
-  typeof FinalizationRegistry === 'function'
-    ? new FinalizationRegistry<Growth>((growth) => growth.release())
-    : undefined;
+/** Gets the share of a stream that is dropped unfinished back. */
+const abandoned = finalizer<Growth>((growth) => growth.release());
 
 /** Sizes one stream's reads, which grow while its consumer keeps up and the budget lasts. */
 export class Growth {

@@ -1,9 +1,9 @@
 // What the read stream and the write stream share.
-// Not a named import, which would stop Node 12 and 14 from loading the module.
-import streams, { type Readable, type Writable } from 'node:stream';
+import type { Readable, Writable } from 'node:stream';
 import type { Source } from '../storage/source.js';
 import { ignore } from '../support/async.js';
 import { illegalConstructor } from '../support/errors.js';
+import { streams } from '../support/host.js';
 
 export type Callback = (error?: Error | null) => void;
 

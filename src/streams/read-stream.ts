@@ -1,7 +1,8 @@
-import { Readable } from 'node:stream';
 import type { Source } from '../storage/source.js';
 import type { Storage } from '../storage/storage.js';
-import { type Done, nextTick, toCallback } from '../support/async.js';
+import { type Done, toCallback } from '../support/async.js';
+import { nextTick } from '../support/event-loop.js';
+import { Readable } from '../support/host.js';
 import { type ReadRangeOptions, toEnd } from '../support/range.js';
 import { Cursor, type Piece, rangeIn, readOnce } from './cursor.js';
 import { type Growth, growthFor } from './growth.js';

@@ -1,4 +1,5 @@
 import type { Source } from '../storage/source.js';
+import { byteStream } from '../support/host.js';
 import { type ReadRangeOptions, toSignal } from '../support/range.js';
 import { Cursor, type Fetch, rangeIn, readOnce } from './cursor.js';
 import { growthFor } from './growth.js';
@@ -17,7 +18,7 @@ export function webStream(source: Source, options: ReadRangeOptions): ReadableSt
   };
   let stopped: Error | undefined;
 
-  const stream: ReadableStream<Uint8Array> = new ReadableStream({
+  const stream: ReadableStream<Uint8Array> = byteStream({
     type: 'bytes',
     cancel: stop,
     async pull(controller) {

@@ -1,15 +1,15 @@
-import { errorMonitor } from 'node:events';
-import { Writable } from 'node:stream';
 import { Hold } from '../storage/lifetime.js';
 import type { Source } from '../storage/source.js';
 import { type Written, writeAll } from '../storage/storage.js';
 import { type Done, soon, toCallback } from '../support/async.js';
+import { bindContext, errorMonitor, Writable } from '../support/host.js';
 import { type RangeOptions, toCount, toEnd } from '../support/range.js';
-import { admit, answerOnce, type Entry, gather, report } from './batch.js';
+import { admit, answerAndGather, answerOnce, type Entry, report } from './batch.js';
 import {
   abandon,
   begin,
   type Callback,
+  fail,
   fromSlicer,
   hush,
   kState,
@@ -73,7 +73,7 @@ export class WriteStream extends Writable {
     // Not sooner, since the callback of `end()` may still open the next stream.
     this.on('finish', () => hold.release());
     // A stream that failed can never finish, so nothing else would release its reference.
-    if (options.autoDestroy === false) this.on(errorMonitor, (error) => this.destroy(error));
+    if (options.autoDestroy === false) this.on(errorMonitor, (error) => fail(this, error));
     begin(
       this,
       hold.take('write', (reason) => interrupt(this, reason)),
@@ -89,6 +89,17 @@ export class WriteStream extends Writable {
     if (typeof encoding === 'function') return super.write(chunk, answerOnce(encoding));
     const answer = typeof callback === 'function' ? answerOnce(callback) : undefined;
     return super.write(chunk, encoding as BufferEncoding, answer);
+  }
+
+  /**
+   * Keeps the callback in its caller's async context, and out of that of the last write.
+   * @internal
+   */
+  override end(...args: unknown[]): this {
+    const bound = args.map((arg) =>
+      typeof arg === 'function' ? bindContext(arg as Callback) : arg,
+    );
+    return super.end(...(bound as []));
   }
 
   /** @internal */
@@ -142,7 +153,7 @@ function writeBatch(this: WriteStream, entries: Entry[], callback: Callback): vo
     state.failure ??= failure;
     const drains = this.writableNeedDrain && this.writableLength === waited && waited === count;
     if (failure || entries.length === 1 || !drains) callback(failure);
-    else gather(this, state.source.lifetime, () => callback(null));
+    else answerAndGather(this, state.source.lifetime, callback);
   };
   if (chunks.length === 0) onWritten({ count: 0, error: null });
   else this[kStore](chunks, onWritten);
@@ -153,7 +164,7 @@ function lastStep(stream: WriteStream, options: WriteStreamOptions, callback: Ca
   const onSynced: Done = (error) => {
     state.failure ??= error;
     if (error || typeof options.final !== 'function') callback(error);
-    else runHook(state.hold, () => options.final?.call(stream, callback));
+    else runFinal(stream, options.final, callback);
   };
   const sync = (): Promise<void> => state.source.storage.sync();
   if (options.flush) toCallback(state.hold.run('fsync', sync), onSynced);
@@ -164,14 +175,15 @@ function lastStep(stream: WriteStream, options: WriteStreamOptions, callback: Ca
  * A `close()` that comes while the option `final` runs may be the hook's own, and so can't wait for
  * it. One that follows `end()` at once is not, and the hook may still need the fd.
  */
-function runHook(hold: Hold, hook: () => void): void {
+function runFinal(stream: WriteStream, final: (done: Callback) => void, callback: Callback): void {
+  const { hold } = stream[kState];
   const { interrupt: wait } = hold;
   const giveWay = (): void => {
     hold.interrupt = () => hold.release();
   };
   soon(giveWay);
   giveWay();
-  hook();
+  final.call(stream, callback);
   hold.interrupt = wait;
 }
 

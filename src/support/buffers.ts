@@ -1,4 +1,5 @@
 import { outOfRange, wrongType } from './errors.js';
+import { NodeBuffer } from './host.js';
 
 /** A Buffer whose memory is not shared, which is what the DOM's types ask of a body. */
 export type OwnBuffer = ReturnType<typeof Buffer.alloc>;
@@ -10,15 +11,13 @@ export interface BufferList {
   copy(target: Buffer, targetStart: number, start: number, end: number): unknown;
 }
 
-export const EMPTY = Buffer.alloc(0);
-
-/** The global `Buffer` is a getter, which is dear in a loop over small chunks. */
-export const { isBuffer } = Buffer;
+export const EMPTY = NodeBuffer.alloc(0);
 
 /** The same memory as a Buffer. */
 export function toBuffer(name: string, view: unknown): Buffer {
-  if (isBuffer(view)) return view;
-  if (ArrayBuffer.isView(view)) return Buffer.from(view.buffer, view.byteOffset, view.byteLength);
+  if (NodeBuffer.isBuffer(view)) return view;
+  if (ArrayBuffer.isView(view))
+    return NodeBuffer.from(view.buffer, view.byteOffset, view.byteLength);
   throw wrongType(name, 'a Buffer, TypedArray or DataView', view);
 }
 
@@ -45,7 +44,7 @@ export function lengthOf(chunks: Buffer[]): number {
 /** Memory of its own, never a piece of Node's shared pool. It is not zeroed. */
 export function allocate(length: number): OwnBuffer {
   try {
-    return Buffer.allocUnsafeSlow(length);
+    return NodeBuffer.allocUnsafeSlow(length);
   } catch {
     // Node's own error for this has no code in some versions.
     throw outOfRange('length', 'small enough for one Buffer', length);

@@ -1,5 +1,5 @@
 // The package's errors, but for the capacitor's two classes. docs/api.md lists the codes.
-import util from 'node:util';
+import { util, warn } from './host.js';
 
 function coded(code: string, message: string, Type = Error): NodeJS.ErrnoException {
   return Object.assign(new Type(message), { code });
@@ -7,7 +7,8 @@ function coded(code: string, message: string, Type = Error): NodeJS.ErrnoExcepti
 
 /** An error that stands in for the OS's, with the fields that `fs` would give it. */
 function system(code: string, message: string, syscall: string, path?: unknown): Error {
-  const errno = [...(util.getSystemErrorMap?.() ?? [])].find(([, [name]]) => name === code)?.[0];
+  const known = Array.from(util.getSystemErrorMap?.() ?? []);
+  const errno = known.find(([, [name]]) => name === code)?.[0];
   const where = path === undefined ? {} : { path: String(path) };
   return Object.assign(coded(code, `${code}: ${message}, ${syscall}`), { errno, syscall }, where);
 }
@@ -46,8 +47,7 @@ export const aborted = (cause: unknown): Error =>
 
 export function warnOfNoLimit(end: unknown): void {
   const message = `${mustBe('end', 'a number to limit a write stream', end)}, so there is no limit`;
-  // Bundles lack this function.
-  process.emitWarning?.(message, { code: 'FD_SLICER_NO_LIMIT' });
+  warn(message, 'FD_SLICER_NO_LIMIT');
 }
 
 // These three messages are fd-slicer's, and programs match on them.

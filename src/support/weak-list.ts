@@ -1,3 +1,5 @@
+import { weakly } from './host.js';
+
 interface Entry<T> {
   deref(): T | undefined;
 }
@@ -30,7 +32,3 @@ export class WeakList<T extends object> {
     return all.filter((member): member is T => member !== undefined && this.belongs(member));
   }
 }
-
-/** Node 12 and older have no `WeakRef`. */
-const weakly = <T extends object>(member: T): Entry<T> =>
-  typeof WeakRef === 'function' ? new WeakRef(member) : { deref: () => member };

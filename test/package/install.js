@@ -5,9 +5,9 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { MiB, noise, sameBytes } from '../support/data.js';
 import { brokenLinks, fromManual, PAGES, read } from '../support/manual.js';
-import { ROOT, TEST_DIR } from '../support/programs.js';
+import { nodeOf, ROOT, TEST_DIR } from '../support/programs.js';
 import { makeZip } from '../support/zip.js';
-import { manifest, nodeOf, Project, TARBALL, tool } from './projects.js';
+import { manifest, Project, TARBALL, tool } from './projects.js';
 
 const NODE = nodeOf(26);
 const README = ['README.md', 'Cure a stalled unzip'];

@@ -6,7 +6,6 @@ import { delimiter, join } from 'node:path';
 import { tempDir } from '../support/data.js';
 import { output, ROOT, start, TEST_DIR } from '../support/programs.js';
 
-export const nodeOf = (version) => join(TEST_DIR, `runtimes/node_modules/node-${version}/bin/node`);
 export const tool = (path) => join(TEST_DIR, 'toolchains/node_modules', path);
 
 const kept = fs.mkdtempSync(join(os.tmpdir(), 'slicer-pack-'));

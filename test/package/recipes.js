@@ -3,7 +3,8 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { fromManual, PAGES, read, snippetsIn, taken } from '../support/manual.js';
-import { manifest, nodeOf, Project, tool } from './projects.js';
+import { nodeOf } from '../support/programs.js';
+import { manifest, Project, tool } from './projects.js';
 
 const program = (name) => fs.readFileSync(new URL(name, import.meta.url));
 

@@ -11,6 +11,11 @@ export const ROOT = join(TEST_DIR, '..');
 export const isNode = !process.versions.bun && !process.versions.deno;
 export const isWindows = process.platform === 'win32';
 export const nodeMajor = Number.parseInt(process.versions.node, 10);
+/** Whether sweeps run at their full size, as they do on the oldest and the newest runtime. */
+export const isLong = Boolean(process.env.TEST_LONG);
+
+/** The program of one of the versions of Node in runtimes/. */
+export const nodeOf = (version) => join(TEST_DIR, `runtimes/node_modules/node-${version}/bin/node`);
 
 /** `test`, or its form that skips by name. */
 export const testIf = (condition) => (condition ? test : test.skip);

@@ -1,0 +1,93 @@
+// Ticks and turns of the event loop that come in the same order however the host has wrapped or
+// faked `process.nextTick` and the timers.
+import {
+  afterIdleCall,
+  afterRealEvent,
+  bindContext,
+  NativePromise,
+  tickIdentity,
+  tryImmediate,
+  Writable,
+} from './host.js';
+
+let sink: Writable | undefined;
+
+/**
+ * A tick of the kind that Node's streams use, so that ours and theirs stay in order. It comes from a
+ * stream because under Jest this module's `process` is a copy, whose ticks may be fake.
+ */
+export function nextTick(callback: () => void): void {
+  if (!sink) sink = new Writable({ objectMode: true, write: (_chunk, _encoding, done) => done() });
+  sink.write('', callback);
+}
+
+/** The `tickIdentity()` under which a tick was last seen to come by itself. */
+let trusted: unknown;
+/** The callbacks that the next real event catches up on. That event is on its way while this is set. */
+let pending: (() => void)[] | undefined;
+
+/**
+ * A tick that also comes under a fake clock that nobody runs, as the callback of `fs` that it stands
+ * for would. Until the host's ticks are seen to work, a real event follows in case they are held.
+ */
+export function sureTick(callback: () => void): void {
+  if (tickIdentity() === trusted) return void nextTick(callback);
+  const run = once(bindContext(callback));
+  nextTick(run);
+  if (pending) return void pending.push(run);
+  pending = [run];
+  afterRealEvent(catchUp);
+}
+
+function catchUp(): void {
+  const callbacks = pending ?? [];
+  pending = undefined;
+  testTicks();
+  for (const callback of callbacks) {
+    try {
+      callback();
+    } catch (exception) {
+      throwLater(exception);
+    }
+  }
+}
+
+/** After a real event, a tick that works comes before any promise's handler, and a held one does not. */
+function testTicks(): void {
+  const tested = tickIdentity();
+  let came = false;
+  nextTick(() => {
+    came = true;
+  });
+  void NativePromise.resolve().then(() => {
+    if (came) trusted = tested;
+  });
+}
+
+/** Node would report what a message's listener throws in a tick, and that would be held too. */
+function throwLater(exception: unknown): void {
+  const rethrow = once(() => {
+    throw exception;
+  });
+  nextTick(rethrow);
+  afterIdleCall(rethrow);
+}
+
+/** Calls back as `setImmediate` does, or two real events later if that is fake or missing. */
+export function nextTurn(callback: () => void): void {
+  const run = once(callback);
+  const callOff = afterRealEvent(() => afterRealEvent(run));
+  tryImmediate(() => {
+    callOff?.();
+    run();
+  });
+}
+
+function once(callback: () => void): () => void {
+  let left: (() => void) | undefined = callback;
+  return () => {
+    const due = left;
+    left = undefined;
+    if (due) due();
+  };
+}

@@ -1,0 +1,135 @@
+// All that the package asks of its host: Node's modules, and the globals that a host may lack, wrap,
+// replace or fake. The build gives each entry point only the modules that it uses.
+import crypto from 'node:crypto';
+import events from 'node:events';
+import nodeFs from 'node:fs';
+import nodeOs from 'node:os';
+import nodePath from 'node:path';
+import nodeStreams from 'node:stream';
+import type { UnderlyingByteSource } from 'node:stream/web';
+import nodeUtil from 'node:util';
+
+export { EventEmitter, errorMonitor } from 'node:events';
+export { Readable, Writable } from 'node:stream';
+export { StringDecoder } from 'node:string_decoder';
+
+// A module's functions are looked up at each call, so graceful-fs, tracers and test doubles apply.
+export const fs: Pick<typeof nodeFs, FsMember> = nodeFs;
+type FsMember =
+  | ('read' | 'write' | 'writev' | 'close' | 'fstat' | 'fstatSync' | 'fsync' | 'ftruncate')
+  | ('open' | 'stat' | 'mkdir' | 'rmdir' | 'unlink' | 'constants');
+export const streams: Pick<typeof nodeStreams, 'addAbortSignal' | 'finished' | 'pipeline'> =
+  nodeStreams;
+export const util: Pick<typeof nodeUtil, 'inspect' | 'getSystemErrorMap'> = nodeUtil;
+export const os: Pick<typeof nodeOs, 'tmpdir'> = nodeOs;
+export const paths: Pick<typeof nodePath, 'dirname' | 'join' | 'resolve' | 'sep'> = nodePath;
+export const randomName = (): string => crypto.randomUUID();
+
+/** `Buffer` is kept here because the global is a getter, which is slow in a loop over small chunks. */
+export const NodeBuffer = Buffer;
+
+const sample = (async () => {})();
+
+/**
+ * The language's own Promise. A library in the global's place, such as Bluebird, runs its handlers
+ * later, on timers that may be fake, and in the wrong async context.
+ */
+export const NativePromise = sample.constructor as PromiseConstructor;
+
+/** `false` where core-js has put its own in there too. Those handlers lose the async context. */
+export const isPromiseNative = Object.getPrototypeOf(sample) === NativePromise.prototype;
+
+/** `NaN` in a bundle for the browser. */
+export const nodeMajor = (): number => Number.parseInt(process.versions?.node, 10);
+
+export const isWindows = (): boolean => process.platform === 'win32';
+
+/** Does nothing in a bundle for the browser. */
+export const warn = (message: string, code: string): void =>
+  process.emitWarning?.(message, { code });
+
+declare const Deno: { permissions: { querySync(what: object): { state: string } } } | undefined;
+
+/** A variable of the environment, if it may be read. Deno would stop to ask for the permission. */
+export function environment(variable: string): string | undefined {
+  try {
+    const permission =
+      typeof Deno === 'object' && Deno.permissions.querySync({ name: 'env', variable });
+    return !permission || permission.state === 'granted' ? process.env[variable] : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Changes whenever the host wraps or fakes `process.nextTick`, or puts it back. */
+export const tickIdentity = (): unknown => process.nextTick;
+
+/** `setImmediate` as it is now, which may be a fake. Returns `false` if there is none, as in jsdom. */
+export function tryImmediate(callback: () => void): boolean {
+  if (typeof setImmediate !== 'function') return false;
+  setImmediate(callback);
+  return true;
+}
+
+/** No process has a file open under this number. */
+const NO_FD = 2 ** 31 - 1;
+
+/** Calls back from Node's thread pool, unless `fs` is missing or a double. */
+export function afterIdleCall(callback: () => void): void {
+  if (fs.fstat) fs.fstat(NO_FD, () => callback());
+}
+
+/**
+ * Calls back from an event that no fake clock holds up, and returns the function that calls it off.
+ * Node 14 and jsdom have no `MessageChannel`.
+ */
+export function afterRealEvent(callback: () => void): (() => void) | undefined {
+  if (typeof MessageChannel !== 'function') return void afterIdleCall(callback);
+  const { port1, port2 } = new MessageChannel();
+  const close = (): void => port1.close();
+  (port1 as { onmessage?: () => void }).onmessage = () => {
+    close();
+    callback();
+  };
+  port2.postMessage(0);
+  return close;
+}
+
+/**
+ * Ties `callback` to the async context of the running code, as `AsyncLocalStorage` sees it. A promise's
+ * handler needs none of this, but a function that is kept in a list and called from elsewhere does.
+ */
+export function bindContext<Args extends unknown[]>(
+  callback: (...args: Args) => void,
+): (...args: Args) => void {
+  // This class came with Node 16.14. `async_hooks` has a plainer one, but bundles lack that module.
+  const { EventEmitterAsyncResource: Resource } = events;
+  if (!Resource) return callback;
+  const { asyncResource } = new Resource({ name: 'FD_SLICER' });
+  return (...args) => asyncResource.runInAsyncScope(callback, undefined, ...args);
+}
+
+/** The source text of a function, past any `toString` of its own. Empty if the host withholds it. */
+export function sourceOf(code: unknown): string {
+  try {
+    return Function.prototype.toString.call(code);
+  } catch {
+    return '';
+  }
+}
+
+/** Whether `sourceOf` is the language's. zone.js puts in one that passes a wrapper off as what it wraps. */
+export const isSourceTrue = (): boolean => !('prototype' in Function.prototype.toString);
+
+/** Holds `target` strongly in Node 12 and older, which have no `WeakRef`. */
+export const weakly = <T extends object>(target: T): { deref(): T | undefined } =>
+  typeof WeakRef === 'function' ? new WeakRef(target) : { deref: () => target };
+
+/** Is `undefined` in Node 12 and older. */
+export const finalizer = <T>(clean: (held: T) => void): FinalizationRegistry<T> | undefined =>
+  typeof FinalizationRegistry === 'function' ? new FinalizationRegistry(clean) : undefined;
+
+export const byteStream = (source: UnderlyingByteSource): ReadableStream<Uint8Array> =>
+  new ReadableStream(source);
+
+export const isUrl = (value: unknown): value is URL => value instanceof URL;

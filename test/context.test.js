@@ -1,0 +1,140 @@
+// A callback or an event runs in the async context of whoever made the call or the stream.
+import assert from 'node:assert/strict';
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { join } from 'node:path';
+import { createFromReader } from 'fd-slicer-next';
+import { WriteStream as Capacitor } from 'fd-slicer-next/capacitor';
+import RandomAccessFile from 'fd-slicer-next/random-access-file';
+import SeekStream from 'fd-slicer-next/seek';
+import { defer } from './support/cleanup.js';
+import { MiB, noise, tempDir, tempFile } from './support/data.js';
+import { called, event } from './support/events.js';
+import { forEachKind, forEachWritableKind, onFd } from './support/kinds.js';
+
+const storage = new AsyncLocalStorage();
+const TEN = '0123456789';
+
+/** Runs each action in a context of its own, all at once, and checks where each calls back. */
+async function assertContexts(actions) {
+  defer(() => storage.disable());
+  const names = Object.keys(actions);
+  const seen = names.map(
+    (name) =>
+      new Promise((resolve) => storage.run(name, actions[name], () => resolve(storage.getStore()))),
+  );
+  assert.deepEqual(await Promise.all(seen), names);
+}
+
+const many = (count, make) => Array.from({ length: count }, (_, index) => make(index));
+
+forEachKind(({ make }) => {
+  test('calls and streams that share the queue keep their contexts', () => {
+    const { slicer } = make(TEN);
+    return assertContexts({
+      ...many(5, (at) => (done) => slicer.read(Buffer.alloc(1), 0, 1, at, done)),
+      data: (done) => slicer.createReadStream().on('data', done),
+      end: (done) => slicer.createReadStream().on('end', done).resume(),
+      seek: (done) => new SeekStream(slicer).on('end', done).resume(),
+    });
+  });
+
+  test("a stream that somebody else's close() fails keeps its context", () => {
+    const { slicer, root } = make(TEN);
+    return assertContexts({
+      reader: (done) => slicer.createReadStream().on('error', done),
+      closer: (done) => root.close().then(done),
+    });
+  });
+});
+
+forEachWritableKind(({ make }) => {
+  test('each callback of a write stream keeps its context', () => {
+    const stream = make(TEN).slicer.createWriteStream();
+    return assertContexts({
+      ...many(4, () => (done) => stream.write('a', done)),
+      end: (done) => stream.end(done),
+    });
+  });
+});
+
+test('pend.wait() keeps its context', () => {
+  const { slicer } = onFd(TEN);
+  return assertContexts({
+    read: (done) => slicer.read(Buffer.alloc(1), 0, 1, 0, done),
+    wait: (done) => slicer.pend.wait(done),
+  });
+});
+
+test('a reader is asked in the context of the call that needs the bytes', () => {
+  const askers = [];
+  const read = async (position) => askers[position]() ?? Buffer.alloc(1);
+  const slicer = createFromReader({ size: 5, read }, { readAhead: false });
+  return assertContexts(
+    many(5, (at) => (done) => {
+      askers[at] = done;
+      slicer.read(Buffer.alloc(1), 0, 1, at, () => {});
+    }),
+  );
+});
+
+describe('random access', () => {
+  function opened(path, options) {
+    const file = new RandomAccessFile(path, options);
+    defer(() => called(file, 'close'));
+    return file;
+  }
+
+  test('200 reads that are outstanding keep their contexts', async () => {
+    const file = opened(tempFile(noise(MiB)));
+    await called(file, 'open');
+    await assertContexts(many(200, (at) => (done) => file.read(4096 * at, 4096, done)));
+  });
+
+  test('so do calls that wait for the open, clash, or fail', () => {
+    const file = opened(tempFile(TEN));
+    return assertContexts({
+      ...many(4, () => (done) => file.write(0, Buffer.from('ab'), done)),
+      stat: (done) => file.stat(done),
+      bad: (done) => file.read(-1, 1, done),
+      emitted: (done) => file.on('error', done).truncate(-1),
+      suspend: (done) => file.suspend(done),
+      unsuspend: (done) => file.on('unsuspend', done).open(),
+      close: (done) => file.close(done),
+    });
+  });
+
+  test("a file that the pool suspends for another emits that in its maker's context", () => {
+    const [pool, folder] = [RandomAccessFile.createPool(1), tempDir()];
+    const write = (name) => {
+      const file = opened(join(folder, name), { pool });
+      file.write(0, Buffer.from('a'));
+      return file;
+    };
+    return assertContexts({
+      first: (done) => write('first').on('suspend', done),
+      second: (done) => write('second').on('open', done),
+    });
+  });
+});
+
+describe('the capacitor', () => {
+  test("its readers keep their contexts when it fails, and it keeps its own when it's freed", async () => {
+    const failing = new Capacitor().on('error', () => {});
+    await assertContexts({
+      ...many(2, () => (done) => failing.createReadStream().on('error', done)),
+      writer: (done) => failing.on('error', done).destroy(new Error('cut off')),
+    });
+
+    let freed;
+    await assertContexts({
+      writer(done) {
+        freed = new Capacitor().end('abc').on('close', done);
+      },
+      async reader(done) {
+        await event(freed, 'finish');
+        freed.createReadStream().on('end', done).resume();
+        freed.release();
+      },
+    });
+  });
+});
