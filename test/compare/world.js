@@ -3,7 +3,11 @@ import assert from 'node:assert/strict';
 import crypto from 'node:crypto';
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
-import { turn } from '../support/events.js';
+
+/** The real ones, since a host may fake or replace them later. */
+export const { setImmediate } = globalThis;
+const { Promise: RealPromise } = globalThis;
+const { now } = Date;
 
 const CALLS = 'open close read write writev stat fstat ftruncate mkdir unlink rmdir'.split(' ');
 
@@ -51,7 +55,9 @@ export class World {
   /** `(name, args, real) => boolean`: whether it has answered an `fs` call itself. */
   intercept = () => false;
 
-  constructor() {
+  /** @param runClock Runs what a fake clock holds, at each turn of the event loop. */
+  constructor(runClock) {
+    this.runClock = runClock;
     current = this;
   }
 
@@ -85,12 +91,15 @@ export class World {
   }
 
   async settle() {
-    const deadline = Date.now() + 20_000;
+    const deadline = now() + 20_000;
     for (let calm = 0; calm < 2; ) {
-      if (Date.now() > deadline) throw new Error('the program never came to rest');
-      if (this.inFlight > 0) await new Promise((onIdle) => Object.assign(this, { onIdle }));
+      if (now() > deadline) throw new Error('the program never came to rest');
+      // A fake clock may hold the answer to a call.
+      if (this.runClock) setImmediate(this.runClock);
+      else if (this.inFlight > 0)
+        await new RealPromise((onIdle) => Object.assign(this, { onIdle }));
       const before = this.changes;
-      await turn();
+      await new RealPromise(setImmediate);
       calm = this.inFlight === 0 && this.changes === before ? calm + 1 : 0;
       if (calm < 2 || this.whenQuiet.length === 0) continue;
       for (const callback of this.whenQuiet.splice(0)) setImmediate(callback);

@@ -33,6 +33,15 @@ describe.each([
     expect(text).toBe('bcabc');
   });
 
+  test("a loop that awaits 'data' sees the end, and no fake tick is left", async () => {
+    const path = join(__dirname, 'large');
+    fs.writeFileSync(path, Buffer.alloc(100_000));
+    const stream = createFromFd(fs.openSync(path, 'r'), options).createReadStream({ end: 100_000 });
+    let length = 0;
+    while (!stream.readableEnded) length += (await event(stream, 'data')).length;
+    expect([length, jest.getTimerCount()]).toEqual([100_000, 0]);
+  });
+
   test("a buffer's call is answered when the timers run", () => {
     const callback = jest.fn();
     createFromBuffer(Buffer.from('abc')).read(Buffer.alloc(2), 0, 2, 0, callback);

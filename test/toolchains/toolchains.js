@@ -60,7 +60,7 @@ for (const version of [29, 30]) {
     const report = JSON.parse(
       await output(start(process.execPath, [jest, '--json', '--config', JSON.stringify(config)])),
     );
-    assert.deepEqual([report.numPassedTests, report.numFailedTests], [6, 0]);
+    assert.deepEqual([report.numPassedTests, report.numFailedTests], [9, 0]);
   });
 }
 

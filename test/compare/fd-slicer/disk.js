@@ -1,6 +1,7 @@
 // What lies under a program: a real file, behind `fs` calls that may be short, fail or be mocked.
 import fs from 'node:fs';
 import { osError } from '../../support/fs-double.js';
+import { setImmediate } from '../world.js';
 
 /** The file is never really closed. Returns the list of all the pieces that are stored in it. */
 function plugIn(world, realFd, given) {
