@@ -22,6 +22,8 @@ export default {
     { name: 'watch the source', configureServer: ({ watcher }) => void watcher.add(SOURCE) },
   ],
   test: {
+    // By default one core is left idle, which on two halves the speed.
+    maxWorkers: '100%',
     projects: [
       {
         resolve: {

@@ -14,7 +14,7 @@ import { dice, KiB, MiB, noise, sameBytes, tempDir } from '../support/data.js';
 import { fdsOn } from '../support/descriptors.js';
 import { called, collect, event, flow, lifeOf, turn } from '../support/events.js';
 import { limitWrites, osError, replace, spy } from '../support/fs-double.js';
-import { isWindows, script, testOnLinux } from '../support/programs.js';
+import { isLong, isWindows, script, testOnLinux } from '../support/programs.js';
 
 function make(options) {
   const folder = tempDir();
@@ -283,12 +283,12 @@ async function upload(folder, data, roll) {
   return read;
 }
 
-test('10,000 uploads around memoryLimit, 100 at a time, are whole and leave nothing', async () => {
+test('many uploads around memoryLimit, 100 at a time, are whole and leave nothing', async () => {
   const folder = tempDir();
   const source = noise(200_000);
   let next = 0;
   const worker = async () => {
-    while (next < 10_000) {
+    while (next < (isLong ? 10_000 : 1000)) {
       const seed = next++;
       const roll = dice(seed);
       const length = 64 * KiB + (roll(2) ? roll(5) - 2 : roll(40_000) - 20_000);

@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { nodeMajor, output, ROOT, start, TEST_DIR, testIf } from '../support/programs.js';
+import { isLong, nodeMajor, output, ROOT, start, TEST_DIR, testIf } from '../support/programs.js';
 
+const COUNT = isLong ? '2000' : '500';
 const PAGES = {
   'fd-slicer': 'migration.md',
   capacitor: 'capacitor.md',
@@ -16,10 +17,10 @@ for (const [name, page] of Object.entries(PAGES)) {
   testIf(runs && process.platform === 'linux')(
     `generated programs see the same with the original of ${name} and with ours`,
     async () => {
-      const args = ['--no-deprecation', join(TEST_DIR, 'compare/run.js'), name, '2000', '1'];
+      const args = ['--no-deprecation', join(TEST_DIR, 'compare/run.js'), name, COUNT, '1'];
       assert.match(
         await output(start(process.execPath, args)),
-        /% were compared in full.*\n2000 programs from seed 1 are clean$/,
+        new RegExp(`% were compared in full.*\\n${COUNT} programs from seed 1 are clean$`),
       );
     },
   );

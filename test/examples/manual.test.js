@@ -8,6 +8,7 @@ import { makeZip } from '../support/zip.js';
 const groups = (text, pattern) => [...text.matchAll(pattern)].map((match) => match[1]);
 const TSC = [
   join(ROOT, 'node_modules/typescript/bin/tsc'),
+  '--skipDefaultLibCheck',
   ...'--strict --target es2022 --lib es2022,esnext.disposable --module nodenext --types node'.split(
     ' ',
   ),

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
-import { output, projectDir, ROOT, start, TEST_DIR } from '../support/programs.js';
+import { isLong, output, projectDir, ROOT, start, TEST_DIR, testIf } from '../support/programs.js';
 
 const CONSUMER = fileURLToPath(new URL('consumer.ts', import.meta.url));
 const TSC = join(ROOT, 'node_modules/typescript/bin/tsc');
@@ -15,20 +15,23 @@ const SETUPS = [
   ['bundler', 'main.ts', 'esnext', 'bundler', 'main.js'],
 ];
 for (const [title, name, module, resolution, emitted] of SETUPS) {
-  test(`the types take right calls and reject wrong ones under ${title}`, async () => {
-    const folder = projectDir();
-    fs.copyFileSync(CONSUMER, join(folder, name));
-    const options = `--strict --esModuleInterop --target es2022 --lib es2022,esnext.disposable --types node`;
-    await node(
-      TSC,
-      ...`${options} --module ${module} --moduleResolution ${resolution}`.split(' '),
-      join(folder, name),
-    );
-    assert.equal(await node(join(folder, emitted)), 'import import import import closed');
-  });
+  testIf(isLong || name === 'main.mts')(
+    `the types take right calls and reject wrong ones under ${title}`,
+    async () => {
+      const folder = projectDir();
+      fs.copyFileSync(CONSUMER, join(folder, name));
+      const options = `--strict --skipDefaultLibCheck --esModuleInterop --target es2022 --lib es2022,esnext.disposable --types node`;
+      await node(
+        TSC,
+        ...`${options} --module ${module} --moduleResolution ${resolution}`.split(' '),
+        join(folder, name),
+      );
+      assert.equal(await node(join(folder, emitted)), 'import import import import closed');
+    },
+  );
 }
 
-test('the types compile with the DOM lib, and without esModuleInterop', async () => {
+testIf(isLong)('the types compile with the DOM lib, and without esModuleInterop', async () => {
   const path = join(projectDir(), 'main.cts');
   fs.writeFileSync(
     path,
@@ -46,7 +49,7 @@ test('the types compile with the DOM lib, and without esModuleInterop', async ()
     }`,
   );
   const options =
-    '--strict --noEmit --target es2022 --lib es2022,esnext.disposable,dom --types node';
+    '--strict --skipDefaultLibCheck --noEmit --target es2022 --lib es2022,esnext.disposable,dom --types node';
   await node(
     TSC,
     ...options.split(' '),

@@ -12,6 +12,11 @@ export const ON_NODE = [
   ...['consumers', 'seek', 'capacitor', 'random-access-file', 'trust'].flatMap(testsIn),
 ].filter((path) => !SDKS.test(path));
 
+/** What depends on the runtime's own streams, `fs` and event loop, and not only on our logic. */
+export const SENSITIVE = ON_NODE.filter(
+  (path) => !/model|fault-sweep|remote-zip|reader-slicer|chunks|order|source/.test(path),
+);
+
 /**
  * Runs test files through drive.js, and fails this process unless that exits with 0 after its
  * closing count. The output goes through a file, because Node under Wine can't write to a pipe.
@@ -20,6 +25,7 @@ export function drive(name, [program, ...flags], files, env) {
   const log = join(TEST_DIR, '.scratch', `${name}.log`);
   fs.mkdirSync(join(log, '..'), { recursive: true });
   const fd = fs.openSync(log, 'w');
+  const began = Date.now();
   const { status, error } = spawnSync(program, [...flags, 'runtimes/drive.js', ...files], {
     cwd: TEST_DIR,
     stdio: ['ignore', fd, fd],
@@ -27,7 +33,7 @@ export function drive(name, [program, ...flags], files, env) {
   });
   fs.closeSync(fd);
   const printed = fs.readFileSync(log, 'utf8').trimEnd();
-  console.log(`${name}:\n${printed}`, error ?? '');
+  console.log(`${name}, in ${Math.round((Date.now() - began) / 1000)} s:\n${printed}`, error ?? '');
   if (status === 0 && /^[1-9]\d* passed, 0 failed(, \d+ skipped)?\r?$/m.test(printed)) return;
   console.error(`${name} failed`);
   process.exitCode = 1;

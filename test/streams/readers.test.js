@@ -8,6 +8,7 @@ import { KiB, MiB, noise, sameBytes } from '../support/data.js';
 import { turn, until } from '../support/events.js';
 import { afterTurn, limitReads, osError, replace } from '../support/fs-double.js';
 import { forEachKind, onFd } from '../support/kinds.js';
+import { isLong } from '../support/programs.js';
 import { drain, READERS } from '../support/readers.js';
 
 const TEN = '0123456789';
@@ -346,7 +347,10 @@ function waysOf({ open }) {
   return Object.keys(stops);
 }
 
-for (const reader of READERS) {
+/** A short run has the first reader on every kind, and each of the others on a different third. */
+const kindsFor = (index) => (_kind, at) => isLong || index === 0 || (index + at) % 3 === 0;
+
+for (const [index, reader] of READERS.entries()) {
   const { name, open, step, isCall, sharesMemory, grows } = reader;
   const data = NOISE.subarray(0, 3.5 * step);
 
@@ -373,7 +377,7 @@ for (const reader of READERS) {
         assert.ok(turned);
         await drain(reading);
       });
-    });
+    }, kindsFor(index));
 
     test('fails on a part that a list of buffers no longer fills', async () => {
       const slicer = createFromBuffer(new BufferList(Buffer.from(TEN)));

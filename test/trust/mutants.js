@@ -16,8 +16,14 @@ const SUITES = {
 };
 
 function fails(suite) {
-  const env = { ...process.env, TEST_TIMEOUT: '30000', TEST_BAIL: '1', NO_SHRINK: '1' };
-  const options = { cwd: TEST_DIR, env, timeout: 120_000 };
+  const env = {
+    ...process.env,
+    TEST_TIMEOUT: '30000',
+    TEST_BAIL: '1',
+    TEST_LONG: '1',
+    NO_SHRINK: '1',
+  };
+  const options = { cwd: TEST_DIR, env, timeout: 240_000 };
   return spawnSync(process.execPath, SUITES[suite], options).status !== 0;
 }
 
