@@ -37,16 +37,17 @@ async function bundle(compiler, source, name = 'main.js') {
   return path;
 }
 
-test('plain Node', () => assertSame('', here('packages.js')));
+test('a program sees the same with plain Node', () => assertSame('', here('packages.js')));
 
 for (const name of Object.keys(PATCHES)) {
   for (const when of ['before', 'after']) {
-    test(`${name}, ${when} loading`, () => assertSame(name, here('packages.js'), name, when));
+    test(`a program sees the same with ${name}, ${when} loading`, () =>
+      assertSame(name, here('packages.js'), name, when));
   }
 }
 
 for (const name of Object.keys(COMPILERS)) {
-  test(name, async () => {
+  test(`a program sees the same with ${name}`, async () => {
     const all = `export * from ${JSON.stringify(here('packages.js'))};`;
     await assertSame(name, await bundle(name, all));
   });

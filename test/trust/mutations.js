@@ -52,7 +52,27 @@ export const MUTANTS = {
     '$1 if (!this.readableEnded) this.context.spoilt = true; $2 if (stream.context.spoilt) piece.bytes[0] ^= 1;',
     'comparison',
   ],
-  "calls back from a promise's handler": ['var callBack = realTick', 'var callBack = false'],
+  "calls back from a promise's handler": [
+    'sureTick(() => guard(callback, error, value));',
+    'guard(callback, error, value);',
+  ],
+  'trusts a tick that may be fake': ['if (tickIdentity() === trusted)', 'if (true)'],
+  'waits for a timer that may be fake': ['afterRealEvent(() => afterRealEvent(run))', 'void 0'],
+  'starts a task in the context of the one before': [
+    'this.append(resolve)).then(task)',
+    'this.append(() => resolve(attempt(task))))',
+  ],
+  "fails a stream in the context of another's close()": [/bindContext(\(interrupt\d*\))/, '$1'],
+  "takes a caller's ERR_ error for the stream's own": [
+    'if (error && !own &&',
+    'if (error && !/^ERR_/.test(error.code) && !own &&',
+  ],
+  'is quiet about a chunk that Node refuses': [' || stream === refusing', ''],
+  'reports EAGAIN after a short write': ['hideEagain(callback)', 'callback'],
+  'reads 1 GiB at most': [
+    'return this.readInSteps(target, position);',
+    'target = target.subarray(0, 2 ** 30);',
+  ],
   'closes before the queue drains': ['queue.run(guarded.close)', 'guarded.close()'],
   'closes without waiting for streams': ['if (holds.length > 0)', 'if (false)'],
   'uses the fd after the close': [
@@ -171,5 +191,6 @@ export const MUTANTS = {
     /end\d* > size \? Infinity/,
     'false ? Infinity',
   ],
+  "random access: answers in another's context": ['done: bindContext(done)', 'done'],
   'random access: fills holes': ['=== 0) continue;', '=== 2) continue;'],
 };
