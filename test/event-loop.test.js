@@ -1,7 +1,7 @@
 // The quick cases of a host that has changed `process.nextTick` or the timers. hosts/ has the rest.
 import assert from 'node:assert/strict';
 import { tempFile } from './support/data.js';
-import { isNode, output, script, testIf } from './support/programs.js';
+import { output, script } from './support/programs.js';
 
 const LOOP = `const stream = createFromFd(fd).createReadStream({ end: 100000 });
   let length = 0;
@@ -45,7 +45,7 @@ test("and under a double of fs.read that answers from a promise's handler", () =
 
 const NEVER = 'process.nextTick = globalThis.setImmediate = globalThis.setTimeout = () => {};';
 
-testIf(isNode)("calls, exceptions and 'close' come while no tick or timer does", () =>
+test("calls, exceptions and 'close' come while no tick or timer does", () =>
   assertPrints(
     NEVER,
     `const slicer = createFromFd(fd, { autoClose: true }).on('close', () => print('close'));
@@ -56,10 +56,9 @@ testIf(isNode)("calls, exceptions and 'close' come while no tick or timer does",
       slicer.read(Buffer.alloc(1), 0, 1, 0, () => { throw new Error('thrown'); });
     });`,
     '1 thrown close',
-  ),
-);
+  ));
 
-testIf(isNode)('work that steps aside for the event loop goes on while no timer runs', () =>
+test('work that steps aside for the event loop goes on while no timer runs', () =>
   assertPrints(
     NEVER,
     `const reader = createFromReader({ size: 1, read: () => Buffer.alloc(1) });
@@ -68,5 +67,4 @@ testIf(isNode)('work that steps aside for the event loop goes on while no timer 
     for (let count = 0; count < 600; count++) await slicer.close().then(() => slicer.size()).catch(() => {});
     print('done');`,
     'done',
-  ),
-);
+  ));

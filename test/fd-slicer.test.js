@@ -110,7 +110,8 @@ describe('the descriptor', () => {
     assert.deepEqual([error, count, String(target.subarray(-3))], [null, target.length, 'end']);
   });
 
-  testIf(!isWindows)(
+  // Once Deno has optimised its `subarray()`, that gives wrong lengths on a buffer of this size.
+  testIf(!isWindows && !process.versions.deno)(
     'a read() is one call of fs up to 2 GiB, and goes on in steps past that',
     async () => {
       const { slicer } = onFd('');

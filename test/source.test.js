@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { posix } from 'node:path';
 import { createFromFd } from 'fd-slicer-next';
+import { isNode, testIf } from './support/programs.js';
 import { askedBy, filesIn, HOST, textOf } from './support/source.js';
 
 /** The files of the source that `file` imports, for their types too. */
@@ -41,7 +42,8 @@ test('imports go one way through the layers', () => {
   }
 });
 
-test('all that is asked of the host is asked in one file', () => {
+// The list of globals is Node's.
+testIf(isNode)('all that is asked of the host is asked in one file', () => {
   const { globals, modules } = askedBy(HOST);
   for (const name of ['process', 'setImmediate', 'WeakRef'])
     assert.ok(globals.includes(name), name);

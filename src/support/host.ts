@@ -86,13 +86,23 @@ export function afterIdleCall(callback: () => void): void {
 export function afterRealEvent(callback: () => void): (() => void) | undefined {
   if (typeof MessageChannel !== 'function') return void afterIdleCall(callback);
   const { port1, port2 } = new MessageChannel();
-  const close = (): void => port1.close();
-  (port1 as { onmessage?: () => void }).onmessage = () => {
-    close();
+  // Bun and Deno deliver messages ahead of ticks and immediates. There the event is a signal's timer,
+  // and the port only keeps the process alive.
+  const signal = (process.versions?.bun || process.versions?.deno) && AbortSignal.timeout(1);
+  const callOff = (): void => {
+    // Both ends are named, or Bun would collect one and let the process exit.
+    port1.close();
+    port2.close();
+    if (signal) signal.onabort = null;
+  };
+  const onEvent = (): void => {
+    callOff();
     callback();
   };
-  port2.postMessage(0);
-  return close;
+  (port1 as { onmessage?: () => void }).onmessage = onEvent;
+  if (signal) signal.onabort = onEvent;
+  else port2.postMessage(0);
+  return callOff;
 }
 
 /**
