@@ -7,6 +7,7 @@ import yauzl from 'yauzl';
 import { MiB, noise, sameBytes, sha256 } from '../support/data.js';
 import { event } from '../support/events.js';
 import { listen, rangeHeader, request, serveRanges } from '../support/http.js';
+import { isLong } from '../support/programs.js';
 import { makeZip, readZip } from '../support/zip.js';
 
 function openZip(url, size, close) {
@@ -30,7 +31,7 @@ test('10,000 entries are listed in at most 20 requests, and little else is fetch
   assert.ok(server.bytes <= 1.1 * directory, `${server.bytes} bytes for ${directory}`);
 });
 
-for (const compress of [false, true]) {
+for (const compress of isLong ? [false, true] : [false]) {
   test(`a ${compress ? 'deflated' : 'stored'} entry of 64 MiB takes at most 80 requests`, async () => {
     const data = noise(64 * MiB);
     const archive = await makeZip([{ name: 'large', data, compress }]);

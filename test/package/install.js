@@ -5,7 +5,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { MiB, noise, sameBytes } from '../support/data.js';
 import { brokenLinks, fromManual, PAGES, read } from '../support/manual.js';
-import { nodeOf, ROOT, TEST_DIR } from '../support/programs.js';
+import { isLong, nodeOf, ROOT, TEST_DIR } from '../support/programs.js';
 import { makeZip } from '../support/zip.js';
 import { manifest, Project, TARBALL, tool } from './projects.js';
 
@@ -119,7 +119,8 @@ for (const [name, { section, npm }] of Object.entries(MANAGERS)) {
     });
   });
 
-  if (!npm) continue;
+  // A short run has these under the oldest npm and the newest.
+  if (!npm || (name === 'npm 11' && !isLong)) continue;
 
   test(`under ${name}, so does the README's`, async () => {
     const listed = (await follow(name, README, UNZIPPERS)).match(/fd-slicer2?@\S+/g);
@@ -186,7 +187,7 @@ test("the README's commands work in a fresh clone, and its links in the installe
   for (const page of PAGES) assert.deepEqual(brokenLinks(installed, page), [], page);
 });
 
-for (const name of ['npm 10', 'npm 11']) {
+for (const name of isLong ? ['npm 10', 'npm 11'] : ['npm 11']) {
   test(`the git URL works under ${name}, and the check fails on a package with no build`, async () => {
     const project = new Project(
       { 'package.json': manifest({ 'extract-zip': '2.0.1' }), 'in.zip': archive },

@@ -23,6 +23,9 @@ const ENV = {
   npm_config_ignore_scripts: 'true',
   pnpm_config_ignore_scripts: 'true',
   DO_NOT_TRACK: '1',
+  npm_config_audit: 'false',
+  npm_config_update_notifier: 'false',
+  npm_config_prefer_offline: 'true',
 };
 
 export class Project {

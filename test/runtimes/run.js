@@ -12,10 +12,10 @@ export const ON_NODE = [
   ...['consumers', 'seek', 'capacitor', 'random-access-file', 'trust'].flatMap(testsIn),
 ].filter((path) => !SDKS.test(path));
 
-/** What depends on the runtime's own streams, `fs` and event loop, and not only on our logic. */
-export const SENSITIVE = ON_NODE.filter(
-  (path) => !/model|fault-sweep|remote-zip|reader-slicer|chunks|order|source/.test(path),
-);
+/** These sweep the package's own logic, which is the same on every runtime. */
+const LOGIC = /model|fault-sweep|remote-zip|reader-slicer|readers|chunks|order|source/;
+/** What depends on the runtime's own streams, `fs` and event loop. */
+export const SENSITIVE = ON_NODE.filter((path) => !LOGIC.test(path));
 
 /**
  * Runs test files through drive.js, and fails this process unless that exits with 0 after its
