@@ -1,7 +1,7 @@
 // The quick cases of a host that has changed `process.nextTick` or the timers. hosts/ has the rest.
 import assert from 'node:assert/strict';
 import { tempFile } from './support/data.js';
-import { output, script } from './support/programs.js';
+import { isNode, output, script, testIf } from './support/programs.js';
 
 const LOOP = `const stream = createFromFd(fd).createReadStream({ end: 100000 });
   let length = 0;
@@ -68,3 +68,17 @@ test('work that steps aside for the event loop goes on while no timer runs', () 
     print('done');`,
     'done',
   ));
+
+testIf(isNode)('calls that never let the event loop turn leave no memory behind', async () => {
+  const source = `import fs from 'node:fs';
+    import { createFromFd } from 'fd-slicer-next';
+    fs.read = (...args) => args.pop()(null, 1);
+    const [slicer, byte] = [createFromFd(0), Buffer.alloc(1)];
+    const heap = () => gc() ?? process.memoryUsage().heapUsed;
+    const before = heap();
+    for (let count = 0; count < 100000; count++)
+      await new Promise((resolve) => slicer.read(byte, 0, 1, 0, resolve));
+    console.log(String(heap() - before));`;
+  const grown = Number(await output(script(source, { flags: ['--expose-gc'] })));
+  assert.ok(grown < 3_000_000, `${grown} bytes`);
+});

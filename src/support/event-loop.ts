@@ -23,8 +23,8 @@ export function nextTick(callback: () => void): void {
 
 /** The `tickIdentity()` under which a tick was last seen to come by itself. */
 let trusted: unknown;
-/** The callbacks that the next real event catches up on. That event is on its way while this is set. */
-let pending: (() => void)[] | undefined;
+/** The callbacks whose tick has not come. A real event is on its way to them while this is set. */
+let pending: Set<() => void> | undefined;
 
 /**
  * A tick that also comes under a fake clock that nobody runs, as the callback of `fs` that it stands
@@ -32,24 +32,25 @@ let pending: (() => void)[] | undefined;
  */
 export function sureTick(callback: () => void): void {
   if (tickIdentity() === trusted) return void nextTick(callback);
-  const run = once(bindContext(callback));
-  nextTick(run);
-  if (pending) return void pending.push(run);
-  pending = [run];
-  afterRealEvent(catchUp);
+  if (!pending) afterRealEvent(catchUp);
+  const list = pending ?? new Set();
+  const run = bindContext(callback);
+  pending = list.add(run);
+  nextTick(() => list.delete(run) && run());
 }
 
 function catchUp(): void {
-  const callbacks = pending ?? [];
+  const list = pending;
   pending = undefined;
   testTicks();
-  for (const callback of callbacks) {
+  list?.forEach((run) => {
+    list.delete(run);
     try {
-      callback();
+      run();
     } catch (exception) {
       throwLater(exception);
     }
-  }
+  });
 }
 
 /** After a real event, a tick that works comes before any promise's handler, and a held one does not. */
