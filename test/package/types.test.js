@@ -15,20 +15,17 @@ const SETUPS = [
   ['bundler', 'main.ts', 'esnext', 'bundler', 'main.js'],
 ];
 for (const [title, name, module, resolution, emitted] of SETUPS) {
-  testIf(isLong || name === 'main.mts')(
-    `the types take right calls and reject wrong ones under ${title}`,
-    async () => {
-      const folder = projectDir();
-      fs.copyFileSync(CONSUMER, join(folder, name));
-      const options = `--strict --skipDefaultLibCheck --esModuleInterop --target es2022 --lib es2022,esnext.disposable --types node`;
-      await node(
-        TSC,
-        ...`${options} --module ${module} --moduleResolution ${resolution}`.split(' '),
-        join(folder, name),
-      );
-      assert.equal(await node(join(folder, emitted)), 'import import import import closed');
-    },
-  );
+  testIf(isLong)(`the types take right calls and reject wrong ones under ${title}`, async () => {
+    const folder = projectDir();
+    fs.copyFileSync(CONSUMER, join(folder, name));
+    const options = `--strict --skipDefaultLibCheck --esModuleInterop --target es2022 --lib es2022,esnext.disposable --types node`;
+    await node(
+      TSC,
+      ...`${options} --module ${module} --moduleResolution ${resolution}`.split(' '),
+      join(folder, name),
+    );
+    assert.equal(await node(join(folder, emitted)), 'import import import import closed');
+  });
 }
 
 testIf(isLong)('the types compile with the DOM lib, and without esModuleInterop', async () => {

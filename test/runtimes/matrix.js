@@ -7,12 +7,14 @@ import { drive, EVERYWHERE, ON_NODE, SENSITIVE } from './run.js';
 const here = join(TEST_DIR, 'runtimes');
 // The originals behave differently from one version to the next, so each is compared anew.
 const COMPARE = 'compare/compare.test.js';
-const WHOLE = {
-  files: [...ON_NODE, COMPARE, 'examples/demo.test.js', 'package/types.test.js'],
-  env: { TEST_LONG: '1' },
+const WHOLE = [...ON_NODE, COMPARE, 'examples/demo.test.js'];
+const LONG = { TEST_LONG: '1' };
+/** The other versions run what depends on the runtime. */
+const SPECIAL = {
+  'node-18.18': { files: WHOLE, env: LONG },
+  'node-24.16': { files: ['streams/read-stream.test.js', 'consumers/zip.test.js', COMPARE] },
+  'node-26': { files: [...WHOLE, 'package/types.test.js'], env: LONG },
 };
-const PART = { files: [...SENSITIVE, COMPARE] };
-const OLDEST_AND_NEWEST = ['node-18.18', 'node-26'];
 
 const { dependencies } = JSON.parse(fs.readFileSync(join(here, 'package.json'), 'utf8'));
 const RUNTIMES = {
@@ -21,7 +23,7 @@ const RUNTIMES = {
       .filter((name) => name.startsWith('node-'))
       .map((name) => [
         name,
-        { program: `${name}/bin/node`, ...(OLDEST_AND_NEWEST.includes(name) ? WHOLE : PART) },
+        { program: `${name}/bin/node`, files: [...SENSITIVE, COMPARE], ...SPECIAL[name] },
       ]),
   ),
   bun: { program: '@oven/bun-linux-x64/bin/bun', files: EVERYWHERE },

@@ -10,6 +10,7 @@ import { tempFile } from '../support/data.js';
 import { fdsOn } from '../support/descriptors.js';
 import { called, event, lifeOf, turn, until } from '../support/events.js';
 import { onFd } from '../support/kinds.js';
+import { isLong } from '../support/programs.js';
 
 const TEN = '0123456789';
 const ignore = () => {};
@@ -166,7 +167,11 @@ const looksOf = (stream) => ({
   listeners: listenersOf(stream),
 });
 
-for (const [stopName, stop] of Object.entries(STOPS)) {
+/** A short run has each way to stop with every other setup. */
+const setUpsFor = (index) =>
+  Object.keys(SETUPS).filter((_, at) => isLong || (index + at) % 2 === 0);
+
+for (const [index, [stopName, stop]] of Object.entries(STOPS).entries()) {
   test(`after ${stopName} and a seek, every consumer gets the rest`, async () => {
     const path = tempFile(TEN);
     const check = async (setUp, [before, after], next, where) => {
@@ -188,10 +193,10 @@ for (const [stopName, stop] of Object.entries(STOPS)) {
       if (stream.autoClose) await until(() => stream.closed);
       else await called(stream, 'close');
     };
-    for (const setUp of Object.keys(SETUPS)) {
+    for (const setUp of setUpsFor(index)) {
       await Promise.all(
         Object.keys(TO_THE_END).flatMap((next) =>
-          WAITS.map((waits, index) => check(setUp, waits, next, `${setUp}, ${next}, ${index}`)),
+          WAITS.map((waits, at) => check(setUp, waits, next, `${setUp}, ${next}, ${at}`)),
         ),
       );
     }

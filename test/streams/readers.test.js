@@ -8,7 +8,7 @@ import { KiB, MiB, noise, sameBytes } from '../support/data.js';
 import { turn, until } from '../support/events.js';
 import { afterTurn, limitReads, osError, replace } from '../support/fs-double.js';
 import { forEachKind, onFd } from '../support/kinds.js';
-import { isLong } from '../support/programs.js';
+import { isLong, testIf } from '../support/programs.js';
 import { drain, READERS } from '../support/readers.js';
 
 const TEN = '0123456789';
@@ -387,7 +387,7 @@ for (const [index, reader] of READERS.entries()) {
     });
 
     if (!grows) return;
-    test('gives its share of memory back, however it is stopped', async () => {
+    testIf(isLong)('gives its share of memory back, however it is stopped', async () => {
       // Or a collection would give it back.
       const kept = [];
       for (const way of [...waysOf(reader), 'close()', 'a failure']) {
