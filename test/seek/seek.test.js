@@ -322,8 +322,7 @@ const TEXT = Buffer.concat([Buffer.from('añ€😀\uFFFDz'.repeat(12)), noise(1
 function positionAfter(origin, text, encoding) {
   const all = TEXT.toString(encoding ?? 'latin1', origin);
   if (text === all) return encoding === 'utf16le' || text ? undefined : origin;
-  // The padding of base64 stands for no bytes.
-  if (encoding === 'base64') return origin + Math.floor((text.replace(/=+$/, '').length * 3) / 4);
+  if (encoding === 'base64') return origin + Buffer.byteLength(text, 'base64');
   const whole = encoding === 'utf8' ? text.replace(/[\ud800-\udbff]$/, '') : text;
   let end = origin;
   for (let at = origin; at <= TEXT.length; at += encoding === 'utf16le' ? 2 : 1) {
