@@ -1,7 +1,7 @@
 import { asBuffer, asList } from './compat/arguments.js';
 import { callable } from './compat/callable.js';
 import type { FdSlicerOptions } from './fd-slicer.js';
-import { kLoosen, kShown, Slicer } from './slicer.js';
+import { kCoerceArguments, kShown, Slicer } from './slicer.js';
 import { Lifetime } from './storage/lifetime.js';
 import { Memory } from './storage/memory.js';
 import { kSource } from './storage/source.js';
@@ -56,7 +56,7 @@ function setUp(
   slicer.refCount = 0;
   slicer.buffer = buffer;
   slicer.maxChunkSize = options?.maxChunkSize || Number.MAX_SAFE_INTEGER;
-  slicer[kLoosen] = isBytes(buffer) ? asBuffer : asList;
+  slicer[kCoerceArguments] = isBytes(buffer) ? asBuffer : asList;
   const lifetime = new Lifetime({
     schedule: (task) => task(),
     // There is nothing to free, but earlier calls are still a turn away from their callbacks.

@@ -1,4 +1,5 @@
-import { type FdSlicerOptions, QueuedSlicer, setUpQueue } from './fd-slicer.js';
+import type { FdSlicerOptions } from './fd-slicer.js';
+import { QueuedSlicer, setUpQueue } from './queued-slicer.js';
 import { kShown } from './slicer.js';
 import { type Reader, Remote } from './storage/remote.js';
 import { kSource } from './storage/source.js';

@@ -1,5 +1,5 @@
 import type { InspectOptions } from 'node:util';
-import { asView, type Loosen } from './compat/arguments.js';
+import { asView, type CoerceArguments } from './compat/arguments.js';
 import { callAtOnce } from './compat/buffer-calls.js';
 import { hideEagain } from './compat/eagain.js';
 import { readStream, withContext, writeStream } from './compat/streams.js';
@@ -30,7 +30,7 @@ import { type ReadRangeOptions, toCount, toEnd, toOptions, toSize } from './supp
  */
 export const kListeningViews: unique symbol = Symbol('listening views');
 /** @internal */
-export const kLoosen: unique symbol = Symbol('loosen');
+export const kCoerceArguments: unique symbol = Symbol('coerce arguments');
 /** @internal */
 export const kShown: unique symbol = Symbol('shown');
 const kRoot: unique symbol = Symbol('root');
@@ -44,7 +44,7 @@ export abstract class Slicer extends EventEmitter {
   /** @internal */
   declare [kListeningViews]?: Set<Slice>;
   /** @internal */
-  declare [kLoosen]?: Loosen;
+  declare [kCoerceArguments]?: CoerceArguments;
   /** @internal */
   declare [kRoot]?: Slicer;
 
@@ -77,7 +77,8 @@ export abstract class Slicer extends EventEmitter {
   ): Promise<{ bytesRead: number; buffer: T }>;
   read<T>(buffer: T, ...args: unknown[]): unknown {
     const callback = takeCallback<T>(args);
-    if (callback) return call(this, 'read', buffer, args, callback, this[kLoosen] ?? asView);
+    if (callback)
+      return call(this, 'read', buffer, args, callback, this[kCoerceArguments] ?? asView);
     const reading = toPromise<number>((done) => call(this, 'read', buffer, args, done));
     return reading.then((bytesRead) => ({ bytesRead, buffer }));
   }
@@ -103,7 +104,8 @@ export abstract class Slicer extends EventEmitter {
   ): Promise<{ bytesWritten: number; buffer: T }>;
   write<T>(buffer: T, ...args: unknown[]): unknown {
     const callback = takeCallback<T>(args);
-    if (callback) return call(this, 'write', buffer, args, hideEagain(callback), this[kLoosen]);
+    if (callback)
+      return call(this, 'write', buffer, args, hideEagain(callback), this[kCoerceArguments]);
     return new NativePromise((resolve, reject) => {
       call(this, 'write', buffer, args, (error, bytesWritten) => {
         if (!error) resolve({ bytesWritten, buffer });
@@ -203,7 +205,7 @@ export abstract class Slicer extends EventEmitter {
 
 /** fd-slicer takes anything as a stream's options, and so do its two kinds of slicer. */
 const streamOptions = <T extends object>(slicer: Slicer, options?: T): Partial<T> =>
-  slicer[kLoosen] ? options || {} : toOptions(options);
+  slicer[kCoerceArguments] ? options || {} : toOptions(options);
 
 function call<T>(
   slicer: Slicer,
@@ -211,10 +213,10 @@ function call<T>(
   buffer: T,
   args: unknown[],
   callback: CallCallback<T>,
-  loosen?: Loosen,
+  coerce?: CoerceArguments,
 ): void {
   const { storage, lifetime, memory } = slicer[kSource];
-  const given = loosen ? loosen(syscall, buffer, args) : buffer;
+  const given = coerce ? coerce(syscall, buffer, args) : buffer;
   const { bytes, position } = parseCall(syscall, given, args);
   const accepted = !lifetime.closing;
   const answer: Done<number> = (error, count = 0) => {

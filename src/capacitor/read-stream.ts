@@ -19,7 +19,7 @@ export interface ReadStreamOptions extends RangeOptions {
 }
 
 /** What a capacitor's writer keeps for its readers. */
-export interface Readers {
+export interface ReaderList {
   /** Throws if the capacitor takes no more readers. */
   source(): Source & { storage: Spool };
   add(reader: ReadStream): void;
@@ -31,7 +31,7 @@ export const kReaders: unique symbol = Symbol.for('fd-slicer-next.readers');
 export interface Capacitor extends Writable {
   release(): void;
   /** @internal */
-  readonly [kReaders]: Readers;
+  readonly [kReaders]: ReaderList;
 }
 
 const kStopWaiting: unique symbol = Symbol('stopWaiting');

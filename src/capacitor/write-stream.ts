@@ -6,8 +6,8 @@ import { wrongType } from '../support/errors.js';
 import { bindContext, os } from '../support/host.js';
 import { expose } from '../support/members.js';
 import { toCount } from '../support/range.js';
-import { Audience } from './audience.js';
 import { kReaders, ReadStream, type ReadStreamOptions } from './read-stream.js';
+import { Readers } from './readers.js';
 import { Spool } from './spool.js';
 
 /** The options of a capacitor. */
@@ -25,7 +25,7 @@ export interface WriteStreamOptions {
 /** Spools a finite stream for any number of readers, during and after the writing. */
 export class WriteStream extends SliceWriteStream {
   /** @internal */
-  readonly [kReaders]: Audience;
+  readonly [kReaders]: Readers;
 
   constructor(options?: WriteStreamOptions) {
     const { highWaterMark, defaultEncoding, tmpdir, memoryLimit } = options ?? {};
@@ -39,7 +39,7 @@ export class WriteStream extends SliceWriteStream {
     const place = { start: 0, endOffset: 0, pos: 0, bytesWritten: 0 };
     super(source, { highWaterMark, defaultEncoding, autoDestroy: false }, place);
     const free = bindContext(() => super.destroy());
-    this[kReaders] = new Audience(this, source, free);
+    this[kReaders] = new Readers(this, source, free);
     this.on('finish', () => storage.finish());
   }
 

@@ -5,7 +5,13 @@ import { fail, kState } from '../streams/options.js';
 import { kEnd, ReadStream, type ReadStreamOptions } from '../streams/read-stream.js';
 import { soon } from '../support/async.js';
 import { toSize } from '../support/range.js';
-import { amend, hearRejections, hushIfCallers, passOn, withLoudHooks } from './errors.js';
+import {
+  amend,
+  hearRejections,
+  ignoreIfCallersError,
+  passOn,
+  withOwnHookErrors,
+} from './errors.js';
 
 /** How many chunks may wait in a flowing stream, which pays a tick when it runs dry. */
 const CHUNKS_AHEAD = 16;
@@ -57,7 +63,7 @@ export class BufferReadStream extends ReadStream {
       waking: false,
       ended: false,
     };
-    super(source, withLoudHooks(options), range);
+    super(source, withOwnHookErrors(options), range);
     this[kViews] = views;
     hearRejections(this, options);
     // An empty range ends even while it is paused, and Node may never ask if `highWaterMark` is 0.
@@ -115,7 +121,7 @@ export class BufferReadStream extends ReadStream {
   }
 
   override destroy(...args: [error?: Error]): this {
-    hushIfCallers(this, args[0]);
+    ignoreIfCallersError(this, args[0]);
     return super.destroy(...args);
   }
 }

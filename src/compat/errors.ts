@@ -2,7 +2,7 @@
 // listener. Any other error still throws for want of one.
 
 import type { Readable, Writable } from 'node:stream';
-import { type Callback, fail, hush, kState, type Stream } from '../streams/options.js';
+import { type Callback, fail, ignoreNextError, kState, type Stream } from '../streams/options.js';
 import type { WriteStreamOptions } from '../streams/write-stream.js';
 
 /** The stream whose chunk Node is refusing at this moment. */
@@ -12,9 +12,9 @@ let refusing: Stream | undefined;
  * For `destroy()`, which gets the stream's own errors too. Each of those is marked beforehand: by
  * us, by Node when a write fails, or by `passOn`.
  */
-export function hushIfCallers(stream: Stream, error: Error | undefined): void {
+export function ignoreIfCallersError(stream: Stream, error: Error | undefined): void {
   const own = stream[kState]?.failure || stream.errored || stream === refusing;
-  if (error && !own && !stream.destroyed) hush(stream);
+  if (error && !own && !stream.destroyed) ignoreNextError(stream);
 }
 
 /**
@@ -50,10 +50,10 @@ export const amend = <T extends object>(options: T, changes: object): T =>
   Object.setPrototypeOf(changes, Object(options));
 
 /** Makes the failure of a caller's hook count as the stream's own. */
-export function withLoudHooks<T extends WriteStreamOptions>(options: T): T {
+export function withOwnHookErrors<T extends WriteStreamOptions>(options: T): T {
   const { construct, final } = options;
   if (!construct && !final) return options;
-  return amend(options, { construct: loudly(construct), final: loudly(final) });
+  return amend(options, { construct: markingErrors(construct), final: markingErrors(final) });
 }
 
 /** And so for a listener that rejects. */
@@ -64,7 +64,7 @@ export function hearRejections(stream: Stream, options: WriteStreamOptions): voi
   });
 }
 
-function loudly(hook: Hook | undefined): Hook | undefined {
+function markingErrors(hook: Hook | undefined): Hook | undefined {
   if (typeof hook !== 'function') return undefined;
   return function (this: Stream, callback) {
     try {

@@ -1,10 +1,10 @@
 import type { Source } from '../storage/source.js';
-import { hush } from '../streams/options.js';
+import { ignoreNextError } from '../streams/options.js';
 import { kEnd, ReadStream, type ReadStreamOptions } from '../streams/read-stream.js';
 import type { Done } from '../support/async.js';
 import { streamDestroyed } from '../support/errors.js';
 import { Readable } from '../support/host.js';
-import { hearRejections, hushIfCallers, passOn, withLoudHooks } from './errors.js';
+import { hearRejections, ignoreIfCallersError, passOn, withOwnHookErrors } from './errors.js';
 
 const kPhase: unique symbol = Symbol('phase');
 
@@ -21,7 +21,7 @@ export class FileReadStream extends ReadStream {
   declare [kPhase]?: 'ended' | 'lingers';
 
   constructor(source: Source, options: ReadStreamOptions) {
-    super(source, withLoudHooks(options));
+    super(source, withOwnHookErrors(options));
     hearRejections(this, options);
   }
 
@@ -38,7 +38,7 @@ export class FileReadStream extends ReadStream {
   }
 
   override destroy(...args: [error?: Error]): this {
-    if (this[kPhase]) hushIfCallers(this, args[0]);
+    if (this[kPhase]) ignoreIfCallersError(this, args[0]);
     return super.destroy(...args);
   }
 
@@ -51,7 +51,7 @@ export class FileReadStream extends ReadStream {
     if (!this[kPhase]) {
       const announces = !error && this.listenerCount('error') > 0;
       // Listeners may be gone by the time that this is emitted.
-      if (announces) hush(this);
+      if (announces) ignoreNextError(this);
       super._destroy(announces ? streamDestroyed() : error, callback);
     } else if (error || !this.readableFlowing || this.readableEnded) {
       super._destroy(error, callback);

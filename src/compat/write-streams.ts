@@ -6,7 +6,13 @@ import { type Callback, kState } from '../streams/options.js';
 import { kStore, WriteStream, type WriteStreamOptions } from '../streams/write-stream.js';
 import { warnOfNoLimit } from '../support/errors.js';
 import { nextTick } from '../support/event-loop.js';
-import { amend, hearRejections, hushIfCallers, passOn, withLoudHooks } from './errors.js';
+import {
+  amend,
+  hearRejections,
+  ignoreIfCallersError,
+  passOn,
+  withOwnHookErrors,
+} from './errors.js';
 import { mendOldWritable } from './old-writable.js';
 
 let hasWarned = false;
@@ -20,7 +26,7 @@ export class FileWriteStream extends WriteStream {
   constructor(source: Source, options: WriteStreamOptions) {
     const { end } = options;
     const unlimited = end !== undefined && Number.isNaN(Number(end));
-    super(source, withLoudHooks(unlimited ? amend(options, { end: Infinity }) : options));
+    super(source, withOwnHookErrors(unlimited ? amend(options, { end: Infinity }) : options));
     hearRejections(this, options);
     mendOldWritable(this);
     if (!unlimited) return;
@@ -47,7 +53,7 @@ export class FileWriteStream extends WriteStream {
   }
 
   override destroy(...args: [error?: Error]): this {
-    hushIfCallers(this, args[0]);
+    ignoreIfCallersError(this, args[0]);
     return super.destroy(...args);
   }
 }

@@ -79,13 +79,13 @@ export function fail(stream: Stream, error: Error): void {
 }
 
 /** The next 'error' still reaches any listener, but does not throw for want of one. */
-export function hush(stream: Stream): void {
+export function ignoreNextError(stream: Stream): void {
   stream.once('error', ignore);
 }
 
 /** Fails a stream that `close()` has found open, and that nobody may be looking after any more. */
 export function abandon(stream: Stream, reason: Error): void {
   if (stream.destroyed) return;
-  hush(stream);
+  ignoreNextError(stream);
   stream.destroy(reason);
 }

@@ -36,10 +36,10 @@ export const kEnd: unique symbol = Symbol('end');
 const USUAL_READ = 16 * 1024;
 
 /** Where a stream is. Callers of fd-slicer read and set these on the stream itself. */
-export type ReadPlace = Pick<ReadStream, 'start' | 'endOffset' | 'pos'>;
+export type ReadPosition = Pick<ReadStream, 'start' | 'endOffset' | 'pos'>;
 
 interface ReadState extends State {
-  readonly place: ReadPlace;
+  readonly place: ReadPosition;
   readonly storage: Storage;
   readonly cursor: Cursor;
   /** `undefined` if the size of the reads is fixed. */
@@ -71,10 +71,10 @@ export class ReadStream extends Readable {
     source: Source,
     options: ReadStreamOptions,
     range = rangeIn(fromSlicer(source, 'createReadStream'), options),
-    apart?: ReadPlace,
+    positionOwner?: ReadPosition,
   ) {
     super(toNodeOptions(options));
-    const place = apart ?? this;
+    const place = positionOwner ?? this;
     place.start = place.pos = range.start;
     place.endOffset = toEnd(options.end);
     const yieldsBytes = !options.encoding && !options.objectMode;

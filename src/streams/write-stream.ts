@@ -11,7 +11,7 @@ import {
   type Callback,
   fail,
   fromSlicer,
-  hush,
+  ignoreNextError,
   kState,
   type State,
   type StreamOptions,
@@ -34,10 +34,10 @@ export interface WriteStreamOptions extends RangeOptions, StreamOptions {
 export const kStore: unique symbol = Symbol('store');
 
 /** Where a stream is. Callers of fd-slicer read and set these on the stream itself. */
-export type WritePlace = Pick<WriteStream, 'start' | 'endOffset' | 'pos' | 'bytesWritten'>;
+export type WritePosition = Pick<WriteStream, 'start' | 'endOffset' | 'pos' | 'bytesWritten'>;
 
 interface WriteState extends State {
-  readonly place: WritePlace;
+  readonly place: WritePosition;
   readonly source: Source;
   readonly hold: Hold;
   /** Whether `close()` waits for this stream, and so answers for its error. */
@@ -58,12 +58,12 @@ export class WriteStream extends Writable {
   [kState]: WriteState;
 
   /** @internal */
-  constructor(source: Source, options: WriteStreamOptions, apart?: WritePlace) {
+  constructor(source: Source, options: WriteStreamOptions, positionOwner?: WritePosition) {
     const { limit } = fromSlicer(source, 'createWriteStream').storage;
     const start = toCount('start', options.start ?? 0);
     const end = toEnd(options.end) ?? limit;
     super(toNodeOptions(options));
-    const place = apart ?? this;
+    const place = positionOwner ?? this;
     place.bytesWritten = 0;
     place.start = place.pos = start;
     place.endOffset = end;
@@ -192,6 +192,6 @@ function interrupt(stream: WriteStream, reason: Error): void {
   if (stream.destroyed) return;
   // `end(chunk)` does not mark the stream as ended if that chunk is refused at once.
   if (!stream.writableEnded && !stream.errored) return void abandon(stream, reason);
-  if (!stream[kState].awaited) hush(stream);
+  if (!stream[kState].awaited) ignoreNextError(stream);
   stream[kState].awaited = true;
 }

@@ -28,7 +28,7 @@ export interface ReadRange {
   length: number | undefined;
 }
 
-/** Or `bytes(2, 4)` would give all of the data. */
+/** Refuses options that are not an object, so that `bytes(2, 4)` can't return all of the data. */
 export function toOptions<T extends object>(options: T | null | undefined): Partial<T> {
   if (options === undefined || options === null) return {};
   if (typeof options === 'object' && !Array.isArray(options)) return options;

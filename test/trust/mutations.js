@@ -12,8 +12,8 @@ export const MUTANTS = {
     'comparison',
   ],
   "stalls a buffer's stream that is read once for each 'readable'": [
-    /super\(source, withLoudHooks\(options\), range\);(.*?)if \(this\.readableFlowing\) return super/s,
-    'super(source, withLoudHooks(amend(options, { highWaterMark: options.highWaterMark ?? (size < memory.limit ? 0 : undefined) })), range);$1if (true) return super',
+    /super\(source, withOwnHookErrors\(options\), range\);(.*?)if \(this\.readableFlowing\) return super/s,
+    'super(source, withOwnHookErrors(amend(options, { highWaterMark: options.highWaterMark ?? (size < memory.limit ? 0 : undefined) })), range);$1if (true) return super',
     'comparison',
   ],
   "gives no second 'readable' after a read() of a buffer": [

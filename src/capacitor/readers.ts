@@ -2,11 +2,11 @@ import type { Writable } from 'node:stream';
 import type { Source } from '../storage/source.js';
 import { bindContext } from '../support/host.js';
 import { ReadAfterDestroyedError, ReadAfterReleasedError } from './errors.js';
-import type { Readers, ReadStream } from './read-stream.js';
+import type { ReaderList, ReadStream } from './read-stream.js';
 import type { Spool } from './spool.js';
 
 /** A capacitor's readers. Once its owner has let go, the last of them to close frees it. */
-export class Audience implements Readers {
+export class Readers implements ReaderList {
   /** For each reader, what destroys it in the async context of whoever made it. */
   private readonly attached = new Set<(error?: Error) => void>();
   /** The call by which the owner let go. */
