@@ -1,7 +1,8 @@
+import { AT_ONCE } from './compat/access.js';
 import { asBuffer, asList } from './compat/arguments.js';
 import { callable } from './compat/callable.js';
 import type { FdSlicerOptions } from './fd-slicer.js';
-import { kCoerceArguments, kShown, Slicer } from './slicer.js';
+import { kAccess, kCoerceArguments, kShown, Slicer } from './slicer.js';
 import { Lifetime } from './storage/lifetime.js';
 import { Memory } from './storage/memory.js';
 import { kSource } from './storage/source.js';
@@ -62,8 +63,8 @@ function setUp(
     // There is nothing to free, but earlier calls are still a turn away from their callbacks.
     free: turn,
   });
-  const memory = new Memory(slicer);
-  slicer[kSource] = { storage: memory, lifetime, memory };
+  slicer[kSource] = { storage: new Memory(slicer), lifetime };
+  slicer[kAccess] = AT_ONCE;
 }
 
 export const CallableBufferSlicer: typeof BufferSlicer = callable(BufferSlicer, setUp);

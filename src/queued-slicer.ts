@@ -1,4 +1,5 @@
-import { kListeningViews, Slicer } from './slicer.js';
+import { IN_TURN } from './compat/access.js';
+import { kAccess, kListeningViews, Slicer } from './slicer.js';
 import { Lifetime } from './storage/lifetime.js';
 import { type Pend, Queue } from './storage/queue.js';
 import { kSource } from './storage/source.js';
@@ -55,8 +56,12 @@ export function setUpQueue(
   slicer.refCount = 0;
   slicer.autoClose = Boolean(options?.autoClose);
   slicer[kListeningViews] = new Set();
-  return new Lifetime({
-    schedule: (task) => queue.run(task),
+  slicer[kAccess] = IN_TURN;
+  const lifetime: Lifetime = new Lifetime({
+    schedule(task, syscall) {
+      if (syscall === 'write') lifetime.changes++;
+      return queue.run(task);
+    },
     refuse: guarded.refuse,
     // Streams go through the public methods, because dependents patch them.
     ref: () => slicer.ref(),
@@ -73,6 +78,7 @@ export function setUpQueue(
         ),
       ),
   });
+  return lifetime;
 }
 
 function announce(slicer: QueuedSlicer, error: Error | null): void {

@@ -29,7 +29,7 @@ export class ReaderSlicer extends QueuedSlicer {
       close: () => storage.close(),
       refuse: (syscall) => (syscall === 'write' ? readOnly() : undefined),
     });
-    this[kSource] = { storage, lifetime, dear: true };
+    this[kSource] = { storage, lifetime };
   }
 
   /** @internal */

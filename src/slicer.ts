@@ -1,16 +1,14 @@
 import type { InspectOptions } from 'node:util';
+import { type Access, withContext } from './compat/access.js';
 import { asView, type CoerceArguments } from './compat/arguments.js';
-import { callAtOnce } from './compat/buffer-calls.js';
 import { hideEagain } from './compat/eagain.js';
-import { readStream, withContext, writeStream } from './compat/streams.js';
 import { kSource, narrow, type Source } from './storage/source.js';
-import { writeAll } from './storage/storage.js';
 import { bytes } from './streams/bytes.js';
 import { type ChunksOptions, chunks } from './streams/chunks.js';
 import type { ReadStream, ReadStreamOptions } from './streams/read-stream.js';
 import { webStream } from './streams/web-stream.js';
 import type { WriteStream, WriteStreamOptions } from './streams/write-stream.js';
-import { attempt, type Done, toCallback, toPromise } from './support/async.js';
+import { attempt, type Done, toPromise } from './support/async.js';
 import type { OwnBuffer } from './support/buffers.js';
 import {
   type CallCallback,
@@ -32,6 +30,8 @@ export const kListeningViews: unique symbol = Symbol('listening views');
 /** @internal */
 export const kCoerceArguments: unique symbol = Symbol('coerce arguments');
 /** @internal */
+export const kAccess: unique symbol = Symbol('access');
+/** @internal */
 export const kShown: unique symbol = Symbol('shown');
 const kRoot: unique symbol = Symbol('root');
 
@@ -41,6 +41,8 @@ const MAX_PARTS = 1_000_000;
 export abstract class Slicer extends EventEmitter {
   /** @internal */
   declare [kSource]: Source;
+  /** @internal */
+  declare [kAccess]: Access;
   /** @internal */
   declare [kListeningViews]?: Set<Slice>;
   /** @internal */
@@ -119,7 +121,7 @@ export abstract class Slicer extends EventEmitter {
    * @example slicer.createReadStream({ start: 100, end: 200 }).pipe(response);
    */
   createReadStream(options?: ReadStreamOptions): ReadStream {
-    return withContext(readStream(this[kSource], streamOptions(this, options)), this);
+    return withContext(this[kAccess].readStream(this[kSource], streamOptions(this, options)), this);
   }
 
   /**
@@ -127,7 +129,10 @@ export abstract class Slicer extends EventEmitter {
    * @example await pipeline(request, slicer.createWriteStream({ start: 100, end: 200 }));
    */
   createWriteStream(options?: WriteStreamOptions): WriteStream {
-    return withContext(writeStream(this[kSource], streamOptions(this, options)), this);
+    return withContext(
+      this[kAccess].writeStream(this[kSource], streamOptions(this, options)),
+      this,
+    );
   }
 
   /**
@@ -154,7 +159,7 @@ export abstract class Slicer extends EventEmitter {
 
   /** A copy of a range as one Buffer, cut at the end of the data. */
   bytes(options?: ReadRangeOptions): Promise<OwnBuffer> {
-    return attempt(() => bytes(this[kSource], toOptions(options)));
+    return attempt(() => bytes(this[kSource], toOptions(options), this[kAccess].copyRange));
   }
 
   /**
@@ -215,7 +220,8 @@ function call<T>(
   callback: CallCallback<T>,
   coerce?: CoerceArguments,
 ): void {
-  const { storage, lifetime, memory } = slicer[kSource];
+  const source = slicer[kSource];
+  const { lifetime } = source;
   const given = coerce ? coerce(syscall, buffer, args) : buffer;
   const { bytes, position } = parseCall(syscall, given, args);
   const accepted = !lifetime.closing;
@@ -224,15 +230,7 @@ function call<T>(
     if (error && syscall === 'write' && accepted && lifetime.closing) lifetime.fail(error);
     callback(error, count, buffer);
   };
-  if (memory) {
-    callAtOnce(memory, lifetime, syscall, bytes, position, answer);
-  } else if (syscall === 'read') {
-    const reading = lifetime.run(syscall, () => storage.read(bytes, position));
-    toCallback(reading, answer);
-  } else {
-    const writing = lifetime.run(syscall, () => writeAll(storage, [bytes], position));
-    toCallback(writing, (refusal, written) => answer(written?.error ?? refusal, written?.count));
-  }
+  slicer[kAccess][syscall](source, bytes, position, answer);
 }
 
 /**
@@ -261,6 +259,7 @@ export class Slice extends Slicer {
     this.end = Math.min(to, limit);
     if (sized) this.byteLength = this.end - this.start;
     this[kSource] = narrow(parent[kSource], this.start, this.end, sized);
+    this[kAccess] = parent[kAccess];
     this[kRoot] = parent[kRoot] ?? parent;
   }
 

@@ -1,10 +1,8 @@
 import type { Writable } from 'node:stream';
 import type { Source } from '../storage/source.js';
-import type { Piece } from '../streams/cursor.js';
 import { kState } from '../streams/options.js';
-import { kFetch, ReadStream as SliceReadStream } from '../streams/read-stream.js';
-import { type Done, ignore } from '../support/async.js';
-import { EMPTY } from '../support/buffers.js';
+import { kPull, ReadStream as SliceReadStream } from '../streams/read-stream.js';
+import { type Done, guard, ignore } from '../support/async.js';
 import { NativePromise } from '../support/host.js';
 import { expose } from '../support/members.js';
 import type { RangeOptions } from '../support/range.js';
@@ -12,7 +10,7 @@ import type { Spool } from './spool.js';
 
 /** The options of a capacitor's `createReadStream()`. */
 export interface ReadStreamOptions extends RangeOptions {
-  /** The size of each read. Default: Node's own, growing while the consumer keeps up. */
+  /** The size of each chunk. A reader that is given one fetches nothing ahead. Default: Node's own. */
   highWaterMark?: number | undefined;
   /** Yield strings in this encoding. Default: yield Buffers. */
   encoding?: BufferEncoding | undefined;
@@ -21,7 +19,7 @@ export interface ReadStreamOptions extends RangeOptions {
 /** What a capacitor's writer keeps for its readers. */
 export interface ReaderList {
   /** Throws if the capacitor takes no more readers. */
-  source(): Source & { storage: Spool };
+  source(): Source<Spool>;
   add(reader: ReadStream): void;
 }
 
@@ -49,22 +47,22 @@ export class ReadStream extends SliceReadStream {
   }
 
   /** @internal */
-  override [kFetch](position: number, left: number): Promise<Piece> {
-    const spool = this[kState].storage as Spool;
-    const there = spool.length - position;
-    if (there > 0) return super[kFetch](position, Math.min(left, there));
-    if (spool.complete || this.destroyed)
-      return NativePromise.resolve({ bytes: EMPTY, rest: 'none' });
+  override [kPull](size: number): void {
+    const { storage, place } = this[kState];
+    const spool = storage as Spool;
+    const there = spool.length - place.pos;
+    if (there > 0) return void super[kPull](Math.min(size, there), spool.stored);
+    const isOver = spool.complete || place.pos >= (place.endOffset ?? Infinity);
+    if (isOver) return void super[kPull](size, 0);
     const waited = new NativePromise<void>((resolve) => {
       // V8 would keep a function that is written out here, and its scope, until a full collection.
-      this[kStopWaiting] = spool.whenBeyond(position, resolve);
+      this[kStopWaiting] = spool.whenBeyond(place.pos, resolve);
     });
-    return waited.then(() => this[kFetch](position, left));
+    void waited.then(() => this.destroyed || guard(() => this[kPull](size)));
   }
 
   /** @internal */
   override _destroy(error: Error | null, callback: Done): void {
-    // Or the stream would wait for its own fetch.
     this[kStopWaiting]();
     super._destroy(error, callback);
   }

@@ -14,11 +14,11 @@ export class Readers implements ReaderList {
 
   constructor(
     private readonly writer: Writable,
-    private readonly spooled: Source & { storage: Spool },
+    private readonly spooled: Source<Spool>,
     private readonly free: () => void,
   ) {}
 
-  source(): Source & { storage: Spool } {
+  source(): Source<Spool> {
     const { writer, givenUp } = this;
     if (givenUp === 'release') {
       throw new ReadAfterReleasedError('This capacitor was released, so it takes no new readers');

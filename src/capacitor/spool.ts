@@ -1,6 +1,6 @@
 import { byNumber, openFile } from '../storage/descriptor.js';
-import { File } from '../storage/file.js';
-import { orThrow, type Storage, writeAll } from '../storage/storage.js';
+import { FILE_WINDOW, File } from '../storage/file.js';
+import { orThrow, readJoined, type Storage, writeAll } from '../storage/storage.js';
 import { ignore, toPromise } from '../support/async.js';
 import { allocate, EMPTY, lengthOf } from '../support/buffers.js';
 import { partialRead } from '../support/errors.js';
@@ -9,7 +9,10 @@ import { fs, NativePromise, paths, randomName } from '../support/host.js';
 /** Data that only grows: in memory while it is small, then in a file. */
 export class Spool implements Storage {
   readonly limit = Infinity;
+  readonly window = FILE_WINDOW;
   length = 0;
+  /** How many of the bytes are in the file. */
+  stored = 0;
   /** Whether the writer has finished. */
   complete = false;
   private disk: { file: File; close(): Promise<void> } | undefined = undefined;
@@ -20,7 +23,6 @@ export class Spool implements Storage {
    * that keeps up copies from here while the disk works, and never reads the file.
    */
   private tail: Buffer[] = [];
-  private tailStart = 0;
   /** Where each chunk of the tail ends. */
   private ends: number[] = [];
   /** The readers that wait, each with the position that it is at. */
@@ -31,16 +33,18 @@ export class Spool implements Storage {
     private readonly folder: () => string,
   ) {}
 
+  /** Is short only at the end of the data so far. */
   async read(target: Buffer, position: number): Promise<number> {
-    const { disk, tailStart } = this;
-    if (disk && position < tailStart) {
-      const count = await disk.file.read(target.subarray(0, tailStart - position), position);
-      if (count === 0) throw partialRead(position, tailStart);
-      return count;
+    let filled = 0;
+    while (this.disk && position + filled < this.stored && filled < target.length) {
+      const part = target.subarray(filled, this.stored - position);
+      const count = await this.disk.file.read(part, position + filled);
+      if (count === 0) throw partialRead(position + filled, this.stored);
+      filled += count;
     }
     const { tail, ends } = this;
-    let filled = 0;
-    for (let at = firstAbove(ends, position); at < tail.length && filled < target.length; at++) {
+    const first = firstAbove(ends, position + filled);
+    for (let at = first; at < tail.length && filled < target.length; at++) {
       const chunk = tail[at] as Buffer;
       const chunkStart = (ends[at] as number) - chunk.length;
       filled += chunk.copy(target, filled, position + filled - chunkStart);
@@ -48,12 +52,17 @@ export class Spool implements Storage {
     return filled;
   }
 
+  /** The file gives its own bytes, and ends where the tail begins. */
+  readv(targets: Buffer[], position: number): Promise<number> {
+    return this.disk?.file.readv(targets, position) ?? readJoined(this, targets, position);
+  }
+
   write(chunks: Buffer[]): Promise<number> {
     const length = lengthOf(chunks);
     const fits = this.length + length <= this.memoryLimit;
     this.setTail(fits ? [this.append(chunks, length)] : this.tail.concat(chunks));
     this.length += length;
-    // First, so that the disk works while the readers copy.
+    // The write starts first, so that the disk works while the readers copy.
     const storing = fits ? NativePromise.resolve(length) : this.spill(length);
     this.wake();
     return storing;
@@ -96,7 +105,7 @@ export class Spool implements Storage {
   }
 
   private setTail(chunks: Buffer[]): void {
-    let end = this.tailStart;
+    let end = this.stored;
     this.tail = chunks;
     this.ends = chunks.map(({ length }) => {
       end += length;
@@ -125,9 +134,9 @@ export class Spool implements Storage {
       const descriptor = byNumber({ fd: await openNameless(this.folder()) });
       this.disk = { file: new File(descriptor), close: descriptor.close };
     }
-    orThrow(await writeAll(this.disk.file, this.tail, this.tailStart));
+    orThrow(await writeAll(this.disk.file, this.tail, this.stored));
     // The chunks are about to be the producer's again.
-    this.tailStart = this.length;
+    this.stored = this.length;
     this.setTail([]);
     return length;
   }

@@ -1,5 +1,5 @@
-import type { Lifetime } from '../storage/lifetime.js';
 import type { Memory } from '../storage/memory.js';
+import type { Source } from '../storage/source.js';
 import type { Written } from '../storage/storage.js';
 import type { Done } from '../support/async.js';
 import { usedAfterClose } from '../support/errors.js';
@@ -11,8 +11,7 @@ import { tryImmediate } from '../support/host.js';
  * No promise may come in between, because tests drive that callback with fake timers.
  */
 export function callAtOnce(
-  memory: Memory,
-  lifetime: Lifetime,
+  { storage: memory, lifetime }: Source<Memory>,
   syscall: 'read' | 'write',
   bytes: Buffer,
   position: number | null,

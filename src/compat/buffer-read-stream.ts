@@ -46,14 +46,15 @@ export class BufferReadStream extends ReadStream {
 
   [kViews]: Views;
 
-  constructor(source: Source, memory: Memory, given: ReadStreamOptions) {
+  constructor(source: Source<Memory>, given: ReadStreamOptions) {
+    const memory = source.storage;
     // To fd-slicer these two are no bound.
     const end: unknown = given.end;
     const options = end === false || end === '' ? amend(given, { end: undefined }) : given;
     const range = rangeIn(source, options);
     const size = memory.owner.maxChunkSize;
     const views: Views = {
-      // Now, because a list of buffers may drop its first bytes before they are read.
+      // The range is taken now, because a list of buffers may drop its first bytes before they are read.
       bytes: memory.share(range.start, range.end),
       base: range.start,
       // A fraction works in fd-slicer, also one below 1.
@@ -82,7 +83,7 @@ export class BufferReadStream extends ReadStream {
       chunk = cuts ? takeOne(this, super.read) : super.read(size);
       return chunk;
     } finally {
-      // Also if a 'data' listener has thrown.
+      // This runs even if a 'data' listener has thrown.
       if (chunk !== null) wakeAgain(this, cuts);
     }
   }

@@ -9,8 +9,8 @@ import type { WriteStreamOptions } from '../streams/write-stream.js';
 let refusing: Stream | undefined;
 
 /**
- * For `destroy()`, which gets the stream's own errors too. Each of those is marked beforehand: by
- * us, by Node when a write fails, or by `passOn`.
+ * Lets the error given to `destroy()` go unheard, unless it is the stream's own. Those are marked
+ * beforehand: by us, by Node when a write fails, or by `passOn`.
  */
 export function ignoreIfCallersError(stream: Stream, error: Error | undefined): void {
   const own = stream[kState]?.failure || stream.errored || stream === refusing;
@@ -56,7 +56,7 @@ export function withOwnHookErrors<T extends WriteStreamOptions>(options: T): T {
   return amend(options, { construct: markingErrors(construct), final: markingErrors(final) });
 }
 
-/** And so for a listener that rejects. */
+/** Makes a listener's rejection count as the stream's own failure. */
 export function hearRejections(stream: Stream, options: WriteStreamOptions): void {
   if (!options.captureRejections) return;
   Object.assign(stream, {

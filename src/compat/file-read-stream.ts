@@ -1,6 +1,6 @@
 import type { Source } from '../storage/source.js';
 import { ignoreNextError } from '../streams/options.js';
-import { kEnd, ReadStream, type ReadStreamOptions } from '../streams/read-stream.js';
+import { kEnd, kPull, ReadStream, type ReadStreamOptions } from '../streams/read-stream.js';
 import type { Done } from '../support/async.js';
 import { streamDestroyed } from '../support/errors.js';
 import { Readable } from '../support/host.js';
@@ -42,6 +42,16 @@ export class FileReadStream extends ReadStream {
     return super.destroy(...args);
   }
 
+  /** A wrapper around this may ask for less than the buffer's size, but not for more. */
+  override _read(size: number): void {
+    super._read(Math.min(this.readableHighWaterMark, size));
+  }
+
+  /** A wrapper around `_read`, such as a throttle, decides when the file is read. */
+  override [kPull](size: number): void {
+    super[kPull](size, this._read === ownRead ? Infinity : 0);
+  }
+
   override [kEnd](): void {
     this[kPhase] = 'ended';
     super[kEnd]();
@@ -66,3 +76,5 @@ export class FileReadStream extends ReadStream {
     }
   }
 }
+
+const ownRead = FileReadStream.prototype._read;

@@ -58,23 +58,15 @@ export class FileWriteStream extends WriteStream {
   }
 }
 
-const kMemory: unique symbol = Symbol('memory');
-
-/** And over a buffer, each chunk is stored before `write()` returns. */
+/** A stream over a buffer stores each chunk before `write()` returns. */
 export class BufferWriteStream extends FileWriteStream {
   static get ['name' as string](): string {
     return 'WriteStream';
   }
 
-  [kMemory]: Memory;
-
-  constructor(source: Source, memory: Memory, options: WriteStreamOptions) {
-    super(source, options);
-    this[kMemory] = memory;
-  }
-
   override [kStore](chunks: Buffer[], done: (written: Written) => void): void {
-    done(this[kMemory].writeNow(chunks, this.pos));
+    const memory = this[kState].source.storage as Memory;
+    done(memory.writeNow(chunks, this.pos));
   }
 }
 

@@ -32,7 +32,7 @@ export class Ending {
         lazy.mark('unlinked', true, 'unlink');
       })
       .catch((error) => {
-        // So that it can be tried again.
+        // A failed attempt is forgotten, so that it can be tried again.
         if (!lazy.file.unlinked) this.unlinking = undefined;
         throw error;
       });

@@ -72,6 +72,7 @@ export class LazyFile implements Source, Member<Owner> {
     this.lifetime.gathering?.();
     const number = ++this.calls;
     this.file.writing ||= writes;
+    if (writes) this.lifetime.changes++;
     const whenOpen: Work<T> = (finish) => {
       if (!this.scheduler.isOpen) {
         const result = this.open(number, writes).then(() => toPromise(work));
@@ -117,7 +118,7 @@ export class LazyFile implements Source, Member<Owner> {
   }
 
   private rest(): Promise<void> {
-    // Also if the close fails: the fd is gone either way.
+    // The fd is gone even if the close fails.
     return this.shut().finally(() => this.mark('suspended', true, 'suspend'));
   }
 
@@ -126,7 +127,7 @@ export class LazyFile implements Source, Member<Owner> {
     if (file.closed) throw closedError('open');
     // Sizing it again after a suspend would destroy what was written since.
     const size = file.opened ? undefined : this.initialSize;
-    // And a file that has vanished since must not come back empty.
+    // A file that has vanished since must not come back empty.
     const create = !file.opened && (writes || size !== undefined);
     if (failed && number <= failed.upTo && (failed.created || !create)) throw failed.error;
 

@@ -1,5 +1,5 @@
 import type { Stats } from 'node:fs';
-import { readStream, writeStream } from '../compat/streams.js';
+import { IN_TURN } from '../compat/access.js';
 import type { ReadStream, ReadStreamOptions } from '../streams/read-stream.js';
 import type { WriteStream, WriteStreamOptions } from '../streams/write-stream.js';
 import { type Done, ignore, toPromise } from '../support/async.js';
@@ -140,12 +140,12 @@ export class RandomAccessFile extends EventEmitter {
 
   /** A Readable over a range of the file, as on a slicer: `end` is exclusive. */
   createReadStream(options?: ReadStreamOptions): ReadStream {
-    return readStream(this[kInner].lazy, toOptions(options));
+    return IN_TURN.readStream(this[kInner].lazy, toOptions(options));
   }
 
   /** A Writable over a range of the file, as on a slicer. */
   createWriteStream(options?: WriteStreamOptions): WriteStream {
-    return writeStream(this[kInner].lazy, toOptions(options));
+    return IN_TURN.writeStream(this[kInner].lazy, toOptions(options));
   }
 }
 

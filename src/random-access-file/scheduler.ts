@@ -19,7 +19,7 @@ interface Job {
   next: Job | undefined;
 }
 
-/** Many times Node's thread pool. It bounds the search for a clash. */
+/** The most jobs at once is many times Node's thread pool, and bounds the search for a clash. */
 const MAX_STARTED = 128;
 
 /**
@@ -111,7 +111,7 @@ export class Scheduler {
     for (let job = this.oldest; job && job.error !== undefined; job = this.oldest) {
       this.oldest = job.next;
       if (!job.next) this.newest = undefined;
-      // Or one old job that awaits collection would keep all later ones out of the young space.
+      // The link is cut, so that an old job that awaits collection can't keep later ones out of the young space.
       job.next = undefined;
       this.started--;
       if (job.kind === 'read') this.reads--;

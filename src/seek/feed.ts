@@ -108,7 +108,7 @@ export class Feed {
     const { backlog, stream } = this;
     backlog.advance(stream.readableLength);
     backlog.add(bytes);
-    // So that the decoder's last characters are not a string of their own, pushed within a read.
+    // The decoder's last characters go with these bytes, and not in a push of their own within a read.
     if (stream.readableEncoding && backlog.filePos > stream.end) backlog.add(EMPTY);
     this.send();
   }

@@ -117,7 +117,7 @@ export class ReadStream extends Rewindable {
     const target = toCount('position', position, this.start);
     if (target > this.end) throw outOfRange('position', `at most "end" (${this.end})`, position);
     if (this[kFeed].dead) throw streamDestroyed();
-    // Or a listener that rewinds at each 'end' would never be done with an empty file.
+    // This check stops a listener that rewinds at each 'end' from looping on an empty file.
     if (!(isEmittingEnd(this) && target === this.readPos)) this[kFeed].seek(target);
   }
 

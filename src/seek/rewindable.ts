@@ -84,7 +84,7 @@ export class Rewindable extends Listened {
       if (this.readableEnded) nextTurn(() => this.readableEnded && this.destroy());
       return this;
     }
-    // Or `pipeline()` would wait for the 'end' of what is buffered.
+    // Without this, `pipeline()` would wait for the 'end' of what is buffered.
     if (this.readableLength > 0) stateOf(this).ended = false;
     return super.destroy(error);
   }

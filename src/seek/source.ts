@@ -6,7 +6,7 @@ import { File } from '../storage/file.js';
 import { Lifetime } from '../storage/lifetime.js';
 import { Queue } from '../storage/queue.js';
 import { kSource, type Source } from '../storage/source.js';
-import { Cursor, rangeIn, readOnce } from '../streams/cursor.js';
+import { Cursor, rangeIn } from '../streams/cursor.js';
 import { guard } from '../support/async.js';
 import { usedAfterClose, wrongType } from '../support/errors.js';
 import { isUrl } from '../support/host.js';
@@ -24,13 +24,13 @@ export class SeekSource {
   readonly path: fs.PathLike | undefined;
   /** Whether the file was opened here and not by the caller. */
   openedHere = false;
+  /** Whether the cursor has yet to make its first read. */
+  unread = true;
   /** Opening, reading and closing take turns. */
   private readonly queue = new Queue();
   private readonly shared: Source | undefined;
   private file: Source | undefined;
   private cursor: Cursor | undefined;
-  /** The length of the cursor's latest read, or 0 before its first. */
-  private step = 0;
   private wasClosed = false;
 
   constructor(
@@ -49,10 +49,6 @@ export class SeekSource {
     else if (this.path === undefined) throw wrongType('path', 'a path or a slicer', source);
   }
 
-  get unread(): boolean {
-    return this.step === 0;
-  }
-
   open(): Promise<unknown> {
     return this.queue.run(async () => this.cursor ?? this.attach());
   }
@@ -62,8 +58,8 @@ export class SeekSource {
     return this.queue.run(async () => {
       const cursor = this.cursor ?? (await this.attach());
       if (cursor.position !== position) cursor.moveTo(position);
-      this.step = length;
-      const bytes = await cursor.next();
+      this.unread = false;
+      const bytes = await cursor.next(length);
       // The end is not kept, since the file may have grown by the next seek.
       if (bytes.length === 0) cursor.moveTo(position);
       return bytes;
@@ -74,8 +70,8 @@ export class SeekSource {
     return this.queue.run(async () => {
       const { cursor, file } = this;
       this.cursor = undefined;
-      this.step = 0;
-      void cursor?.stop();
+      this.unread = true;
+      void cursor?.close();
       if (!file || !closeFile) return;
       this.file = undefined;
       this.reader.fd = null;
@@ -95,9 +91,7 @@ export class SeekSource {
 
   private async attach(): Promise<Cursor> {
     const source = this.shared ?? this.file ?? (await this.openPath());
-    const cursor = new Cursor(source, rangeIn(source, this.range), (position, left) =>
-      readOnce(source.storage, position, Math.min(this.step, left)),
-    );
+    const cursor = new Cursor(source, rangeIn(source, this.range));
     const refusal = cursor.open(this.interrupt);
     if (refusal) throw refusal;
     this.cursor = cursor;

@@ -54,7 +54,7 @@ export class Cache {
     const needed = Math.ceil((position + target.length - start) / page) * page;
     const grown = scanned ? 4 * (scanned.end - scanned.start) : 0;
     const memory = block.memory.subarray(0, Math.max(needed, grown));
-    // Empty while it loads, so a failed read leaves nothing behind.
+    // The block is empty while it loads, so a failed read leaves nothing behind.
     block.start = block.end = start;
     block.end += await this.fetch(memory, start);
     if (block.end >= position + target.length) return copy(block, target, position);

@@ -11,13 +11,17 @@ import {
 } from '../support/errors.js';
 import { fs, isWindows, NativePromise } from '../support/host.js';
 import { writeJoined } from './join.js';
+import { isNodesOwn } from './nodes-own.js';
 
 export interface Descriptor {
   read(target: Buffer, length: number, position: number | null): Promise<number>;
+  /** Whether `readv` is there, and would pass by no wrapper or mock of `read`. */
+  hasReadv(): boolean;
+  readv(targets: Buffer[], position: number): Promise<number>;
   /** May take fewer bytes than it is given. */
   write(chunks: Buffer[], position: number | null): Promise<number>;
   stat(): Promise<Stats>;
-  /** With times in nanoseconds. */
+  /** Gives times in nanoseconds. */
   statExactly(): Promise<BigIntStats>;
   sync(): Promise<void>;
   close(): Promise<void>;
@@ -45,6 +49,8 @@ export const byNumber = (owner: { fd: number }): Descriptor => ({
         error ? reject(error) : resolve(count),
       );
     }),
+  hasReadv: () => isNodesOwn(fs.read) && isNodesOwn(fs.readv),
+  readv: (targets, position) => toPromise((done) => fs.readv(owner.fd, targets, position, done)),
   write: (chunks, position) => writeJoined(owner.fd, chunks, position),
   stat: () => toPromise((done) => fs.fstat(owner.fd, done)),
   statExactly: () => toPromise((done) => fs.fstat(owner.fd, { bigint: true }, done)),
@@ -61,6 +67,8 @@ export function byHandle(handle: FileHandle): Descriptor {
   return {
     read: async (target, length, position) =>
       (await use('read').read(target, 0, length, position)).bytesRead,
+    hasReadv: () => isNodesOwn(handle.read) && isNodesOwn(handle.readv),
+    readv: async (targets, position) => (await use('read').readv(targets, position)).bytesRead,
     write: async (chunks, position) =>
       (await use('write').writev(chunks, position ?? undefined)).bytesWritten,
     stat: async () => use('fstat').stat(),

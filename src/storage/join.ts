@@ -1,25 +1,12 @@
 // Writes several chunks in one trip. fd-slicer calls only `fs.write`, so a program that mocks or
 // wraps that function must see every byte there, and may lack `fs.writev`.
 import { allocate } from '../support/buffers.js';
-import { fs, isSourceTrue, NativePromise, sourceOf } from '../support/host.js';
+import { fs, NativePromise } from '../support/host.js';
+import { isNodesOwn } from './nodes-own.js';
 
 /** To copy a longer chunk into fresh memory costs more than the trip that it saves. */
 const MAX_JOINED_CHUNK = 16 * 1024;
 const MAX_JOINED = 1024 * 1024;
-
-const recognised = new WeakSet<object>();
-
-/**
- * Only the source text tells a function from a wrapper that passes its calls on. Where the text is
- * in doubt the answer is no, which costs only speed.
- */
-function isNodesOwn(method: unknown): boolean {
-  if (typeof method !== 'function') return false;
-  if (recognised.has(method)) return true;
-  const own = isSourceTrue() && /\bbinding\.writeBuffers?\(/.test(sourceOf(method));
-  if (own) recognised.add(method);
-  return own;
-}
 
 /** Writes the first chunk, and as many more as can go with it. */
 export function writeJoined(
@@ -40,7 +27,7 @@ export function writeJoined(
   });
 }
 
-/** Into fresh memory, because a mock may keep the buffer that it is given. */
+/** Joins into fresh memory, because a mock may keep the buffer that it is given. */
 function join(chunks: Buffer[]): Buffer {
   let count = 0;
   let length = 0;

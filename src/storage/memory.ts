@@ -1,5 +1,6 @@
 import { type BufferList, EMPTY, lengthOf, toBuffer } from '../support/buffers.js';
 import { tooBig, wrongType } from '../support/errors.js';
+import { Pace } from '../support/pace.js';
 import { fits, orThrow, type Storage, type Written } from './storage.js';
 
 /** The slicer. Its properties are writable, and so are read at each use. */
@@ -13,6 +14,9 @@ interface Owner {
  * because `Buffer.copy` wraps its offsets at 4 GiB.
  */
 export class Memory implements Storage {
+  /** Memory answers without I/O. */
+  private readonly pace = new Pace();
+
   constructor(
     readonly owner: Owner,
     private readonly base = 0,
@@ -60,6 +64,9 @@ export class Memory implements Storage {
   }
 
   async read(target: Buffer, position: number | null): Promise<number> {
+    const { pace } = this;
+    if (pace.due) await pace.stepAside();
+    pace.count(target.length);
     return this.readNow(target, position);
   }
 
@@ -74,7 +81,7 @@ export class Memory implements Storage {
 
   async sync(): Promise<void> {}
 
-  /** Less than the limit only if the buffer has shrunk under a section. */
+  /** The size, which is less than the limit only if the buffer has shrunk under a section. */
   private present(): number {
     return Math.max(0, Math.min(this.limit, this.owner.buffer.length - this.base));
   }

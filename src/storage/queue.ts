@@ -30,9 +30,9 @@ export class Queue implements Pend {
     const result =
       this.pending++ === 0
         ? attempt(task)
-        : // From a handler of its own, so that the task runs in its caller's async context.
+        : // A handler of its own runs the task in its caller's async context.
           new NativePromise<void>((resolve) => this.append(resolve)).then(task);
-    // Ahead of the caller's handler, so that the disk works on the next task while the caller does.
+    // This handler comes before the caller's, so the disk works on the next task while the caller does.
     result.then(this.pass, this.passAfterFailure);
     return result;
   }

@@ -10,8 +10,9 @@ import {
 } from '../support/errors.js';
 import { NativePromise } from '../support/host.js';
 import { Pace } from '../support/pace.js';
+import { Budget } from './budget.js';
 import { Cache } from './cache.js';
-import type { Storage } from './storage.js';
+import type { Storage, WindowSize } from './storage.js';
 
 /** Anything that can be read at a position: an object in S3, a URL that serves ranges, a Blob. */
 export interface Reader {
@@ -26,12 +27,20 @@ export interface Reader {
   close?: (() => unknown) | undefined;
 }
 
-/** Twice a file's, because a call costs far more than the bytes that come with it. */
+// A call costs far more than the bytes that come with it, so these sizes are larger than a file's.
 const BLOCK_SIZE = 256 * 1024;
+const WINDOW: WindowSize = {
+  first: 64 * 1024,
+  growth: 4,
+  largest: 1024 * 1024,
+  // Readers have a budget of their own, or a stream of a file could drop bytes that cost a request.
+  budget: new Budget(16 * 1024 * 1024),
+};
 
 /** The caller's own reader as storage. */
 export class Remote implements Storage {
   readonly limit: number;
+  readonly window = WINDOW;
   private readonly cache: Cache | undefined;
   /** Hits wait for no I/O, and the reader need not either. */
   private readonly pace = new Pace();
@@ -108,7 +117,7 @@ function checkedSizeOf(reader: Reader): number {
   if (close != null && typeof close !== 'function') {
     throw wrongType('reader.close', 'a function', close);
   }
-  // Not coerced, or the `null` of a missing Content-Length would pass for empty data.
+  // The size is not coerced, so that the `null` of a missing Content-Length can't pass for no data.
   if (typeof size !== 'number') throw wrongType('reader.size', 'a number', size);
   if (Number.isSafeInteger(size) && size >= 0) return size;
   throw outOfRange('reader.size', `an integer from 0 to ${Number.MAX_SAFE_INTEGER}`, size);

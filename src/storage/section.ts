@@ -1,22 +1,32 @@
-import type { Storage } from './storage.js';
+import { readInto, type Storage, type WindowSize } from './storage.js';
 
 /** A base and a limit over another storage. */
 export class Section implements Storage {
   readonly limit: number;
-  private readonly whole: Storage;
-  private readonly base: number;
+  readonly window: WindowSize | undefined;
 
-  constructor(parent: Storage, start: number, end: number) {
-    // Always over the whole, so that sections of sections cost no more than one.
-    this.whole = parent instanceof Section ? parent.whole : parent;
-    this.base = (parent instanceof Section ? parent.base : 0) + start;
-    this.limit = end - start;
+  constructor(
+    private readonly whole: Storage,
+    private readonly base: number,
+    end: number,
+  ) {
+    this.limit = end - base;
+    this.window = whole.window;
+  }
+
+  /** A section of a section lies over the whole, so it costs no more than one. */
+  section(start: number, end: number): Section {
+    return new Section(this.whole, this.base + start, this.base + end);
   }
 
   read(target: Buffer, position: number | null): Promise<number> {
     const room = Math.max(0, this.limit - (position ?? 0));
     const fitting = target.length > room ? target.subarray(0, room) : target;
     return this.whole.read(fitting, this.base + (position ?? 0));
+  }
+
+  readv(targets: Buffer[], position: number): Promise<number> {
+    return readInto(this.whole, targets, this.base + position);
   }
 
   write(chunks: Buffer[], position: number | null): Promise<number> {

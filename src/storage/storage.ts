@@ -1,5 +1,18 @@
-import { lengthOf } from '../support/buffers.js';
+import { allocate, lengthOf } from '../support/buffers.js';
 import { noProgress, tooBig } from '../support/errors.js';
+import type { Budget } from './budget.js';
+
+/** How much a storage would have fetched at a time for a long range, in bytes. */
+export interface WindowSize {
+  /** The first fetch. With 0, fetching ahead waits until a reader has taken two chunks in a row. */
+  readonly first: number;
+  /** How many times larger each fetch is than the one before. */
+  readonly growth: number;
+  /** The largest fetch. A window holds two of these at most. */
+  readonly largest: number;
+  /** The bound on all the windows that share it. */
+  readonly budget: Budget;
+}
 
 /**
  * Bytes at positions. A storage knows nothing of turns or closing: it is used only from a task that
@@ -8,12 +21,18 @@ import { noProgress, tooBig } from '../support/errors.js';
 export interface Storage {
   /** The length that the data can never pass. */
   readonly limit: number;
+  /** Is absent if fetching ahead would gain nothing. */
+  readonly window?: WindowSize | undefined;
   /** Reads once. The count may be short, and is 0 only at the end of the data. */
   read(target: Buffer, position: number | null): Promise<number>;
   /** Writes once. The count may be short. */
   write(chunks: Buffer[], position: number | null): Promise<number>;
   size(): Promise<number>;
   sync(): Promise<void>;
+  /** A shortcut for `readInto()`. */
+  readv?(targets: Buffer[], position: number): Promise<number>;
+  /** A shortcut for `new Section()`. */
+  section?(start: number, end: number): Storage;
 }
 
 /** How a write went. The count of the bytes that were stored is true after an error too. */
@@ -36,6 +55,24 @@ export async function fill(storage: Storage, target: Buffer, position: number): 
     count = await storage.read(target.subarray(filled), position + filled);
   }
   return filled;
+}
+
+/** Reads once into `targets`, one after another. They must lie within the storage's limit. */
+export const readInto = (storage: Storage, targets: Buffer[], position: number): Promise<number> =>
+  storage.readv?.(targets, position) ?? readJoined(storage, targets, position);
+
+/** Does `readInto()` with a plain read and a copy. */
+export async function readJoined(
+  storage: Storage,
+  targets: Buffer[],
+  position: number,
+): Promise<number> {
+  const joined = allocate(lengthOf(targets));
+  const count = await storage.read(joined, position);
+  for (let index = 0, at = 0; at < count && index < targets.length; index++) {
+    at += joined.copy(targets[index] as Buffer, 0, at, count);
+  }
+  return count;
 }
 
 /** Writes every chunk, or as much as it can. Even no bytes go to the storage, which may refuse them. */
@@ -65,7 +102,7 @@ export async function writeAll(
   }
 }
 
-/** For those who have no use for the count of a write that has failed. */
+/** Throws a write's error, for callers that have no use for its count. */
 export function orThrow({ error }: Written): void {
   if (error) throw error;
 }

@@ -1,6 +1,6 @@
 import type { Source } from '../storage/source.js';
 import { fill } from '../storage/storage.js';
-import { allocate, copyOf, type OwnBuffer, trim } from '../support/buffers.js';
+import { allocate, type OwnBuffer, trim } from '../support/buffers.js';
 import { partialRead } from '../support/errors.js';
 import { type ReadRangeOptions, toSignal } from '../support/range.js';
 import { abortOf, Cursor, rangeIn } from './cursor.js';
@@ -9,10 +9,14 @@ import { abortOf, Cursor, rangeIn } from './cursor.js';
 const STEP = 8 * 1024 * 1024;
 
 /** Reads a range as one piece. It takes no hold, so `close()` finishes it as it does a queued call. */
-export async function bytes(source: Source, options: ReadRangeOptions): Promise<OwnBuffer> {
+export async function bytes(
+  source: Source,
+  options: ReadRangeOptions,
+  copy: typeof copyRange,
+): Promise<OwnBuffer> {
   const signal = toSignal(options);
-  const cursor = new Cursor(source, rangeIn(source, options), async (start, left) => ({
-    bytes: await copyRange(source, start, start + left, signal),
+  const cursor = new Cursor(source, rangeIn(source, options), undefined, async (start, left) => ({
+    bytes: await copy(source, start, start + left, signal),
     rest: 'none',
   }));
   throwIfAborted(signal);
@@ -21,14 +25,13 @@ export async function bytes(source: Source, options: ReadRangeOptions): Promise<
   return piece.bytes.length > 0 ? piece.bytes : allocate(0);
 }
 
-async function copyRange(
-  { storage, memory }: Source,
+/** Copies a range into one Buffer, which is no larger than the data. */
+export async function copyRange(
+  { storage }: Source,
   start: number,
   end: number,
-  signal: AbortSignal | undefined,
+  signal?: AbortSignal,
 ): Promise<OwnBuffer> {
-  // At once, because a later write to memory does not wait for its turn.
-  if (memory) return copyOf(memory.share(start, end));
   const target = allocate(Math.max(0, Math.min(end, await storage.size()) - start));
   let count = 0;
   for (let reach = 0; count === reach && count < target.length; ) {
@@ -36,7 +39,7 @@ async function copyRange(
     reach += signal ? STEP : target.length;
     count += await fill(storage, target.subarray(count, reach), start + count);
   }
-  // Short is right only if the file has shrunk since it was measured.
+  // A short result is right only if the file has shrunk since it was measured.
   if (count < target.length && (await storage.size()) > start + count) {
     throw partialRead(start + count, start + target.length);
   }

@@ -26,25 +26,24 @@ async function* iterate(
   size: number,
   signal: AbortSignal | undefined,
 ): AsyncGenerator<Buffer, void> {
-  // A whole number of chunks, so that none spans two blocks.
+  // A block is a whole number of chunks, so that none spans two blocks.
   const blockSize = size < BLOCK_SIZE ? BLOCK_SIZE - (BLOCK_SIZE % size) : size;
-  const cursor = new Cursor(source, range, alternating(source.storage, blockSize), signal);
-  let stopped = cursor.open((reason) => {
-    stopped = reason;
-  });
+  const cursor = new Cursor(source, range, signal, alternating(source.storage, blockSize));
+  const refusal = cursor.open();
+  if (refusal) throw refusal;
   try {
-    while (!stopped && !cursor.atEnd) {
+    while (!cursor.interruption && !cursor.atEnd) {
       const block = await cursor.next();
       if (!cursor.atEnd) void cursor.peek();
-      for (let offset = 0; offset < block.length && !stopped; offset += size) {
+      for (let offset = 0; offset < block.length && !cursor.interruption; offset += size) {
         yield block.subarray(offset, offset + size);
       }
     }
-    if (stopped) throw stopped;
+    if (cursor.interruption) throw cursor.interruption;
   } catch (error) {
-    throw stopped ?? error;
+    throw cursor.interruption ?? error;
   } finally {
-    await cursor.stop();
+    await cursor.close();
   }
 }
 

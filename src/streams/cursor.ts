@@ -1,13 +1,12 @@
-import { Hold } from '../storage/lifetime.js';
+import { Hold } from '../storage/hold.js';
 import type { Source } from '../storage/source.js';
-import type { Storage } from '../storage/storage.js';
 import { ignore, toCallback } from '../support/async.js';
 import { allocate, EMPTY, type OwnBuffer, trim } from '../support/buffers.js';
 import { aborted, partialRead } from '../support/errors.js';
 import { nextTick } from '../support/event-loop.js';
 import { NativePromise } from '../support/host.js';
-import { Pace } from '../support/pace.js';
 import { type ReadRange, type ReadRangeOptions, toReadRange } from '../support/range.js';
+import { Window } from './window.js';
 
 /** What follows a piece, as far as is known. After a read that came back short it is 'unsure'. */
 type Rest = 'more' | 'unsure' | 'none';
@@ -17,8 +16,8 @@ export interface Piece {
   rest: Rest;
 }
 
-/** How a reader gets some of the `left` bytes at `position`. It runs in the cursor's turn. */
-export type Fetch = (position: number, left: number) => Promise<Piece>;
+/** Gets at most `length` bytes at `position`, in the cursor's turn. */
+export type Fetch = (position: number, length: number) => Promise<Piece>;
 
 /** The range that a reader's options ask for. It throws if they are bad. */
 export const rangeIn = (source: Source, options: ReadRangeOptions): ReadRange =>
@@ -28,40 +27,37 @@ export const rangeIn = (source: Source, options: ReadRangeOptions): ReadRange =>
 export const abortOf = (signal: AbortSignal | undefined): Error | undefined =>
   signal?.aborted ? aborted(signal.reason) : undefined;
 
-/** The plainest fetch: one read into memory of its own. */
-export function readOnce(storage: Storage, position: number, length: number): Promise<Piece> {
-  const target = allocate(length);
-  return storage.read(target, position).then((count) => ({
-    bytes: trim(target, count),
-    rest: count === 0 ? 'none' : count < length ? 'unsure' : 'more',
-  }));
-}
+const restAfter = (count: number, asked: number): Rest =>
+  count === 0 ? 'none' : count < asked ? 'unsure' : 'more';
 
 /**
  * Walks through a range, piece by piece. Every reader is one of these and a kind of consumer, so
- * all agree on where the data ends, when it is short or has changed, and what `close()` and an
- * abort do.
+ * all agree on where the data ends, when it is short or has changed, and how reading stops.
  */
 export class Cursor {
   position = 0;
   end = 0;
-  readonly hold: Hold;
+  /** Why the cursor was stopped from outside: an abort, or a `close()`. */
+  interruption: Error | undefined = undefined;
+  private readonly hold: Hold;
   private rest: Rest = 'more';
-  /** The piece at `position`, once its read has begun. */
-  private ahead: Promise<Piece> | undefined = undefined;
-  /** Memory answers without I/O. */
-  private readonly pace: Pace | undefined;
+  /** The piece at `position`, once its read has begun, and the size that was asked for. */
+  private coming: Promise<Piece> | undefined = undefined;
+  private size = Infinity;
+  private window: Window | undefined = undefined;
   private unwatch: () => void = ignore;
 
-  /** @param signal A Node stream gives none, because Node watches it. */
+  /**
+   * @param signal A Node stream gives none, because Node watches it.
+   * @param fetch A reader that has memory of its own to fill gives this.
+   */
   constructor(
     private readonly source: Source,
     private readonly range: ReadRange,
-    private readonly fetch: Fetch,
     private readonly signal?: AbortSignal,
+    private readonly fetch?: Fetch,
   ) {
     this.hold = new Hold(source.lifetime);
-    this.pace = source.memory && new Pace();
     this.moveTo(range.start, range.end);
   }
 
@@ -72,19 +68,20 @@ export class Cursor {
 
   /**
    * Holds the storage from now on, or returns the error if it is too late. An abort stops the
-   * cursor, after a call of `onStopped`. So does a `close()`, unless the last byte has been read.
+   * cursor, after a call of `onInterrupted`. So does a `close()`, unless the last byte has been read.
    */
-  open(onStopped: (reason: Error) => void): Error | undefined {
+  open(onInterrupted: (reason: Error) => void = ignore): Error | undefined {
     const { signal } = this;
-    const stopFor = (reason: Error): void => {
-      onStopped(reason);
-      void this.stop();
+    const interrupt = (reason: Error): void => {
+      this.interruption = reason;
+      onInterrupted(reason);
+      void this.close();
     };
     const refusal =
       abortOf(signal) ??
-      this.hold.take('read', (reason) => this.releaseIfOver(() => stopFor(reason)));
+      this.hold.take('read', (reason) => this.releaseIfOver(() => interrupt(reason)));
     if (refusal || !signal) return refusal;
-    const onAbort = (): void => stopFor(aborted(signal.reason));
+    const onAbort = (): void => interrupt(aborted(signal.reason));
     signal.addEventListener('abort', onAbort);
     this.unwatch = () => signal.removeEventListener('abort', onAbort);
     return undefined;
@@ -94,35 +91,40 @@ export class Cursor {
   moveTo(position: number, end = this.end): void {
     this.position = position;
     this.end = end;
-    this.ahead = undefined;
-    // Even an empty range must be checked for a change.
+    this.coming = undefined;
+    this.window?.drop();
+    // An empty range still takes a turn if it must be checked for a change.
     const over = position >= end && !this.source.verify && !this.shortfall(position);
     this.rest = over ? 'none' : 'more';
   }
 
-  /** The next piece, which is empty at the end of the data. Starts its read unless that has begun. */
-  peek(): Promise<Piece> {
-    const { position, end } = this;
-    this.ahead ??= this.hold.run('read', () => this.read(position, end));
-    return this.ahead;
+  /**
+   * The next piece, which is empty at the end of the data. Starts its read unless that has begun.
+   * @param size The most bytes in the piece.
+   * @param reach The position up to which later pieces may be fetched along with it.
+   */
+  peek(size = Infinity, reach = 0): Promise<Piece> {
+    this.size = size;
+    this.coming ??= this.begin(size, reach);
+    return this.coming;
   }
 
   /** Whether what `peek()` gave is still the next piece. */
   awaits(piece: Promise<Piece>): boolean {
-    return this.ahead === piece;
+    return this.coming === piece;
   }
 
   /** Moves past the piece that `peek()` gave. */
   advance({ bytes, rest }: Piece): void {
     this.position += bytes.length;
     this.rest = rest;
-    this.ahead = undefined;
+    this.coming = undefined;
   }
 
-  /** Both at once, for a reader that nobody moves in the meantime. */
-  async next(): Promise<OwnBuffer> {
+  /** Peeks and advances, for a reader that nobody moves in the meantime. */
+  async next(size?: number, reach?: number): Promise<OwnBuffer> {
     if (this.atEnd) return EMPTY;
-    const piece = await this.peek();
+    const piece = await this.peek(size, reach);
     this.advance(piece);
     return piece.bytes;
   }
@@ -134,39 +136,81 @@ export class Cursor {
     return length > 0 && position < due ? partialRead(position, due) : undefined;
   }
 
+  /** Lets go of the storage, for a reader that has come to its end. */
+  release(): void {
+    this.window?.drop();
+    this.hold.release();
+  }
+
   /** Lets go if the last byte has been read, which may take one more read to know. */
   releaseIfOver(otherwise: () => void = ignore): void {
-    if (this.atEnd) return void this.hold.release();
+    if (this.atEnd) return void this.release();
     if (this.rest === 'more') return void otherwise();
-    const probe = this.peek();
+    const probe = this.peek(this.size);
     toCallback(probe, (error, piece) => {
-      if (this.hold.cancelled) return;
-      if (this.atEnd || piece?.bytes.length === 0) return this.hold.release();
+      if (this.hold.isStopped) return;
+      if (this.atEnd || piece?.bytes.length === 0) return this.release();
       // Bytes that nobody has asked for by now may be overwritten before anybody does.
       if (!error) nextTick(() => this.awaits(probe) && this.moveTo(this.position));
       otherwise();
     });
   }
 
-  /** Drops a read that has not started, waits for one that has, and lets go. */
-  stop(): Promise<void> {
+  /**
+   * Stops for good, which every reader does through this. It drops the window and the reads that have
+   * not started, and calls back once none is in flight. The reader then reports what it has to, and
+   * calls `release()`.
+   */
+  stop(callback: () => void): void {
     this.unwatch();
-    return new NativePromise((resolve) => {
-      this.hold.cancel(() => {
-        this.hold.release();
-        resolve();
-      });
-    });
+    this.window?.drop();
+    this.hold.stop(callback);
   }
 
-  private async read(position: number, end: number): Promise<Piece> {
-    const { pace, source } = this;
-    const { verify } = source;
-    if (pace?.due) await pace.stepAside();
-    const piece: Piece =
-      position < end ? await this.fetch(position, end - position) : { bytes: EMPTY, rest: 'none' };
-    pace?.count(piece.bytes.length);
-    // After the read, so that the check covers these bytes too.
+  /** Stops and lets go, for a reader that has nothing to report in between. */
+  close(): Promise<void> {
+    return new NativePromise((resolve) => this.stop(() => resolve(this.release())));
+  }
+
+  private begin(size: number, reach: number): Promise<Piece> {
+    const { position, end, hold } = this;
+    const length = Math.min(size, end - position);
+    const window = this.windowFor(Math.min(reach, end) > position + length);
+    window?.refill(hold, { position, size, end, reach });
+    // The window's last chunk may be the last of the data, so it takes a turn and the checks there.
+    if (window?.has(length + 1)) {
+      return NativePromise.resolve({ bytes: window.take(length), rest: 'more' });
+    }
+    return hold.run('read', () => this.read(position, length, end, window));
+  }
+
+  /** The window, unless a write has outdated it. A new one is made only if it is `wanted`. */
+  private windowFor(wanted: boolean): Window | undefined {
+    const { window, hold } = this;
+    const { storage, lifetime } = this.source;
+    if (!storage.window || !(window || wanted)) return undefined;
+    const version = lifetime.version();
+    if (window?.version === version && hold.isHeld && !window.dropped) return window;
+    window?.drop();
+    this.window = wanted && hold.isHeld ? new Window(storage, storage.window, version) : undefined;
+    return this.window;
+  }
+
+  private async read(position: number, length: number, end: number, window?: Window) {
+    const { storage, verify } = this.source;
+    if (window?.filling) await window.filling;
+    let piece: Piece;
+    if (length <= 0) piece = { bytes: EMPTY, rest: 'none' };
+    else if (this.fetch) piece = await this.fetch(position, length);
+    else if (window?.has(length)) piece = { bytes: window.take(length), rest: 'more' };
+    else {
+      window?.skip();
+      const target = allocate(length);
+      const count = await storage.read(target, position);
+      window?.note(count, length);
+      piece = { bytes: trim(target, count), rest: restAfter(count, length) };
+    }
+    // The check comes after the read, so that it covers these bytes too.
     if (verify) await verify();
     const reached = position + piece.bytes.length;
     if (piece.rest !== 'none' && reached < end) return piece;

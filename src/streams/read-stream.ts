@@ -4,8 +4,7 @@ import { type Done, toCallback } from '../support/async.js';
 import { nextTick } from '../support/event-loop.js';
 import { Readable } from '../support/host.js';
 import { type ReadRangeOptions, toEnd } from '../support/range.js';
-import { Cursor, type Piece, rangeIn, readOnce } from './cursor.js';
-import { type Growth, growthFor } from './growth.js';
+import { Cursor, type Piece, rangeIn } from './cursor.js';
 import {
   abandon,
   begin,
@@ -20,34 +19,30 @@ import {
 /** The options of `createReadStream()`. */
 export interface ReadStreamOptions extends ReadRangeOptions, StreamOptions {
   /**
-   * The size of each read from a file or a reader, and of the stream's buffer. Default: Node's own,
-   * with reads that grow while the consumer keeps up.
+   * The size of each chunk from a file or a reader, and of the stream's buffer. A stream that is
+   * given one fetches nothing ahead. Default: Node's own.
    */
   highWaterMark?: number | undefined;
   /** Yield strings in this encoding. Default: yield Buffers. */
   encoding?: BufferEncoding | undefined;
 }
 
-/** The two steps that a subclass can take over: getting a piece, and pushing the end. */
-export const kFetch: unique symbol = Symbol('fetch');
+/** The two steps that a subclass can take over: getting a chunk, and pushing the end. */
+export const kPull: unique symbol = Symbol('pull');
 export const kEnd: unique symbol = Symbol('end');
 
 /** Node's smallest default. A program that lowers the default asks for small reads. */
-const USUAL_READ = 16 * 1024;
+const USUAL_CHUNK = 16 * 1024;
 
-/** Where a stream is. Callers of fd-slicer read and set these on the stream itself. */
+/** Where a stream is. A caller may move it, as it may Node's `fs.ReadStream`. */
 export type ReadPosition = Pick<ReadStream, 'start' | 'endOffset' | 'pos'>;
 
 interface ReadState extends State {
   readonly place: ReadPosition;
   readonly storage: Storage;
   readonly cursor: Cursor;
-  /** `undefined` if the size of the reads is fixed. */
-  growth: Growth | undefined;
-  /** The size that `_read` was last asked for. */
-  step: number;
-  /** Whether the consumer's last `read()` found nothing. */
-  starved: boolean;
+  /** Whether the caller has left the size of reads to us. */
+  readonly fetchesAhead: boolean;
 }
 
 /** A Readable over a range of a slicer or a view. */
@@ -79,17 +74,9 @@ export class ReadStream extends Readable {
     place.endOffset = toEnd(options.end);
     const yieldsBytes = !options.encoding && !options.objectMode;
     if (range.length !== undefined && yieldsBytes) this.byteLength = range.length;
-    const cursor = new Cursor(source, range, (position, left) => this[kFetch](position, left));
-    const grows = options.highWaterMark == null && this.readableHighWaterMark >= USUAL_READ;
-    this[kState] = {
-      failure: null,
-      place,
-      storage: source.storage,
-      cursor,
-      growth: grows ? growthFor(source) : undefined,
-      step: 0,
-      starved: false,
-    };
+    const cursor = new Cursor(source, range);
+    const fetchesAhead = options.highWaterMark == null;
+    this[kState] = { failure: null, place, storage: source.storage, cursor, fetchesAhead };
     begin(
       this,
       cursor.open((reason) => abandon(this, reason)),
@@ -98,75 +85,58 @@ export class ReadStream extends Readable {
   }
 
   /**
-   * Only here does it show whether a consumer that does not flow is keeping up.
+   * Some versions of Node flow on for a tick after `destroy()`, into a cancelled `toWeb` stream that
+   * then throws.
    * @internal
    */
   override read(size?: number): unknown {
-    // Some versions of Node flow on for a tick, into a cancelled `toWeb` stream that then throws.
-    if (this.destroyed && this.readableFlowing) return null;
-    // What this leaves of a grown chunk would fill the buffer, and no 'readable' would follow.
-    if (size) stopGrowing(this);
-    const chunk = super.read(size);
-    if (size !== 0) this[kState].starved = chunk === null;
-    return chunk;
-  }
-
-  /**
-   * A stream in object mode holds a count of chunks, so larger ones would make it hold more.
-   * @internal
-   */
-  override pipe<T extends NodeJS.WritableStream>(to: T, options?: { end?: boolean }): T {
-    if ((to as { writableObjectMode?: boolean })?.writableObjectMode) stopGrowing(this);
-    return super.pipe(to, options);
+    return this.destroyed && this.readableFlowing ? null : super.read(size);
   }
 
   /** @internal */
   override _read(size: number): void {
-    this[kState].step = size;
-    // Whoever has wrapped this method decides when to read, and how much.
-    if (this._read !== ownRead) stopGrowing(this);
-    pull(this);
+    // A `highWaterMark` of 0 asks for no buffering, and names no size.
+    this[kPull](Math.floor(size) || USUAL_CHUNK);
   }
 
   /** @internal */
   override _destroy(error: Error | null, callback: Done): void {
-    const { hold } = this[kState].cursor;
-    stopGrowing(this);
-    hold.cancel(() => {
+    const { cursor } = this[kState];
+    cursor.stop(() => {
       callback(error);
-      if (!error) return hold.release();
-      // Only after the 'error', whose listener may open another stream to try again.
-      const release = (): void => hold.release();
+      if (!error) return cursor.release();
+      // The reference outlasts the 'error', whose listener may open another stream to try again.
+      const release = (): void => cursor.release();
       this.prependOnceListener('close', release);
       nextTick(release);
     });
   }
 
-  /** @internal */
-  [kFetch](position: number, left: number): Promise<Piece> {
-    const { storage, growth, step } = this[kState];
-    // A `highWaterMark` of 0 asks for no buffering, and names no size.
-    const usual = Math.floor(Math.min(this.readableHighWaterMark, step)) || USUAL_READ;
-    return readOnce(storage, position, growth?.next(this, usual, left) ?? Math.min(usual, left));
+  /**
+   * Pushes a chunk of at most `size` bytes, and may fetch ahead as far as the position `reach`.
+   * @internal
+   */
+  [kPull](size: number, reach = Infinity): void {
+    const cursor = cursorOf(this);
+    if (cursor.atEnd) return void this[kEnd]();
+    const ahead = this[kState].fetchesAhead && size >= USUAL_CHUNK;
+    const reading = cursor.peek(size, ahead ? reach : 0);
+    toCallback(reading, (error, piece) => {
+      if (this.destroyed) return;
+      if (!piece) fail(this, error as Error);
+      else if (cursorOf(this).awaits(reading)) deliver(this, piece);
+      else this[kPull](size);
+    });
   }
 
   /** @internal */
   [kEnd](): void {
-    stopGrowing(this);
     try {
       this.push(null);
     } finally {
-      this[kState].cursor.hold.release();
+      this[kState].cursor.release();
     }
   }
-}
-
-const ownRead = ReadStream.prototype._read;
-
-function stopGrowing(stream: ReadStream): void {
-  const state = stream[kState];
-  state.growth?.release();
-  state.growth = undefined;
 }
 
 /** The stream's cursor, moved to where the caller may have put `pos` and `endOffset`. */
@@ -177,29 +147,11 @@ function cursorOf(stream: ReadStream): Cursor {
   return cursor;
 }
 
-function pull(stream: ReadStream): void {
-  const cursor = cursorOf(stream);
-  if (cursor.atEnd) return void stream[kEnd]();
-  const reading = cursor.peek();
-  toCallback(reading, (error, piece) => {
-    if (stream.destroyed) return;
-    if (!piece) fail(stream, error as Error);
-    else if (!cursorOf(stream).awaits(reading)) pull(stream);
-    else deliver(stream, piece);
-  });
-}
-
 function deliver(stream: ReadStream, piece: Piece): void {
-  const state = stream[kState];
-  const { cursor, growth } = state;
+  const { cursor, place } = stream[kState];
   cursor.advance(piece);
-  state.place.pos = cursor.position;
+  place.pos = cursor.position;
   if (piece.bytes.length === 0) return void stream[kEnd]();
-  const keepsUp = (stream.readableFlowing || state.starved) && piece.rest === 'more';
-  if (growth) growth.streak = keepsUp ? growth.streak + 1 : 0;
-  state.starved = false;
-  // The file fills the next chunk while the consumer works on this one.
-  if (growth && growth.streak > 2 && stream.readableFlowing) void cursor.peek();
   try {
     // The reference goes back with the last byte, also if the consumer does not ask again.
     if (!stream.push(piece.bytes) && !stream.destroyed) cursorOf(stream).releaseIfOver();

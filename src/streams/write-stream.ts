@@ -1,4 +1,4 @@
-import { Hold } from '../storage/lifetime.js';
+import { Hold } from '../storage/hold.js';
 import type { Source } from '../storage/source.js';
 import { type Written, writeAll } from '../storage/storage.js';
 import { type Done, soon, toCallback } from '../support/async.js';
@@ -33,7 +33,7 @@ export interface WriteStreamOptions extends RangeOptions, StreamOptions {
 /** The step that a subclass can take over: putting chunks at `pos`. */
 export const kStore: unique symbol = Symbol('store');
 
-/** Where a stream is. Callers of fd-slicer read and set these on the stream itself. */
+/** Where a stream is. A caller may move it, as it may Node's `fs.WriteStream`. */
 export type WritePosition = Pick<WriteStream, 'start' | 'endOffset' | 'pos' | 'bytesWritten'>;
 
 interface WriteState extends State {
@@ -42,6 +42,8 @@ interface WriteState extends State {
   readonly hold: Hold;
   /** Whether `close()` waits for this stream, and so answers for its error. */
   awaited: boolean;
+  /** Whether a `close()` may be the option `final`'s own, and so can't wait for the stream. */
+  inFinal: boolean;
 }
 
 /** A Writable over a range of a slicer or a view. It emits `'progress'` for each chunk written. */
@@ -68,9 +70,9 @@ export class WriteStream extends Writable {
     place.start = place.pos = start;
     place.endOffset = end;
     const hold = new Hold(source.lifetime);
-    this[kState] = { failure: null, place, source, hold, awaited: false };
+    this[kState] = { failure: null, place, source, hold, awaited: false, inFinal: false };
     if (options.flush || options.final) this._final = (done) => lastStep(this, options, done);
-    // Not sooner, since the callback of `end()` may still open the next stream.
+    // The reference lasts until here, since the callback of `end()` may still open the next stream.
     this.on('finish', () => hold.release());
     // A stream that failed can never finish, so nothing else would release its reference.
     if (options.autoDestroy === false) this.on(errorMonitor, (error) => fail(this, error));
@@ -111,7 +113,7 @@ export class WriteStream extends Writable {
   override _destroy(error: Error | null, callback: Done): void {
     const { hold, source, awaited } = this[kState];
     if (error && awaited) source.lifetime.fail(error);
-    hold.cancel(() => callback(error));
+    hold.stop(() => callback(error));
     hold.release();
   }
 
@@ -176,19 +178,19 @@ function lastStep(stream: WriteStream, options: WriteStreamOptions, callback: Ca
  * it. One that follows `end()` at once is not, and the hook may still need the fd.
  */
 function runFinal(stream: WriteStream, final: (done: Callback) => void, callback: Callback): void {
-  const { hold } = stream[kState];
-  const { interrupt: wait } = hold;
-  const giveWay = (): void => {
-    hold.interrupt = () => hold.release();
+  const state = stream[kState];
+  const enter = (): void => {
+    state.inFinal = true;
   };
-  soon(giveWay);
-  giveWay();
+  soon(enter);
+  enter();
   final.call(stream, callback);
-  hold.interrupt = wait;
+  state.inFinal = false;
 }
 
 /** `close()` waits for a stream that was ended, and fails any other. */
 function interrupt(stream: WriteStream, reason: Error): void {
+  if (stream[kState].inFinal) return void stream[kState].hold.release();
   if (stream.destroyed) return;
   // `end(chunk)` does not mark the stream as ended if that chunk is refused at once.
   if (!stream.writableEnded && !stream.errored) return void abandon(stream, reason);

@@ -21,7 +21,7 @@ export function toBuffer(name: string, view: unknown): Buffer {
   throw wrongType(name, 'a Buffer, TypedArray or DataView', view);
 }
 
-/** Not `instanceof`, which fails across realms such as Jest's, nor `util.types`, which bundles lack. */
+/** Goes by the tag, since `instanceof` fails across realms such as Jest's, and bundles lack `util.types`. */
 export const isBytes = (value: unknown): value is Uint8Array =>
   ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array';
 

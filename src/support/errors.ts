@@ -41,7 +41,7 @@ export const orFalsyRejection = (reason: unknown): unknown =>
 export const illegalConstructor = (instead: string): Error =>
   coded('ERR_ILLEGAL_CONSTRUCTOR', `Illegal constructor. Use ${instead}`, TypeError);
 
-/** As Node's own, which it does not export. */
+/** The error is made like Node's own, whose class Node does not export. */
 export const aborted = (cause: unknown): Error =>
   Object.assign(coded('ABORT_ERR', 'The operation was aborted'), { name: 'AbortError', cause });
 

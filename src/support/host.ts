@@ -16,7 +16,17 @@ export { StringDecoder } from 'node:string_decoder';
 // A module's functions are looked up at each call, so graceful-fs, tracers and test doubles apply.
 export const fs: Pick<typeof nodeFs, FsMember> = nodeFs;
 type FsMember =
-  | ('read' | 'write' | 'writev' | 'close' | 'fstat' | 'fstatSync' | 'fsync' | 'ftruncate')
+  | (
+      | 'read'
+      | 'readv'
+      | 'write'
+      | 'writev'
+      | 'close'
+      | 'fstat'
+      | 'fstatSync'
+      | 'fsync'
+      | 'ftruncate'
+    )
   | ('open' | 'stat' | 'mkdir' | 'rmdir' | 'unlink' | 'constants');
 export const streams: Pick<typeof nodeStreams, 'addAbortSignal' | 'finished' | 'pipeline'> =
   nodeStreams;
@@ -134,10 +144,6 @@ export const isSourceTrue = (): boolean => !('prototype' in Function.prototype.t
 /** Holds `target` strongly in Node 12 and older, which have no `WeakRef`. */
 export const weakly = <T extends object>(target: T): { deref(): T | undefined } =>
   typeof WeakRef === 'function' ? new WeakRef(target) : { deref: () => target };
-
-/** Is `undefined` in Node 12 and older. */
-export const finalizer = <T>(clean: (held: T) => void): FinalizationRegistry<T> | undefined =>
-  typeof FinalizationRegistry === 'function' ? new FinalizationRegistry(clean) : undefined;
 
 export const byteStream = (source: UnderlyingByteSource): ReadableStream<Uint8Array> =>
   new ReadableStream(source);

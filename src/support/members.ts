@@ -21,7 +21,7 @@ export function expose<Self extends object, Fields>(
   }
 }
 
-/** For a setter: hides its accessor behind a plain property of `self`. */
+/** Hides a setter's accessor behind a plain property of `self`. */
 export function giveWay(self: object, name: PropertyKey, value: unknown): void {
   const own = { value, writable: true, enumerable: true, configurable: true };
   Object.defineProperty(self, name, own);

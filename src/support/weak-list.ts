@@ -1,34 +1,28 @@
 import { weakly } from './host.js';
 
-interface Entry<T> {
-  deref(): T | undefined;
+/** A member's place in a list. To clear `member` takes it out. */
+export interface Entry<T> {
+  member: { deref(): T | undefined } | undefined;
 }
 
-/**
- * A list that lets its members be collected. The newest few are held strongly,
- * since most members leave soon, and a `WeakRef` or a `Set` would take much of a small stream's time.
- */
+/** A list that lets its members be collected. A `Set` would take much of a small stream's time. */
 export class WeakList<T extends object> {
-  private newest: T[] = [];
-  private older: Entry<T>[] = [];
+  private entries: Entry<T>[] = [];
+  /** The length at which the empty places are next cleared out. */
+  private sweepAt = 16;
 
-  /** @param belongs A member leaves when this turns false. */
-  constructor(private readonly belongs: (member: T) => boolean) {}
-
-  add(member: T): void {
-    const { newest } = this;
-    // One member after another is the usual case.
-    if (newest.length > 0 && !this.belongs(newest[newest.length - 1] as T)) newest.pop();
-    if (newest.length >= this.older.length + 16) {
-      this.older = this.members().map(weakly);
-      this.newest = [];
+  add(member: T): Entry<T> {
+    if (this.entries.length >= this.sweepAt) {
+      this.entries = this.entries.filter((entry) => entry.member?.deref());
+      this.sweepAt = 2 * this.entries.length + 16;
     }
-    this.newest.push(member);
+    const entry = { member: weakly(member) };
+    this.entries.push(entry);
+    return entry;
   }
 
   members(): T[] {
-    if (this.older.length === 0) return this.newest.filter(this.belongs);
-    const all = [...this.older.map((entry) => entry.deref()), ...this.newest];
-    return all.filter((member): member is T => member !== undefined && this.belongs(member));
+    const all = this.entries.map((entry) => entry.member?.deref());
+    return all.filter((member): member is T => member !== undefined);
   }
 }

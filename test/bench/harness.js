@@ -18,6 +18,8 @@ export const CAPACITORS = {
   'fs-capacitor': () => import('fs-capacitor-original'),
 };
 
+export const median = (numbers) => [...numbers].sort((a, b) => a - b)[numbers.length >> 1];
+
 export const mapValues = (object, change) =>
   Object.fromEntries(Object.entries(object).map(([name, value]) => [name, change(value)]));
 

@@ -1,16 +1,20 @@
 // A job has `contenders`, which each load one implementation, and `prepare`, which turns that into
 // `{ run, verify }`. The result is the time of `run`, or else what `figure` gives in the job's `unit`.
 // `counts` may add a remark. A `slow` job runs one round. Ratios are to the first contender.
+import { CONSUMER_JOBS } from './consumers.js';
 import { ENTRY_POINT_JOBS } from './entry-points.js';
 import { MEMORY_JOBS } from './memory.js';
 import { READ_JOBS } from './reads.js';
 import { REMOTE_JOBS } from './remote.js';
+import { WARMED_JOBS } from './warmed.js';
 import { WRITE_JOBS } from './writes.js';
 import { ZIP_JOBS } from './zips.js';
 
 export const JOBS = {
   ...READ_JOBS,
+  ...CONSUMER_JOBS,
   ...WRITE_JOBS,
+  ...WARMED_JOBS,
   ...ZIP_JOBS,
   ...REMOTE_JOBS,
   ...ENTRY_POINT_JOBS,

@@ -9,7 +9,7 @@ const LOADER = fileURLToPath(new URL('load.cjs', import.meta.url));
 const openLarge = () => fs.openSync(input('large'), 'r');
 
 /** Each gives `(start, end) => stream`. */
-const STREAMS = {
+export const STREAMS = {
   ...mapValues(SLICERS, (load) => () => {
     const slicer = load().createFromFd(openLarge());
     return (start, end) => slicer.createReadStream({ start, end });

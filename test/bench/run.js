@@ -6,19 +6,19 @@ import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { buildCommit } from './earlier.js';
 import { createFixtures, SCALE } from './fixtures.js';
+import { median } from './harness.js';
 import { JOBS } from './jobs.js';
 import { pageCost, tripCost } from './machine.js';
 
 const { values, positionals } = parseArgs({
   options: {
     rounds: { type: 'string', default: '5' },
-    against: { type: 'string', default: '85f47b5' },
+    against: { type: 'string', default: 'a3c55c5' },
     skip: { type: 'string', multiple: true, default: [] },
   },
   allowPositionals: true,
 });
 const worker = fileURLToPath(new URL('worker.js', import.meta.url));
-const median = (numbers) => [...numbers].sort((a, b) => a - b)[numbers.length >> 1];
 const isOurs = (contender) => contender.startsWith('ours');
 
 /** Each has a `label`, and a `base` that its ratio is to. The earlier build repeats each of ours. */
