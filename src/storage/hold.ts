@@ -79,7 +79,9 @@ export class Hold implements Holder {
     if (!this.isHeld) return;
     if (this.tasks > 0) return void this.whenIdle(() => this.release());
     this.state = this.isStopped ? 'stopped' : 'free';
-    (this.entry as Entry<Holder>).member = undefined;
+    this.lifetime.holds.remove(this.entry as Entry<Holder>);
+    // The place is another's now, and that one must not be kept alive from here.
+    this.entry = undefined;
     this.lifetime.owner.unref?.();
     this.onReleased();
   }

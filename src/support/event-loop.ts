@@ -4,24 +4,39 @@ import {
   afterIdleCall,
   afterRealEvent,
   bindContext,
+  hostTick,
+  isSourceTrue,
   NativePromise,
-  tickIdentity,
+  sourceOf,
   tryImmediate,
   Writable,
 } from './host.js';
 
 let sink: Writable | undefined;
+/** The `hostTick()` that was last looked at, and whether it is Node's own. */
+let seen: unknown;
+let isNodes = false;
+
+function isNodesTick(tick: unknown): boolean {
+  if (tick === seen) return isNodes;
+  seen = tick;
+  isNodes = isSourceTrue() && /\btriggerAsyncId = getDefaultTriggerAsyncId\(/.test(sourceOf(tick));
+  return isNodes;
+}
 
 /**
- * A tick of the kind that Node's streams use, so that ours and theirs stay in order. It comes from a
- * stream because under Jest this module's `process` is a copy, whose ticks may be fake.
+ * A tick of the kind that Node's streams use, so that ours and theirs stay in order. Unless the host's
+ * is Node's own it comes from a stream, because under Jest this module's `process` is a copy, whose
+ * ticks may be fake.
  */
 export function nextTick(callback: () => void): void {
+  const tick = hostTick();
+  if (isNodesTick(tick)) return void tick(callback);
   if (!sink) sink = new Writable({ objectMode: true, write: (_chunk, _encoding, done) => done() });
   sink.write('', callback);
 }
 
-/** The `tickIdentity()` under which a tick was last seen to come by itself. */
+/** The `hostTick()` under which a tick was last seen to come by itself. */
 let trusted: unknown;
 /** The callbacks whose tick has not come. A real event is on its way to them while this is set. */
 let pending: Set<() => void> | undefined;
@@ -31,7 +46,8 @@ let pending: Set<() => void> | undefined;
  * for would. Until the host's ticks are seen to work, a real event follows in case they are held.
  */
 export function sureTick(callback: () => void): void {
-  if (tickIdentity() === trusted) return void nextTick(callback);
+  const tick = hostTick();
+  if (isNodesTick(tick) || tick === trusted) return void nextTick(callback);
   if (!pending) afterRealEvent(catchUp);
   const list = pending ?? new Set();
   const run = bindContext(callback);
@@ -55,7 +71,7 @@ function catchUp(): void {
 
 /** After a real event, a tick that works comes before any promise's handler, and a held one does not. */
 function testTicks(): void {
-  const tested = tickIdentity();
+  const tested = hostTick();
   let came = false;
   nextTick(() => {
     came = true;

@@ -1,5 +1,6 @@
 // All that the package asks of its host: Node's modules, and the globals that a host may lack, wrap,
 // replace or fake. The build gives each entry point only the modules that it uses.
+import type { AsyncResource } from 'node:async_hooks';
 import crypto from 'node:crypto';
 import events from 'node:events';
 import nodeFs from 'node:fs';
@@ -71,8 +72,8 @@ export function environment(variable: string): string | undefined {
   }
 }
 
-/** Changes whenever the host wraps or fakes `process.nextTick`, or puts it back. */
-export const tickIdentity = (): unknown => process.nextTick;
+/** `process.nextTick` as it is now. It changes whenever the host wraps or fakes it, or puts it back. */
+export const hostTick = (): ((callback: () => void) => void) => process.nextTick;
 
 /** `setImmediate` as it is now, which may be a fake. Returns `false` if there is none, as in jsdom. */
 export function tryImmediate(callback: () => void): boolean {
@@ -115,6 +116,20 @@ export function afterRealEvent(callback: () => void): (() => void) | undefined {
   return callOff;
 }
 
+type ResourceClass = new (type: string) => AsyncResource;
+
+/** `async_hooks` has this class, but bundles lack that module. `events` has led to it since Node 16.14. */
+function findResource(): ResourceClass | null {
+  const { EventEmitterAsyncResource: Emitter } = events;
+  if (!Emitter) return null;
+  const made = new Emitter({ name: 'FD_SLICER' }).asyncResource.constructor;
+  const plain = Object.getPrototypeOf(made);
+  if (plain.prototype?.runInAsyncScope) return plain;
+  return made as ResourceClass;
+}
+
+let Resource: ResourceClass | null | undefined;
+
 /**
  * Ties `callback` to the async context of the running code, as `AsyncLocalStorage` sees it. A promise's
  * handler needs none of this, but a function that is kept in a list and called from elsewhere does.
@@ -122,11 +137,10 @@ export function afterRealEvent(callback: () => void): (() => void) | undefined {
 export function bindContext<Args extends unknown[]>(
   callback: (...args: Args) => void,
 ): (...args: Args) => void {
-  // This class came with Node 16.14. `async_hooks` has a plainer one, but bundles lack that module.
-  const { EventEmitterAsyncResource: Resource } = events;
+  if (Resource === undefined) Resource = findResource();
   if (!Resource) return callback;
-  const { asyncResource } = new Resource({ name: 'FD_SLICER' });
-  return (...args) => asyncResource.runInAsyncScope(callback, undefined, ...args);
+  const resource = new Resource('FD_SLICER');
+  return (...args) => resource.runInAsyncScope(callback, undefined, ...args);
 }
 
 /** The source text of a function, past any `toString` of its own. Empty if the host withholds it. */
