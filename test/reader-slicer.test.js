@@ -5,7 +5,7 @@ import { pipeline } from 'node:stream/promises';
 import { reactive } from '@vue/reactivity';
 import { createFromReader } from 'fd-slicer-next';
 import { dice, KiB, MiB, noise, sameBytes } from './support/data.js';
-import { called, collect, event, lifeOf, turn, until } from './support/events.js';
+import { called, collect, event, lifeOf, turn } from './support/events.js';
 import { drain, READERS } from './support/readers.js';
 
 const TEN = Buffer.from('0123456789');
@@ -247,6 +247,14 @@ describe('the number of calls', () => {
   const CONSUMERS = {
     'a loop': (slicer) => collect(slicer.createReadStream()),
     'a slow sink': (slicer) => pipeline(slicer.createReadStream(), slowly()),
+    'a sink in object mode': (slicer) =>
+      pipeline(slicer.createReadStream(), new PassThrough({ objectMode: true }).resume()),
+    'a consumer that reads by the count': (slicer) => {
+      const stream = slicer.createReadStream().on('readable', () => {
+        while (stream.read(stream.pos < MiB ? 1000 : 100_000));
+      });
+      return event(stream, 'end');
+    },
     "a view's stream": (slicer) => collect(slicer.slice(0).createReadStream()),
     'a web stream': (slicer) => collect(slicer.readableWebStream()),
     'chunks()': (slicer) => collect(slicer.chunks({ size: 50_000 })),
@@ -289,28 +297,6 @@ describe('the number of calls', () => {
     const plain = over(TEN, { readAhead: false });
     for (const at of [3, 3]) await read(plain.slicer, at, 2);
     assert.equal(plain.calls.join(' '), '3,2 3,2');
-  });
-
-  test('stalled streams grow by 32 MiB at most over all', async () => {
-    const { slicer, calls } = over(LARGE);
-    const streams = [];
-    let held = 0;
-    for (let i = 0; i < 60; i++) {
-      const stream = slicer.createReadStream();
-      const write = (chunk, _encoding, done) => {
-        if (stream.pos < 2 * MiB) done();
-        else held += chunk.length;
-      };
-      streams.push(stream);
-      stream.pipe(new Writable({ write, highWaterMark: 1 }));
-      await until(() => stream.pos >= 2 * MiB && stream.readableLength > 0 && !slicer.pend.pending);
-      held += stream.readableLength;
-    }
-    await Promise.all(streams.map((stream) => event(stream.destroy(), 'close')));
-    assert.ok(held <= 32 * MiB + 60 * 2 * 64 * KiB, `${held / MiB} MiB`);
-    calls.length = 0;
-    await pipeline(slicer.createReadStream(), new PassThrough().resume());
-    assert.ok(calls.length <= 80, `${calls.length} calls`);
   });
 
   test('an abort stops a long bytes() midway', async () => {

@@ -39,7 +39,7 @@ export class Share {
 
   /**
    * Makes room for a holder that has run out, by dropping those that have not been used since it last
-   * did. So stalled holders give way, and busy ones don't drop each other's bytes.
+   * did. So stalled holders give way, and busy ones seldom drop each other's bytes.
    */
   makeRoom(wanted: number): void {
     const { budget } = this;

@@ -46,7 +46,7 @@ export class Window {
     if (length === 0) return;
     this.share?.reserve(this.length + length);
     const position = next.position + this.length;
-    const fetching = hold.run('read', () => this.fetch(position, length, next.size));
+    const fetching = hold.run('read', () => this.fill(position, length, next.size));
     this.filling = fetching.then(
       () => this.settle(undefined),
       (error) => this.settle(error),
@@ -109,7 +109,7 @@ export class Window {
     return affordable > size ? affordable : 0;
   }
 
-  private async fetch(position: number, length: number, size: number): Promise<void> {
+  private async fill(position: number, length: number, size: number): Promise<void> {
     if (this.dropped) return;
     const targets: OwnBuffer[] = [];
     for (let at = 0; at < length; at += size) targets.push(allocate(Math.min(size, length - at)));

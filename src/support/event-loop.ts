@@ -47,7 +47,8 @@ let pending: Set<() => void> | undefined;
  */
 export function sureTick(callback: () => void): void {
   const tick = hostTick();
-  if (isNodesTick(tick) || tick === trusted) return void nextTick(callback);
+  if (isNodesTick(tick)) return void tick(callback);
+  if (tick === trusted) return void nextTick(callback);
   if (!pending) afterRealEvent(catchUp);
   const list = pending ?? new Set();
   const run = bindContext(callback);

@@ -299,3 +299,17 @@ test('many uploads around memoryLimit, 100 at a time, are whole and leave nothin
   await Promise.all(Array.from({ length: 100 }, worker));
   assert.deepEqual(leftIn(folder), []);
 });
+
+test("a reader that is far behind gets chunks of Node's size from few reads, while the upload goes on", async () => {
+  const data = noise(4 * MiB);
+  const { writer } = make();
+  await called(writer, 'write', data);
+  const reads = spy('read');
+  const reader = writer.createReadStream({ end: 4 * MiB });
+  reader.on('data', () => writer.write(data.subarray(0, KiB)));
+  const chunks = await flow(reader);
+  sameBytes(Buffer.concat(chunks), data);
+  assert.ok(chunks.every(({ length }) => length === reader.readableHighWaterMark));
+  assert.ok(reads.calls.length < 30, `${reads.calls.length} reads`);
+  await event(writer.end().destroy(), 'close');
+});

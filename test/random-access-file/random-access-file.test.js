@@ -434,3 +434,27 @@ if (extensions) {
     assert.equal(await contend(), 'locked');
   });
 }
+
+test('a stream sees a write(), a del() and a truncate() in bytes that it had fetched', async () => {
+  const data = noise(2 * MiB);
+  const zeroed = (at) => Buffer.from(data).fill(0, at, at + 4);
+  for (const [change, expected] of [
+    [(file, at) => ok(file, 'write', at, Buffer.alloc(4)), zeroed],
+    [(file, at) => ok(file, 'del', at, 4), zeroed],
+    [(file, at) => ok(file, 'truncate', at), (at) => data.subarray(0, at)],
+  ]) {
+    const file = new RandomAccessFile(tempFile(data));
+    const stream = file.createReadStream();
+    const chunks = [];
+    let at;
+    for await (const chunk of stream) {
+      chunks.push(chunk);
+      if (at || stream.pos < MiB) continue;
+      // The stream's buffer and the chunk on its way there come before this.
+      at = stream.pos + 2 * chunk.length;
+      await change(file, at);
+    }
+    sameBytes(Buffer.concat(chunks), expected(at));
+    await ok(file, 'close');
+  }
+});

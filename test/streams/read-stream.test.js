@@ -1,12 +1,9 @@
 import assert from 'node:assert/strict';
-import fs from 'node:fs';
-import { PassThrough, Readable, Writable } from 'node:stream';
-import { pipeline } from 'node:stream/promises';
-import { KiB, MiB, noise, sameBytes, tempFile } from '../support/data.js';
+import { Readable } from 'node:stream';
+import { KiB, MiB, noise, sameBytes } from '../support/data.js';
 import { collect, event, flow, lifeOf, slowSink, turn, until } from '../support/events.js';
-import { afterTurn, gate, limitReads, osError, replace, spy } from '../support/fs-double.js';
+import { gate, limitReads, osError, replace, spy } from '../support/fs-double.js';
 import { forEachKind, onFd } from '../support/kinds.js';
-import { isNode, output, script, testIf } from '../support/programs.js';
 
 const TEN = '0123456789';
 
@@ -287,121 +284,55 @@ forEachKind(({ make, isFile }) => {
   });
 });
 
-describe('the size of reads', () => {
+describe('the size of chunks', () => {
   const NODE_DEFAULT = new Readable().readableHighWaterMark;
-  const LARGEST = 256 * KiB;
   const lengths = (chunks) => chunks.map((chunk) => chunk.length);
 
-  test("starts at Node's default and grows to 256 KiB while the consumer keeps up", async () => {
-    const data = noise(8 * MiB);
-    const { slicer } = onFd(data);
-    // A disk that is slower than the consumer, which Deno's may not be.
-    replace('read', afterTurn);
-    const iterated = [];
-    for await (const chunk of slicer.createReadStream()) iterated.push(chunk);
-    for (const chunks of [await flow(slicer.createReadStream()), iterated]) {
-      assert.equal(chunks[0].length, NODE_DEFAULT);
-      assert.equal(Math.max(...lengths(chunks)), LARGEST);
-      sameBytes(Buffer.concat(chunks), data);
-    }
-  });
-
-  test('does not grow for a consumer that lags', async () => {
-    const stream = onFd(noise(MiB)).slicer.createReadStream();
-    const chunks = [];
-    const write = (chunk, _encoding, done) => {
-      chunks.push(chunk);
-      until(() => stream.readableLength > 0 || stream.pos === MiB).then(() => done());
-    };
-    await pipeline(stream, new Writable({ write, highWaterMark: 1 }));
-    assert.equal(Math.max(...lengths(chunks)), NODE_DEFAULT);
-  });
-
-  test('stops reading, and starts small again, when the consumer stalls', async () => {
-    const stream = onFd(noise(16 * MiB)).slicer.createReadStream();
-    let consumed = 0;
-    await new Promise((resolve) => {
-      const consume = (chunk) => {
-        consumed += chunk.length;
-        if (consumed > 4 * MiB) resolve(stream.off('data', consume).pause());
-      };
-      stream.on('data', consume);
-    });
-    await until(() => stream.readableLength > 0);
-    assert.ok(stream.pos - consumed <= LARGEST);
-    assert.equal((await flow(stream.resume()))[1].length, NODE_DEFAULT);
-  });
-
-  test('grows by 32 MiB at most over all stalled streams, and again once they are gone', async () => {
-    const { slicer, path } = onFd('');
-    fs.truncateSync(path, 16 * MiB);
-    let held = 0;
-    const streams = [];
-    for (let i = 0; i < 60; i++) {
-      const stream = slicer.createReadStream();
-      const write = (chunk, _encoding, done) => {
-        if (stream.pos < 4 * MiB) done();
-        else held += chunk.length;
-      };
-      streams.push(stream);
-      // A sink that answers at once is never full, so the stream flows until the sink stops.
-      stream.pipe(new Writable({ write, highWaterMark: 1 }));
-      await until(() => stream.pos >= 4 * MiB && stream.readableLength > 0 && !slicer.pend.pending);
-      held += stream.readableLength;
-    }
-    await Promise.all(streams.map((stream) => event(stream.destroy(), 'close')));
-    assert.ok(held <= 32 * MiB + 60 * 2 * NODE_DEFAULT, `${held / MiB} MiB`);
-    assert.equal(Math.max(...lengths(await flow(slicer.createReadStream()))), LARGEST);
-  });
-
-  test('does not grow for a stream in object mode, which counts its chunks', async () => {
-    const stream = onFd(noise(8 * MiB)).slicer.createReadStream();
-    const chunks = await flow(stream.pipe(new PassThrough({ objectMode: true })));
-    assert.equal(Math.max(...lengths(chunks)), NODE_DEFAULT);
-  });
-
-  test('keeps to the 32 MiB if such a stream stalls further down the line', async () => {
-    const { slicer, path } = onFd('');
-    fs.truncateSync(path, 32 * MiB);
-    const streams = [];
-    for (let i = 0; i < 20; i++) {
-      const [stream, sink] = [slicer.createReadStream(), new PassThrough({ objectMode: true })];
-      stream.on('data', (chunk) => sink.write(chunk) || stream.pause());
-      await event(stream, 'pause');
-      streams.push(stream);
-    }
-    await until(() => streams.every((stream) => stream.readableLength > 0));
-    const held = streams.reduce((sum, { pos }) => sum + pos, 0);
-    await Promise.all(streams.map((stream) => event(stream.destroy(), 'close')));
-    assert.ok(held <= 32 * MiB + 20 * 33 * NODE_DEFAULT, `${held / MiB} MiB`);
-  });
-
-  testIf(isNode)('gets the share of streams that were dropped back', async () => {
-    const child = script(
-      `import fs from 'node:fs';
-      import { createFromFd } from 'fd-slicer-next';
-      const fd = fs.openSync(process.argv[2]);
-      const largest = () => new Promise((resolve) => {
-        let most = 0;
-        const stream = createFromFd(fd).createReadStream().on('data', ({ length }) => {
-          most = Math.max(most, length);
-          if (stream.pos > 4e6) resolve(most, stream.pause());
-        });
+  forEachKind(
+    ({ make }) => {
+      test("is Node's default however long the stream, and each chunk has its own memory", async () => {
+        const data = noise(4 * MiB + 5);
+        const { slicer } = make(data);
+        const iterated = [];
+        for await (const chunk of slicer.createReadStream()) iterated.push(chunk);
+        for (const chunks of [await flow(slicer.createReadStream()), iterated]) {
+          assert.deepEqual(lengths(chunks), [
+            ...Array((4 * MiB) / NODE_DEFAULT).fill(NODE_DEFAULT),
+            5,
+          ]);
+          assert.deepEqual(
+            chunks.map(({ buffer }) => buffer.byteLength),
+            lengths(chunks),
+          );
+          sameBytes(Buffer.concat(chunks), data);
+        }
       });
-      for (let i = 0; i < 40; i++) await largest();
-      for (let i = 0; i < 5; i++) await new Promise((resolve) => setTimeout(resolve, 1, gc()));
-      console.log(await largest());`,
-      { flags: ['--expose-gc'], args: [tempFile(noise(8 * MiB))] },
-    );
-    assert.equal(await output(child), String(LARGEST));
-  });
 
-  test("does not grow for a consumer that reads a count for each 'readable'", async () => {
+      test('follows a buffer that read(n) has made larger', async () => {
+        const data = noise(4 * MiB);
+        const stream = make(data).slicer.createReadStream();
+        const chunks = [];
+        const pushed = [];
+        const { push } = stream;
+        stream.push = (chunk) => pushed.push(chunk) && push.call(stream, chunk);
+        const wanted = () => (stream.pos < MiB + NODE_DEFAULT ? 1000 : 100_000);
+        stream.on('readable', () => {
+          for (let chunk = stream.read(wanted()); chunk; chunk = stream.read(wanted()))
+            chunks.push(chunk);
+        });
+        await event(stream, 'end');
+        sameBytes(Buffer.concat(chunks), data);
+        assert.deepEqual(new Set(lengths(pushed.slice(0, -2))), new Set([NODE_DEFAULT, 128 * KiB]));
+      });
+    },
+    ({ isFile }) => isFile,
+  );
+
+  test("suits a consumer that reads a count for each 'readable'", async () => {
     const data = noise(MiB);
     const stream = onFd(data).slicer.createReadStream();
     const chunks = [];
     stream.on('readable', () => {
-      // The second call finds nothing, which is how a consumer that keeps up looks.
       chunks.push(...[1, 2].map(() => stream.read(NODE_DEFAULT)).filter(Boolean));
     });
     await event(stream, 'end');

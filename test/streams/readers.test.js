@@ -8,7 +8,8 @@ import { KiB, MiB, noise, sameBytes } from '../support/data.js';
 import { turn, until } from '../support/events.js';
 import { afterTurn, limitReads, osError, replace } from '../support/fs-double.js';
 import { forEachKind, onFd } from '../support/kinds.js';
-import { isLong, testIf } from '../support/programs.js';
+import { heldBytes } from '../support/memory.js';
+import { isLong, isNode, testIf } from '../support/programs.js';
 import { drain, READERS } from '../support/readers.js';
 
 const TEN = '0123456789';
@@ -351,7 +352,7 @@ function waysOf({ open }) {
 const kindsFor = (index) => (_kind, at) => isLong || index === 0 || (index + at) % 3 === 0;
 
 for (const [index, reader] of READERS.entries()) {
-  const { name, open, step, isCall, sharesMemory, grows } = reader;
+  const { name, open, step, isCall, sharesMemory, hasWindow } = reader;
   const data = NOISE.subarray(0, 3.5 * step);
 
   describe(name, () => {
@@ -386,28 +387,19 @@ for (const [index, reader] of READERS.entries()) {
       assert.equal((await drain(open(part))).code, 'EPARTIALREAD');
     });
 
-    if (!grows) return;
-    testIf(isLong)('gives its share of memory back, however it is stopped', async () => {
-      // Or a collection would give it back.
-      const kept = [];
-      for (const way of [...waysOf(reader), 'close()', 'a failure']) {
-        // Together they would spend all that there is.
-        for (let round = 0; round < 8; round++) {
-          const { slicer, path } = onFd('');
-          fs.truncateSync(path, 16 * MiB);
-          // A disk that is slower than the consumer, which Deno's may not be.
-          let failing = false;
-          const restore = replace('read', (real, ...args) =>
-            failing ? setImmediate(args.at(-1), osError('EIO')) : afterTurn(real, ...args),
-          );
-          const reading = open(slicer);
-          await drain(reading, 40);
-          assert.equal((await reading.next()).length, 256 * KiB, `${way}, round ${round}`);
-          failing = way === 'a failure';
-          await (failing ? drain(reading) : (reading.stops[way]?.() ?? slicer.close()));
-          restore();
-          kept.push(reading);
+    if (!hasWindow) return;
+    testIf(isNode)('lets go of its window, however it is stopped', async () => {
+      for (const way of [...waysOf(reader), 'close()']) {
+        const { slicer } = onFd(NOISE);
+        const all = Array.from({ length: 8 }, () => open(slicer));
+        for (const reading of all) {
+          for (let taken = 0; taken < MiB; ) taken += (await reading.next()).length;
         }
+        await until(() => slicer.pend.pending === 0);
+        const before = await heldBytes();
+        await Promise.all(all.map((reading) => reading.stops[way]?.() ?? slicer.close()));
+        const freed = before - (await heldBytes());
+        assert.ok(freed >= all.length * 192 * KiB, `${way} freed ${freed / KiB} KiB`);
       }
     });
   });

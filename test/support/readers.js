@@ -65,16 +65,16 @@ export const READERS = [
       overStream((signal) => slicer.createReadStream({ signal, ...range, highWaterMark: STEP })),
   },
   {
-    name: 'a read stream whose reads grow',
+    name: 'a read stream that fetches ahead',
     step: STEP,
     sharesMemory: true,
-    grows: true,
+    hasWindow: true,
     open: (slicer, range) => overStream((signal) => slicer.createReadStream({ signal, ...range })),
   },
   {
     name: 'a web stream',
     step: STEP,
-    grows: true,
+    hasWindow: true,
     open: (slicer, range) =>
       overWeb(slicer.readableWebStream(range), undefined, (reader) => reader.read()),
   },

@@ -68,7 +68,6 @@ export const ALLOWED = [
   allow('destroy()', 'is cut off among others', /^(bytesWritten|callback)/, asTheDataSays),
 
   ...ownOrder('The last byte', 'starts after our close'),
-  allow('Chunk sizes', 'grows', /^takes$/, asTheDataSays),
 
   allow('A batch', 'writes beside its batch', /^answers$/, asTheDataSays),
   allow('A batch', 'is cut off in a batch', /^progress$/, oursGoesFurther),

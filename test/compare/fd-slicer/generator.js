@@ -79,7 +79,8 @@ export const program = sparse({
         ...given,
         maxChunkSize: given.maxChunkSize && 65_536,
         defaultHighWaterMark: undefined,
-        mostRead: undefined,
+        mostRead: given.mostRead && given.mostRead * 10_000,
+        badByte: given.badByte && given.badByte * 20_000,
         mostWritten: undefined,
       }
     : given,

@@ -19,7 +19,7 @@ const UNTIED = [
 const OWN_PACE = [
   ...UNTIED,
   'batches',
-  'grows',
+  'fetches ahead',
   'is lazy',
   'stalls',
   'meets a write',
@@ -31,9 +31,19 @@ const LETS_GO_APART = [...OWN_PACE, 'is destroyed', 'fails'];
 
 const overlap = (a, b) => a.owner !== b.owner && a.position < endOf(b) && b.position < endOf(a);
 
+/** A file's chunks must have the same sizes as far as both streams get. No row can allow otherwise. */
+function compareChunkSizes(theirs, ours) {
+  for (const [owner, sizes] of ours.ledger.chunkSizes) {
+    const expected = theirs.ledger.chunkSizes.get(owner) ?? [];
+    const differs = sizes.some((size, index) => size > 0 && (expected[index] ?? size) !== size);
+    ours.fault('wrong bytes', `${owner} has chunks of ${sizes}, not ${expected}`, differs);
+  }
+}
+
 /** Adds to our run the facts that follow from both runs together, and the contested ranges. */
 export function relate(theirs, ours) {
   if (!ours.ledger) return;
+  compareChunkSizes(theirs, ours);
   const both = (name) => [...theirs[name], ...ours[name]];
   const has = (fact) => theirs.facts.has(fact) || ours.facts.has(fact);
   const hasAny = (owner, names) => names.some((name) => has(`${owner} ${name}`));

@@ -51,7 +51,7 @@ export class Reader extends StreamUser {
     );
     this.fact('is cut into chunks', !isFile, given.maxChunkSize);
     this.fact(
-      'grows',
+      'fetches ahead',
       isFile,
       given.length === LARGE,
       options.highWaterMark == null,
@@ -79,6 +79,8 @@ export class Reader extends StreamUser {
   watchPushes() {
     const { stream, program } = this;
     let asked = 0;
+    const sizes = [];
+    program.ledger.chunkSizes.set(this.id, sizes);
     if (this.wrap === 'the hook') {
       // A throttle: it asks for less than Node does.
       this.around('_read', (read, size) => {
@@ -96,6 +98,9 @@ export class Reader extends StreamUser {
         this.options.highWaterMark !== 0,
       );
       asked = 0;
+      // Only the file's first bytes count, since how many more there are by now may be a race.
+      if (chunk)
+        sizes.push(Math.min(stream.pos, program.given.length) - (stream.pos - chunk.length));
       // fd-slicer marks its stream as destroyed at the end, after which Node withholds 'readable'.
       this.markedEarly ||= chunk === null && stream.destroyed && !this.stopped;
       this.pushedEnd ||= chunk === null;
