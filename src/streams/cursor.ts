@@ -186,13 +186,13 @@ export class Cursor {
 
   /** The window, unless a write has outdated it. A new one is made only if it is `wanted`. */
   private windowFor(wanted: boolean): Window | undefined {
-    const { window, hold } = this;
-    const { storage, lifetime } = this.source;
+    const { window, hold, source } = this;
+    const { storage, lifetime } = source;
     if (!storage.window || !(window || wanted)) return undefined;
     const version = lifetime.version();
     if (window?.version === version && hold.isHeld && !window.dropped) return window;
     window?.drop();
-    this.window = wanted && hold.isHeld ? new Window(storage, storage.window, version) : undefined;
+    this.window = wanted && hold.isHeld ? new Window(source, storage.window, version) : undefined;
     return this.window;
   }
 

@@ -1,6 +1,7 @@
 import { Share } from '../storage/budget.js';
 import type { Hold } from '../storage/hold.js';
-import { readInto, type Storage, type WindowSize } from '../storage/storage.js';
+import type { Source } from '../storage/source.js';
+import { readInto, type WindowSize } from '../storage/storage.js';
 import { allocate, copyOf, type OwnBuffer } from '../support/buffers.js';
 
 /** What a cursor is about to read. */
@@ -34,7 +35,7 @@ export class Window {
 
   /** @param version The data's version at the start. After a write the window is of no use. */
   constructor(
-    private readonly storage: Storage,
+    private readonly source: Source,
     private readonly sizes: WindowSize,
     readonly version: number,
   ) {}
@@ -113,7 +114,9 @@ export class Window {
     if (this.dropped) return;
     const targets: OwnBuffer[] = [];
     for (let at = 0; at < length; at += size) targets.push(allocate(Math.min(size, length - at)));
-    const count = await readInto(this.storage, targets, position);
+    const { storage, verify } = this.source;
+    const count = await readInto(storage, targets, position);
+    if (verify) await verify();
     if (this.dropped) return;
     const whole = count < length ? count - (count % size) : length;
     this.chunks.push(...targets.slice(0, Math.ceil(whole / size)));

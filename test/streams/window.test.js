@@ -109,6 +109,23 @@ describe("a file's stream", () => {
     }
   });
 
+  test('with detectChanges, gives no byte that it fetched after an edit', async () => {
+    const { slicer, path } = onFd(DATA, { detectChanges: true });
+    const taken = [];
+    const consume = async () => {
+      for await (const chunk of slicer.createReadStream()) {
+        taken.push(chunk);
+        await isIdle(slicer);
+        if (taken.length !== 20) continue;
+        fs.writeFileSync(path, Buffer.alloc(DATA.length));
+        fs.utimesSync(path, 1000, 1000);
+      }
+    };
+    await assert.rejects(consume(), { code: 'ECHANGED' });
+    const bytes = Buffer.concat(taken);
+    sameBytes(bytes, DATA.subarray(0, bytes.length));
+  });
+
   test('keeps its reference until its last chunk, although it has fetched that', async () => {
     const { slicer } = onFd(DATA, { autoClose: true });
     const end = MiB + 2 * CHUNK;

@@ -94,7 +94,7 @@ export const MUTANTS = {
     'false && await',
   ],
   'forgets that a part is exact': ['lifetime, sized, verify', 'lifetime, verify'],
-  'misses a change': ['if (verify) await verify();', ''],
+  'misses a change': [/if \(verify\) await verify\(\);(?=\s+const reached)/, ''],
   "misses a change in a view's file": ['lifetime, sized, verify', 'lifetime, sized'],
   'misses a change in an empty range': [' && !this.source.verify', ''],
   'fails a reader that has read its last byte at close()': [
@@ -139,6 +139,7 @@ export const MUTANTS = {
   'window: hides a write': ['if (syscall === "write") lifetime.changes++;', '', 'comparison'],
   'window: hides a random-access write': ['if (writes) this.lifetime.changes++;', ''],
   'window: hands out its last chunk unchecked': ['has(length + 1)', 'has(length)'],
+  'window: misses a change': [/if \(verify\) await verify\(\);(?=\s+if \(this\.dropped)/, ''],
   'window: swallows an error': ['if (!this.dropped) this.failure = failure;', ''],
   'window: keeps a chunk that came short': ['count - count % size : length', 'count : length'],
   'window: outlives a move': [/(this\.coming = void 0;\s+)\(_a\d* = this\.window\).*/, '$1'],
