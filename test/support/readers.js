@@ -66,7 +66,8 @@ export const READERS = [
   },
   {
     name: 'a read stream that fetches ahead',
-    step: STEP,
+    // The step is no multiple of Node's default, so that the last chunk is short on every version.
+    step: STEP + 2,
     sharesMemory: true,
     hasWindow: true,
     open: (slicer, range) => overStream((signal) => slicer.createReadStream({ signal, ...range })),
