@@ -60,7 +60,8 @@ export class Hold implements Holder {
       this.isStopped ? NativePromise.reject(streamDestroyed()) : task();
     const result = this.lifetime.run(syscall, start, this.isHeld);
     this.tasks++;
-    result.then(this.countDown, this.countDown);
+    const settled = (): void => this.countDown();
+    result.then(settled, settled);
     return result;
   }
 
@@ -99,9 +100,10 @@ export class Hold implements Holder {
     toCallback(this.idle, () => callback());
   }
 
-  private readonly countDown = (): void => {
+  /** Is not an arrow in a field, which V8 would keep, with the whole stream, until a full collection. */
+  private countDown(): void {
     if (--this.tasks > 0) return;
     this.idle = undefined;
     this.onIdle();
-  };
+  }
 }
