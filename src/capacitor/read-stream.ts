@@ -53,7 +53,8 @@ export class ReadStream extends SliceReadStream {
     const there = spool.length - place.pos;
     if (there > 0) return void super[kPull](Math.min(size, there), spool.stored);
     const isOver = spool.complete || place.pos >= (place.endOffset ?? Infinity);
-    if (isOver) return void super[kPull](size, 0);
+    // A read of one byte is enough to find the end, and spares the memory of a chunk.
+    if (isOver) return void super[kPull](1, 0);
     const waited = new NativePromise<void>((resolve) => {
       // V8 would keep a function that is written out here, and its scope, until a full collection.
       this[kStopWaiting] = spool.whenBeyond(place.pos, resolve);
