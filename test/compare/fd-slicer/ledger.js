@@ -2,7 +2,7 @@
 
 /** A write shows at some moment between its offer and its answer, and so does a read. */
 export class Ledger {
-  /** For each read stream on a file, the sizes of the chunks that it has pushed. */
+  /** For each read stream on a file, what it has `pushed`. */
   chunkSizes = new Map();
   writes = [];
   #clock = 0;

@@ -31,10 +31,28 @@ const LETS_GO_APART = [...OWN_PACE, 'is destroyed', 'fails'];
 
 const overlap = (a, b) => a.owner !== b.owner && a.position < endOf(b) && b.position < endOf(a);
 
+/**
+ * How many chunks came before the two streams got different calls of `read(n)`, which sets the size.
+ * A step goes to another stream if fd-slicer has thrown where we made one.
+ */
+function calledAlike(a, b) {
+  for (let index = 0; a.takes[index] || b.takes[index]; index++) {
+    const both = [a.takes[index], b.takes[index]];
+    if (both[0]?.count === both[1]?.count) continue;
+    return Math.min(...both.map((take) => take?.after ?? Infinity));
+  }
+  return Infinity;
+}
+
 /** A file's chunks must have the same sizes as far as both streams get. No row can allow otherwise. */
 function compareChunkSizes(theirs, ours) {
-  for (const [owner, sizes] of ours.ledger.chunkSizes) {
-    const expected = theirs.ledger.chunkSizes.get(owner) ?? [];
+  for (const [owner, pushed] of ours.ledger.chunkSizes) {
+    const original = theirs.ledger.chunkSizes.get(owner);
+    if (!original) continue;
+    const [sizes, expected] = [
+      pushed.sizes.slice(0, calledAlike(pushed, original)),
+      original.sizes,
+    ];
     const differs = sizes.some((size, index) => size > 0 && (expected[index] ?? size) !== size);
     ours.fault('wrong bytes', `${owner} has chunks of ${sizes}, not ${expected}`, differs);
   }

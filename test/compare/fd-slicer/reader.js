@@ -30,6 +30,8 @@ const ON_READABLE = {
 export class Reader extends StreamUser {
   events = ['data', 'data', 'data', 'readable', 'end', 'error'];
   chunks = [];
+  /** The sizes of the chunks that a file's stream has pushed, and the calls of `read(n)` among them. */
+  pushed = { sizes: [], takes: [] };
 
   constructor(program, id, step) {
     super(program, id, step.options);
@@ -79,8 +81,8 @@ export class Reader extends StreamUser {
   watchPushes() {
     const { stream, program } = this;
     let asked = 0;
-    const sizes = [];
-    program.ledger.chunkSizes.set(this.id, sizes);
+    const { sizes } = this.pushed;
+    program.ledger.chunkSizes.set(this.id, this.pushed);
     if (this.wrap === 'the hook') {
       // A throttle: it asks for less than Node does.
       this.around('_read', (read, size) => {
@@ -194,6 +196,7 @@ export class Reader extends StreamUser {
       this.world.facts.has(`${this.id} is cut into chunks`),
     );
     this.fact('is lazy', !this.program.isFile);
+    if (count) this.pushed.takes.push({ count, after: this.pushed.sizes.length });
     this.see('takes', this.stream.read(count)?.length ?? null);
   }
 
