@@ -136,12 +136,15 @@ export const MUTANTS = {
   'window: has no bound': ['return Math.floor(this.budget.free / 2);', 'return Infinity;'],
   'window: leaves stalled streams their bytes': ['this.share.makeRoom(2 * wanted);', ''],
   'window: drops the bytes of busy streams': [' || oldest.usedAt >= this.emptyAt', ''],
-  'window: hides a write': ['if (syscall === "write") lifetime.changes++;', '', 'comparison'],
+  'window: hides a write': ['if (syscall === "write") lifetime.changes++;', ''],
   'window: hides a random-access write': ['if (writes) this.lifetime.changes++;', ''],
   'window: hands out its last chunk unchecked': ['has(length + 1)', 'has(length)'],
   'window: misses a change': [/if \(verify\) await verify\(\);(?=\s+if \(this\.dropped)/, ''],
   'window: swallows an error': ['if (!this.dropped) this.failure = failure;', ''],
-  'window: keeps a chunk that came short': ['count - count % size : length', 'count : length'],
+  'window: takes a short fetch for a whole one': [
+    'count - count % size : length',
+    'length : length',
+  ],
   'window: outlives a move': [/(this\.coming = void 0;\s+)\(_a\d* = this\.window\).*/, '$1'],
   'window: keeps its chunks when it is dropped': [
     /this\.chunks = \[\];(?=\s+this\.length = 0;\s+\()/,
