@@ -299,8 +299,10 @@ describe('many streams', () => {
     const before = await heldBytes();
     const dropped = [];
     for (let i = 0; i < 20; i++) dropped.push(await abandon());
-    await collectGarbage();
-    assert.equal(dropped.filter((each) => each.deref()).length, 0);
+    const left = () => dropped.filter((each) => each.deref()).length;
+    // Work on another thread may keep the newest for a moment. A leak keeps them for good.
+    for (let tries = 0; tries < 50 && left() > 0; tries++) await collectGarbage();
+    assert.equal(left(), 0);
     assert.ok((await heldBytes()) - before < MiB);
     const life = lifeOf(live);
     await slicer.close();
