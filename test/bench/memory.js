@@ -4,12 +4,12 @@ import fs from 'node:fs';
 import { PassThrough, Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { KiB, MiB } from '../support/data.js';
-import { turn } from '../support/events.js';
+import { collectGarbage } from '../support/memory.js';
 import { assertData, dataAt, emptyOutputDir, input } from './fixtures.js';
 import { CAPACITORS, drain, pump, SLICERS } from './harness.js';
 
 async function used(kind) {
-  for (let i = 0; i < 3; i++) await turn().then(globalThis.gc);
+  await collectGarbage();
   return process.memoryUsage()[kind] / MiB;
 }
 

@@ -3,9 +3,13 @@ import v8 from 'node:v8';
 import vm from 'node:vm';
 import { turn } from './events.js';
 
-export async function collectGarbage() {
+function exposeGc() {
   v8.setFlagsFromString('--expose-gc');
-  const gc = vm.runInNewContext('gc');
+  return vm.runInNewContext('gc');
+}
+
+export async function collectGarbage() {
+  const gc = globalThis.gc ?? exposeGc();
   for (let i = 0; i < 3; i++) await turn().then(() => gc());
 }
 

@@ -4,14 +4,15 @@ import fs from 'node:fs';
 import { open } from 'fd-slicer-next';
 import { cleanUp } from '../support/cleanup.js';
 import { MiB, noise, sameBytes, tempFile } from '../support/data.js';
-import { lifeOf, turn } from '../support/events.js';
+import { lifeOf } from '../support/events.js';
+import { collectGarbage } from '../support/memory.js';
 
 const data = noise(4 * MiB);
 const path = tempFile(data);
 process.on('warning', assert.fail);
 
 async function usage() {
-  for (let i = 0; i < 3; i++) await turn().then(globalThis.gc);
+  await collectGarbage();
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   return { fds: fs.readdirSync('/proc/self/fd').length, memory: (heapUsed + arrayBuffers) / MiB };
 }
