@@ -7,12 +7,18 @@ import { defineConfig, type Options } from 'tsup';
 
 type Plugin = NonNullable<Options['esbuildPlugins']>[number];
 
-const MODULES = { index: 'src/index.ts', capacitor: 'src/capacitor/index.ts' };
+const MODULES = {
+  index: 'src/index.ts',
+  http: 'src/http/index.ts',
+  capacitor: 'src/capacitor/index.ts',
+};
 /** For these `require()` returns the class itself. */
 const CLASSES = {
   seek: 'src/seek/index.ts',
   'random-access-file': 'src/random-access-file/index.ts',
 };
+
+const CORE = ['fd-slicer', 'buffer-slicer', 'reader-slicer'];
 
 const common: Options = { format: ['esm', 'cjs'], silent: true };
 
@@ -24,7 +30,7 @@ const oneChunk: Plugin = {
   name: 'one chunk',
   setup(build) {
     build.onLoad({ filter: /src[\\/][\w-]+[\\/]index\.ts$/ }, async ({ path }) => ({
-      contents: `import '../fd-slicer.js'; import '../buffer-slicer.js'; ${await readFile(path)}`,
+      contents: CORE.map((name) => `import '../${name}.js';`).join('') + (await readFile(path)),
       loader: 'ts',
     }));
     // Or those imports would be dropped, since the package says that it has no side effects.

@@ -50,8 +50,8 @@ export function setUpQueue(
   slicer: QueuedSlicer,
   options: { autoClose?: boolean | undefined } | undefined,
   guarded: { close: Task; refuse?: (syscall: string) => Error | undefined },
+  queue = new Queue(),
 ): Lifetime {
-  const queue = new Queue();
   slicer.pend = queue;
   slicer.refCount = 0;
   slicer.autoClose = Boolean(options?.autoClose);
@@ -69,7 +69,7 @@ export function setUpQueue(
     unref: () => slicer.refCount > 0 && slicer.unref(),
     free: () =>
       toPromise((done) =>
-        toCallback(queue.run(guarded.close), (error) =>
+        toCallback(queue.runLast(guarded.close), (error) =>
           // The event waits a tick, so that it follows the 'error' of a stream that has just failed.
           sureTick(() => {
             done(error);

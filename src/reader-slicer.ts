@@ -1,34 +1,37 @@
-import type { FdSlicerOptions } from './fd-slicer.js';
 import { QueuedSlicer, setUpQueue } from './queued-slicer.js';
+import type { Reader } from './remote/reader.js';
+import { Remote } from './remote/remote.js';
 import { kShown } from './slicer.js';
-import { type Reader, Remote } from './storage/remote.js';
+import { Overlap, Queue } from './storage/queue.js';
 import { kSource } from './storage/source.js';
 import { readOnly, unsupported } from './support/errors.js';
-import { toOptions } from './support/range.js';
+import { toOptions, toSize } from './support/range.js';
 
 /** The options of `createFromReader()`. */
 export interface ReaderSlicerOptions {
   /** Call the reader's `close()` when the reference count returns to 0. Default: `false`. */
   autoClose?: boolean | undefined;
-  /** Serve small reads from a cache of at most 1 MiB. Default: `true`. */
+  /** Cache small reads, and fetch ahead of those that follow one another. Default: `true`. */
   readAhead?: boolean | undefined;
+  /** The most calls of the reader's `read()` that are in flight at once. Default: 1. */
+  concurrency?: number | undefined;
 }
 
 /**
- * Shares the caller's reader as an `FdSlicer` shares a descriptor, one call at a time. Writing fails
- * with `EROFS`.
+ * Shares the caller's reader as an `FdSlicer` shares a descriptor, by default one call at a time.
+ * Writing fails with `EROFS`.
  */
 export class ReaderSlicer extends QueuedSlicer {
   constructor(reader: Reader, options?: ReaderSlicerOptions) {
     super();
-    const given: FdSlicerOptions = toOptions(options);
-    // To ignore it would leave the caller believing that changes are noticed.
-    if (given.detectChanges) throw unsupported('only the reader can detect a change', 'open');
-    const storage = new Remote(reader, given.readAhead ?? true);
-    const lifetime = setUpQueue(this, given, {
+    const { concurrency, readAhead, autoClose } = toReaderOptions(options, 1);
+    const storage = new Remote(reader, concurrency, readAhead);
+    const guarded = {
       close: () => storage.close(),
-      refuse: (syscall) => (syscall === 'write' ? readOnly() : undefined),
-    });
+      refuse: (syscall: string) => (syscall === 'write' ? readOnly() : undefined),
+    };
+    const queue = concurrency > 1 ? new Overlap() : new Queue();
+    const lifetime = setUpQueue(this, { autoClose }, guarded, queue);
     this[kSource] = { storage, lifetime };
   }
 
@@ -36,6 +39,21 @@ export class ReaderSlicer extends QueuedSlicer {
   override [kShown](): object {
     return { size: this[kSource].storage.limit, autoClose: this.autoClose };
   }
+}
+
+/**
+ * Checks the options, and fills in the defaults.
+ * @internal
+ */
+export function toReaderOptions(options: ReaderSlicerOptions | undefined, concurrency: number) {
+  const given: ReaderSlicerOptions & { detectChanges?: unknown } = toOptions(options);
+  // To ignore it would leave the caller believing that changes are noticed.
+  if (given.detectChanges) throw unsupported('only the reader can detect a change', 'open');
+  return {
+    autoClose: given.autoClose,
+    readAhead: given.readAhead ?? true,
+    concurrency: toSize('concurrency', given.concurrency ?? concurrency),
+  };
 }
 
 /** A read-only slicer over anything that can be read at a position. */

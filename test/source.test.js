@@ -26,10 +26,11 @@ test('the source has no circle of imports', () => {
 
 test('imports go one way through the layers', () => {
   const layerOf = (file) => posix.dirname(file);
-  const CORE = ['.', 'compat', 'streams', 'storage', 'support'];
+  const CORE = ['.', 'compat', 'streams', 'remote', 'storage', 'support'];
   const PLAIN = CORE.slice(2);
   const MAY_IMPORT = {
     ...Object.fromEntries(CORE.map((layer, index) => [layer, CORE.slice(index)])),
+    http: ['http', '.', ...PLAIN],
     capacitor: ['capacitor', ...PLAIN],
     // It takes a slicer, and random access hands out a slicer's streams.
     seek: ['seek', '.', ...PLAIN],

@@ -2,7 +2,7 @@
 // slicer picks one of these, and its views inherit it.
 import type { Memory } from '../storage/memory.js';
 import type { Source } from '../storage/source.js';
-import { writeAll } from '../storage/storage.js';
+import { type ReadsAt, writeAll } from '../storage/storage.js';
 import { copyRange } from '../streams/bytes.js';
 import type { ReadStream, ReadStreamOptions } from '../streams/read-stream.js';
 import type { WriteStream, WriteStreamOptions } from '../streams/write-stream.js';
@@ -23,7 +23,13 @@ export interface Access<From extends Source = Source> {
   write(source: From, bytes: Buffer, position: number | null, done: Done<number>): void;
   readStream(source: From, options: ReadStreamOptions): ReadStream;
   writeStream(source: From, options: WriteStreamOptions): WriteStream;
-  copyRange(source: From, start: number, end: number, signal?: AbortSignal): Promise<OwnBuffer>;
+  copyRange(
+    source: From,
+    from: ReadsAt,
+    start: number,
+    end: number,
+    signal?: AbortSignal,
+  ): Promise<OwnBuffer>;
 }
 
 /** A file or a reader is used when an operation's turn has come. */
@@ -47,7 +53,7 @@ export const AT_ONCE: Access<Source<Memory>> = {
   write: (source, bytes, position, done) => callAtOnce(source, 'write', bytes, position, done),
   readStream: (source, options) => new BufferReadStream(source, options),
   writeStream: (source, options) => new BufferWriteStream(source, options),
-  copyRange: async ({ storage }, start, end) => copyOf(storage.share(start, end)),
+  copyRange: async ({ storage }, _from, start, end) => copyOf(storage.share(start, end)),
 };
 
 /** fd-slicer's streams name their slicer in the undocumented field `context`. */

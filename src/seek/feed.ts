@@ -75,10 +75,10 @@ export class Feed {
     toCallback(this.source.read(position, length), (error, bytes) => {
       this.reading = false;
       if (this.stream.destroyed) return;
-      if (!bytes) return this.fail(error as Error);
-      this.bytesRead += bytes.length;
+      if (error) return this.fail(error);
+      this.bytesRead += bytes?.length ?? 0;
       // A seek may have made these bytes useless.
-      if (position === this.backlog.filePos) this.arrive(bytes);
+      if (bytes && position === this.backlog.filePos) this.arrive(bytes);
       else this.read(size);
     });
   }

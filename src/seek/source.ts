@@ -7,7 +7,7 @@ import { Lifetime } from '../storage/lifetime.js';
 import { Queue } from '../storage/queue.js';
 import { kSource, type Source } from '../storage/source.js';
 import { Cursor, rangeIn } from '../streams/cursor.js';
-import { guard } from '../support/async.js';
+import { guard, ignore } from '../support/async.js';
 import { usedAfterClose, wrongType } from '../support/errors.js';
 import { isUrl } from '../support/host.js';
 import type { ReadRangeOptions } from '../support/range.js';
@@ -53,20 +53,24 @@ export class SeekSource {
     return this.queue.run(async () => this.cursor ?? this.attach());
   }
 
-  /** Up to `length` bytes at `position`, and none at the end of the data. */
-  read(position: number, length: number): Promise<Buffer> {
+  /** Up to `length` bytes at `position`, none at the end of the data, and no answer if it was let go. */
+  read(position: number, length: number): Promise<Buffer | undefined> {
     return this.queue.run(async () => {
       const cursor = this.cursor ?? (await this.attach());
       if (cursor.position !== position) cursor.moveTo(position);
       this.unread = false;
-      const bytes = await cursor.next(length);
+      const bytes = await cursor.next(length).catch((error) => {
+        if (!cursor.isStopped) throw error;
+      });
       // The end is not kept, since the file may have grown by the next seek.
-      if (bytes.length === 0) cursor.moveTo(position);
-      return bytes;
+      if (bytes?.length === 0) cursor.moveTo(position);
+      return bytes ?? undefined;
     });
   }
 
   letGo(closeFile: boolean): Promise<void> {
+    // A slicer's read may be queued behind others, and a reader's can be called off.
+    if (this.shared) this.cursor?.stop(ignore);
     return this.queue.run(async () => {
       const { cursor, file } = this;
       this.cursor = undefined;

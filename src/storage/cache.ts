@@ -32,12 +32,6 @@ export class Cache {
       : this.load(target, position);
   }
 
-  /** Copies as much of the start of `target` as one block holds, and returns the count. */
-  take(target: Buffer, position: number): number {
-    const block = this.use(position, position + 1);
-    return block ? copy(block, target, position) : 0;
-  }
-
   clear(): void {
     for (const block of this.blocks) block.end = block.start;
   }

@@ -12,8 +12,6 @@ const MAX_POSITION = Number.MAX_SAFE_INTEGER;
 
 /** Longer reads save few trips, and where fresh pages are slow they cost more than they save. */
 export const FILE_WINDOW: WindowSize = {
-  first: 0,
-  growth: 2,
   largest: 256 * 1024,
   budget: new Budget(16 * 1024 * 1024),
 };

@@ -3,6 +3,7 @@ import { streamDestroyed } from '../support/errors.js';
 import { bindContext, NativePromise } from '../support/host.js';
 import type { Entry } from '../support/weak-list.js';
 import type { Holder, Lifetime } from './lifetime.js';
+import type { Pass } from './storage.js';
 
 /**
  * A stream's claim on a storage, which is not freed while any is held. Its state changes so:
@@ -55,10 +56,12 @@ export class Hold implements Holder {
     if (this.state === 'held') this.onInterrupt(reason);
   }
 
-  run<T>(syscall: string, task: Task<T>): Promise<T> {
+  /** @param pass Stopping this gives up on the task at once, be it queued or running. */
+  run<T>(syscall: string, task: Task<T>, pass?: Pass): Promise<T> {
     const start = (): Promise<T> =>
       this.isStopped ? NativePromise.reject(streamDestroyed()) : task();
-    const result = this.lifetime.run(syscall, start, this.isHeld);
+    const running = this.lifetime.run(syscall, start, this.isHeld);
+    const result = pass ? pass.unlessStopped(running) : running;
     this.tasks++;
     const settled = (): void => this.countDown();
     result.then(settled, settled);

@@ -1,4 +1,4 @@
-import { attempt, callBack, type Task, turn } from '../support/async.js';
+import { attempt, callBack, type Task, toPromise, turn } from '../support/async.js';
 import { bindContext, NativePromise } from '../support/host.js';
 
 /** A failure may take no I/O, so a loop that keeps trying must step aside now and then. */
@@ -37,6 +37,11 @@ export class Queue implements Pend {
     return result;
   }
 
+  /** Runs `task` after all that is queued or running. */
+  runLast(task: Task): Promise<void> {
+    return this.run(task);
+  }
+
   wait(callback: (error: null) => void): void {
     if (this.pending === 0) callback(null);
     else this.waiting.push(bindContext(callback));
@@ -49,7 +54,7 @@ export class Queue implements Pend {
     this.last = place;
   }
 
-  private readonly pass = (): void => {
+  protected readonly pass = (): void => {
     this.pending--;
     const { first } = this;
     if (first) {
@@ -62,7 +67,38 @@ export class Queue implements Pend {
   };
 
   private readonly passAfterFailure = (): void => {
-    if (++this.failures % FAILURES_PER_TURN) this.pass();
-    else void turn().then(this.pass);
+    if (this.countFailure()) void turn().then(this.pass);
+    else this.pass();
+  };
+
+  /** Returns whether it is time to step aside. */
+  protected countFailure(): boolean {
+    return ++this.failures % FAILURES_PER_TURN === 0;
+  }
+}
+
+/** Starts every task at once, for a storage that bounds its own calls. */
+export class Overlap extends Queue {
+  /** The turn that new tasks wait for, after many failures. */
+  private pause: Promise<void> | undefined = undefined;
+
+  override run<T>(task: Task<T>): Promise<T> {
+    this.pending++;
+    const result = this.pause ? this.pause.then(task) : attempt(task);
+    result.then(this.pass, this.passAndCount);
+    return result;
+  }
+
+  override runLast(task: Task): Promise<void> {
+    return toPromise((done) => this.wait(done)).then(() => this.run(task));
+  }
+
+  private readonly passAndCount = (): void => {
+    if (this.countFailure()) {
+      this.pause ??= turn().then(() => {
+        this.pause = undefined;
+      });
+    }
+    this.pass();
   };
 }

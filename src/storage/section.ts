@@ -1,4 +1,4 @@
-import { readInto, type Storage, type WindowSize } from './storage.js';
+import { type Pass, readInto, type Storage, type WindowSize } from './storage.js';
 
 /** A base and a limit over another storage. */
 export class Section implements Storage {
@@ -17,6 +17,10 @@ export class Section implements Storage {
   /** A section of a section lies over the whole, so it costs no more than one. */
   section(start: number, end: number): Section {
     return new Section(this.whole, this.base + start, this.base + end);
+  }
+
+  pass(base: number): Pass | undefined {
+    return this.whole.pass?.(this.base + base);
   }
 
   read(target: Buffer, position: number | null): Promise<number> {

@@ -4,15 +4,30 @@ import type { Budget } from './budget.js';
 
 /** How much a storage would have fetched at a time for a long range, in bytes. */
 export interface WindowSize {
-  /** The first fetch. With 0, fetching ahead waits until a reader has taken two chunks in a row. */
-  readonly first: number;
-  /** How many times larger each fetch is than the one before. */
-  readonly growth: number;
   /** The largest fetch. A window holds two of these at most. */
   readonly largest: number;
   /** The bound on all the windows that share it. */
   readonly budget: Budget;
 }
+
+/**
+ * One cursor's way into a storage whose reads are slow, but can overlap and be called off. It keeps the
+ * window itself, because it shares what it fetches with all other cursors.
+ */
+export interface Pass {
+  /** The end of the cursor's range. No read passes it, and nothing past it is fetched for the cursor. */
+  end: number;
+  read(target: Buffer, position: number): Promise<number>;
+  /** Settles as `work` does, or rejects as soon as the pass is stopped. */
+  unlessStopped<T>(work: Promise<T>): Promise<T>;
+  /** Lets go of what was fetched ahead. */
+  release(): void;
+  /** Does that, and calls off its reads for good. */
+  stop(): void;
+}
+
+/** A storage, or a pass into one. */
+export type ReadsAt = Pick<Pass, 'read'>;
 
 /**
  * Bytes at positions. A storage knows nothing of turns or closing: it is used only from a task that
@@ -21,8 +36,10 @@ export interface WindowSize {
 export interface Storage {
   /** The length that the data can never pass. */
   readonly limit: number;
-  /** Is absent if fetching ahead would gain nothing. */
+  /** How a cursor fetches ahead: with a window of its own, through a pass, or not at all. */
   readonly window?: WindowSize | undefined;
+  /** @param base The position that is the pass's 0. */
+  pass?(base: number): Pass | undefined;
   /** Reads once. The count may be short, and is 0 only at the end of the data. */
   read(target: Buffer, position: number | null): Promise<number>;
   /** Writes once. The count may be short. */
@@ -49,7 +66,7 @@ export const fits = (limit: number, length: number, position: number | null): bo
   length <= Math.max(0, limit - (position ?? 0));
 
 /** Fills `target` as far as the data goes, and resolves to the count. */
-export async function fill(storage: Storage, target: Buffer, position: number): Promise<number> {
+export async function fill(storage: ReadsAt, target: Buffer, position: number): Promise<number> {
   let filled = 0;
   for (let count = 1; count > 0 && filled < target.length; filled += count) {
     count = await storage.read(target.subarray(filled), position + filled);

@@ -1,11 +1,13 @@
 import type { Source } from '../storage/source.js';
-import { fill } from '../storage/storage.js';
+import { fill, type ReadsAt } from '../storage/storage.js';
+import { throwIfAborted, whenAborted } from '../support/abort.js';
+import { ignore } from '../support/async.js';
 import { allocate, type OwnBuffer, trim } from '../support/buffers.js';
 import { partialRead } from '../support/errors.js';
 import { type ReadRangeOptions, toSignal } from '../support/range.js';
-import { abortOf, Cursor, rangeIn } from './cursor.js';
+import { Cursor, type Fetch, rangeIn } from './cursor.js';
 
-/** A read can't be called back, so one that a signal may stop goes in steps of this many bytes. */
+/** A file's read can't be called off, so one that a signal may stop goes in steps of this many bytes. */
 const STEP = 8 * 1024 * 1024;
 
 /** Reads a range as one piece. It takes no hold, so `close()` finishes it as it does a queued call. */
@@ -15,19 +17,26 @@ export async function bytes(
   copy: typeof copyRange,
 ): Promise<OwnBuffer> {
   const signal = toSignal(options);
-  const cursor = new Cursor(source, rangeIn(source, options), undefined, async (start, left) => ({
-    bytes: await copy(source, start, start + left, signal),
+  const read: Fetch = async (from, start, left) => ({
+    bytes: await copy(source, from, start, start + left, signal),
     rest: 'none',
-  }));
+  });
+  const cursor = new Cursor(source, rangeIn(source, options), undefined, read);
   throwIfAborted(signal);
-  const piece = await cursor.peek();
-  throwIfAborted(signal);
+  const stop = (): void => cursor.stop(ignore);
+  const unwatch = whenAborted(signal, stop);
+  const piece = await cursor.peek().finally(() => {
+    unwatch();
+    stop();
+    throwIfAborted(signal);
+  });
   return piece.bytes.length > 0 ? piece.bytes : allocate(0);
 }
 
 /** Copies a range into one Buffer, which is no larger than the data. */
 export async function copyRange(
   { storage }: Source,
+  from: ReadsAt,
   start: number,
   end: number,
   signal?: AbortSignal,
@@ -37,16 +46,11 @@ export async function copyRange(
   for (let reach = 0; count === reach && count < target.length; ) {
     throwIfAborted(signal);
     reach += signal ? STEP : target.length;
-    count += await fill(storage, target.subarray(count, reach), start + count);
+    count += await fill(from, target.subarray(count, reach), start + count);
   }
   // A short result is right only if the file has shrunk since it was measured.
   if (count < target.length && (await storage.size()) > start + count) {
     throw partialRead(start + count, start + target.length);
   }
   return trim(target, count);
-}
-
-function throwIfAborted(signal: AbortSignal | undefined): void {
-  const error = abortOf(signal);
-  if (error) throw error;
 }

@@ -50,7 +50,7 @@ async function* iterate(
 /** Two blocks take turns: the file fills one while the consumer works through the other. */
 function alternating(storage: Storage, blockSize: number): Fetch {
   const blocks: OwnBuffer[] = [];
-  return async (position, left) => {
+  return async (from, position, left) => {
     const reused = blocks.length === 2 ? blocks.shift() : undefined;
     let length = Math.min(blockSize, left);
     // The caller may name any size, so the data sets the bound.
@@ -59,7 +59,7 @@ function alternating(storage: Storage, blockSize: number): Fetch {
     }
     const block = reused ?? allocate(length);
     blocks.push(block);
-    const count = await fill(storage, block.subarray(0, length), position);
+    const count = await fill(from, block.subarray(0, length), position);
     return {
       bytes: reused ? block.subarray(0, count) : trim(block, count),
       rest: count < blockSize ? 'none' : 'more',

@@ -1,8 +1,10 @@
 import { Hold } from '../storage/hold.js';
 import type { Source } from '../storage/source.js';
+import type { Pass, ReadsAt } from '../storage/storage.js';
+import { abortOf, whenAborted } from '../support/abort.js';
 import { ignore, toCallback } from '../support/async.js';
 import { allocate, EMPTY, type OwnBuffer, trim } from '../support/buffers.js';
-import { aborted, partialRead } from '../support/errors.js';
+import { partialRead } from '../support/errors.js';
 import { nextTick } from '../support/event-loop.js';
 import { NativePromise } from '../support/host.js';
 import { type ReadRange, type ReadRangeOptions, toReadRange } from '../support/range.js';
@@ -17,15 +19,11 @@ export interface Piece {
 }
 
 /** Gets at most `length` bytes at `position`, in the cursor's turn. */
-export type Fetch = (position: number, length: number) => Promise<Piece>;
+export type Fetch = (from: ReadsAt, position: number, length: number) => Promise<Piece>;
 
 /** The range that a reader's options ask for. It throws if they are bad. */
 export const rangeIn = (source: Source, options: ReadRangeOptions): ReadRange =>
   toReadRange(options, source.storage.limit, source.sized);
-
-/** The error for a signal that has been aborted. */
-export const abortOf = (signal: AbortSignal | undefined): Error | undefined =>
-  signal?.aborted ? aborted(signal.reason) : undefined;
 
 const restAfter = (count: number, asked: number): Rest =>
   count === 0 ? 'none' : count < asked ? 'unsure' : 'more';
@@ -40,6 +38,7 @@ export class Cursor {
   /** Why the cursor was stopped from outside: an abort, or a `close()`. */
   interruption: Error | undefined = undefined;
   private readonly hold: Hold;
+  private readonly pass: Pass | undefined;
   private rest: Rest = 'more';
   /** The piece at `position`, once its read has begun, and the size that was asked for. */
   private coming: Promise<Piece> | undefined = undefined;
@@ -58,6 +57,7 @@ export class Cursor {
     private readonly fetch?: Fetch,
   ) {
     this.hold = new Hold(source.lifetime);
+    this.pass = source.storage.pass?.(0);
     this.moveTo(range.start, range.end);
   }
 
@@ -66,31 +66,32 @@ export class Cursor {
     return this.rest === 'none';
   }
 
+  get isStopped(): boolean {
+    return this.hold.isStopped;
+  }
+
   /**
    * Holds the storage from now on, or returns the error if it is too late. An abort stops the
    * cursor, after a call of `onInterrupted`. So does a `close()`, unless the last byte has been read.
    */
   open(onInterrupted: (reason: Error) => void = ignore): Error | undefined {
-    const { signal } = this;
     const interrupt = (reason: Error): void => {
       this.interruption = reason;
       onInterrupted(reason);
       void this.close();
     };
     const refusal =
-      abortOf(signal) ??
+      abortOf(this.signal) ??
       this.hold.take('read', (reason) => this.releaseIfOver(() => interrupt(reason)));
-    if (refusal || !signal) return refusal;
-    const onAbort = (): void => interrupt(aborted(signal.reason));
-    signal.addEventListener('abort', onAbort);
-    this.unwatch = () => signal.removeEventListener('abort', onAbort);
-    return undefined;
+    if (!refusal) this.unwatch = whenAborted(this.signal, interrupt);
+    return refusal;
   }
 
   /** Forgets what was read ahead, and what was known of the end. */
   moveTo(position: number, end = this.end): void {
     this.position = position;
     this.end = end;
+    if (this.pass) this.pass.end = end;
     this.coming = undefined;
     this.window?.drop();
     // An empty range still takes a turn if it must be checked for a change.
@@ -139,6 +140,7 @@ export class Cursor {
   /** Lets go of the storage, for a reader that has come to its end. */
   release(): void {
     this.window?.drop();
+    this.pass?.release();
     this.hold.release();
   }
 
@@ -158,12 +160,13 @@ export class Cursor {
 
   /**
    * Stops for good, which every reader does through this. It drops the window and the reads that have
-   * not started, and calls back once none is in flight. The reader then reports what it has to, and
-   * calls `release()`.
+   * not started, and calls back once none is in flight or a pass has called it off. The reader then
+   * reports what it has to, and calls `release()`.
    */
   stop(callback: () => void): void {
     this.unwatch();
     this.window?.drop();
+    this.pass?.stop();
     this.hold.stop(callback);
   }
 
@@ -181,7 +184,7 @@ export class Cursor {
     if (window?.has(length + 1)) {
       return NativePromise.resolve({ bytes: window.take(length), rest: 'more' });
     }
-    return hold.run('read', () => this.read(position, length, end, window));
+    return hold.run('read', () => this.read(position, length, end, window), this.pass);
   }
 
   /** The window, unless a write has outdated it. A new one is made only if it is `wanted`. */
@@ -198,15 +201,16 @@ export class Cursor {
 
   private async read(position: number, length: number, end: number, window?: Window) {
     const { storage, verify } = this.source;
+    const from = this.pass ?? storage;
     if (window?.filling) await window.filling;
     let piece: Piece;
     if (length <= 0) piece = { bytes: EMPTY, rest: 'none' };
-    else if (this.fetch) piece = await this.fetch(position, length);
+    else if (this.fetch) piece = await this.fetch(from, position, length);
     else if (window?.has(length)) piece = { bytes: window.take(length), rest: 'more' };
     else {
       window?.skip();
       const target = allocate(length);
-      const count = await storage.read(target, position);
+      const count = await from.read(target, position);
       window?.note(count, length);
       piece = { bytes: trim(target, count), rest: restAfter(count, length) };
     }

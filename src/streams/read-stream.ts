@@ -19,8 +19,8 @@ import {
 /** The options of `createReadStream()`. */
 export interface ReadStreamOptions extends ReadRangeOptions, StreamOptions {
   /**
-   * The size of each chunk from a file or a reader, and of the stream's buffer. A stream that is
-   * given one fetches nothing ahead. Default: Node's own.
+   * The size of each chunk from a file or a reader, and of the stream's buffer. A file's stream
+   * that is given one fetches nothing ahead. Default: Node's own.
    */
   highWaterMark?: number | undefined;
   /** Yield strings in this encoding. Default: yield Buffers. */

@@ -92,13 +92,16 @@ export class Window {
     this.share?.hold(0);
   }
 
-  /** A whole number of chunks, or the rest of the range, or 0 if a fetch would gain nothing now. */
+  /**
+   * A whole number of chunks, or the rest of the range, or 0 if a fetch would gain nothing now. It is
+   * as long as all that came before it, so fetching ahead waits for two chunks in a row.
+   */
   private nextLength({ position, size, end, reach }: NextRead): number {
-    const { first, growth, largest, budget } = this.sizes;
+    const { largest, budget } = this.sizes;
     const from = position + this.length;
     const round = (most: number): number =>
       most >= end - from ? end - from : most - (most % size);
-    const wanted = round(Math.min(largest, first + (growth - 1) * this.run, reach - from));
+    const wanted = round(Math.min(largest, this.run, reach - from));
     const isEmpty = this.length === 0;
     if (wanted <= (isEmpty ? size : 0)) return 0;
     this.share ??= new Share(budget, this);

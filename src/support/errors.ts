@@ -1,7 +1,7 @@
-// The package's errors, but for the capacitor's two classes. docs/api.md lists the codes.
+// The package's errors, but for those of the capacitor and of HTTP. docs/api.md lists the codes.
 import { util, warn } from './host.js';
 
-function coded(code: string, message: string, Type = Error): NodeJS.ErrnoException {
+export function coded(code: string, message: string, Type = Error): NodeJS.ErrnoException {
   return Object.assign(new Type(message), { code });
 }
 

@@ -159,7 +159,60 @@ export const isSourceTrue = (): boolean => !('prototype' in Function.prototype.t
 export const weakly = <T extends object>(target: T): { deref(): T | undefined } =>
   typeof WeakRef === 'function' ? new WeakRef(target) : { deref: () => target };
 
+export type Controller = Pick<AbortController, 'signal' | 'abort'>;
+
+/** Has no signal in Node 14 and older, which have no `AbortController`. */
+export const makeController = (): Controller =>
+  typeof AbortController === 'function' ? new AbortController() : ({ abort() {} } as Controller);
+
 export const byteStream = (source: UnderlyingByteSource): ReadableStream<Uint8Array> =>
   new ReadableStream(source);
 
 export const isUrl = (value: unknown): value is URL => value instanceof URL;
+
+/** `undefined` for what is no URL. The parser's own error would quote it. */
+export function parseUrl(text: unknown, base?: URL): URL | undefined {
+  try {
+    return new URL(String(text), base);
+  } catch {
+    return undefined;
+  }
+}
+
+/** The headers by their names in lower case, or `undefined` if `fetch` would refuse them. */
+export function parseHeaders(given: unknown): Record<string, string> | undefined {
+  try {
+    const headers: Record<string, string> = {};
+    new Headers(given as Record<string, string>).forEach((value, name) => {
+      headers[name] = value;
+    });
+    return headers;
+  } catch {
+    return undefined;
+  }
+}
+
+export const hostFetch = (): unknown => typeof fetch === 'function' && fetch;
+
+/** Whether `fetch` turns compression off for a range, as its standard says. Bun's does not. */
+export const asksForIdentity = (): boolean => !process.versions?.bun;
+
+export interface Timer {
+  restart(): void;
+  stop(): void;
+}
+
+export function startTimer(time: number, callback: () => void): Timer {
+  let timer = setTimeout(callback, time);
+  const stop = (): void => clearTimeout(timer);
+  const restart = (): void => {
+    // Node's own way is much the faster. Elsewhere a timer may be a number.
+    if (timer.refresh) return void timer.refresh();
+    stop();
+    timer = setTimeout(callback, time);
+  };
+  return { restart, stop };
+}
+
+/** In milliseconds, and `NaN` for what is no date. */
+export const timeUntil = (date: string): number => Date.parse(date) - Date.now();

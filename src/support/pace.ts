@@ -7,6 +7,7 @@ const LEAST_WORK = 8 * 1024;
 /** Makes reads that may need no I/O step aside now and then, for timers and sockets. */
 export class Pace {
   private work = 0;
+  private turning: Promise<void> | undefined = undefined;
 
   get due(): boolean {
     return this.work >= BYTES_PER_TURN;
@@ -16,8 +17,12 @@ export class Pace {
     this.work += Math.max(LEAST_WORK, bytes);
   }
 
+  /** All who come before the turn wait for it, or many readers could keep it off between them. */
   stepAside(): Promise<void> {
-    this.work = 0;
-    return turn();
+    this.turning ??= turn().then(() => {
+      this.work = 0;
+      this.turning = undefined;
+    });
+    return this.turning;
   }
 }

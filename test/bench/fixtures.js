@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { cleanUp } from '../support/cleanup.js';
-import { MiB, noise, tempDir } from '../support/data.js';
+import { KiB, MiB, noise, tempDir } from '../support/data.js';
 
 // The data repeats a block whose length is prime, so no chunk size lines up with it.
 const PERIOD = 1_048_573;
@@ -12,6 +12,9 @@ const twice = Buffer.concat([block, block]);
 /** The bytes that belong at `position`, for a `length` of up to one period. */
 export const dataAt = (position, length) =>
   twice.subarray(position % PERIOD, (position % PERIOD) + length);
+
+/** The bytes of an entry, in a zip whose entries all have `size` bytes. */
+export const entryData = (index, size) => Buffer.alloc(size, dataAt(index * size, PERIOD));
 
 /** Multiplies the large file, and the jobs of the capacitor, seek and random access. */
 export const SCALE = Number(process.env.BENCH_SCALE ?? 1);
@@ -51,7 +54,7 @@ export async function createFixtures() {
   const zip = async (name, count, size, compress) => {
     const entries = Array.from({ length: count }, (_, i) => ({
       name: `${i}`,
-      data: dataAt(i * size, size),
+      data: entryData(i, size),
       compress,
     }));
     fs.writeFileSync(join(env.BENCH_INPUT, name), await makeZip(entries));
@@ -59,8 +62,8 @@ export async function createFixtures() {
   await zip('stored.zip', ENTRIES, 2048, false);
   await zip('small.zip', ENTRIES, 2048, true);
   await zip('large.zip', 100, 1_000_000, true);
-  const periods = Buffer.concat(Array(65).fill(block), 64 * MiB);
-  const single = await makeZip([{ name: 'entry', data: periods, compress: false }]);
-  fs.writeFileSync(join(env.BENCH_INPUT, 'single.zip'), single);
+  await zip('medium.zip', 100, 200 * KiB, false);
+  await zip('four.zip', 4, 16 * MiB, false);
+  await zip('single.zip', 1, 64 * MiB, false);
   return { env, remove: cleanUp };
 }

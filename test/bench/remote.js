@@ -1,78 +1,145 @@
-// yauzl 3 reads an archive from a server on loopback that waits 20 ms before each answer.
+// Reading a zip from slow-server.js, opening included. Each contender resolves to the entries, and
+// each of those has a `name` and a `read()` that resolves to an iterable of its bytes.
 import assert from 'node:assert/strict';
-import fs from 'node:fs';
+import { fork } from 'node:child_process';
 import http from 'node:http';
 import { PassThrough } from 'node:stream';
-import { MiB } from '../support/data.js';
-import { rangeHeader, request, serveRanges } from '../support/http.js';
-import { assertData, ENTRIES, input } from './fixtures.js';
-import { drain, OURS, require } from './harness.js';
+import zlib from 'node:zlib';
+import { dice, KiB, MiB } from '../support/data.js';
+import { event } from '../support/events.js';
+import { rangeHeader } from '../support/http.js';
+import { ENTRIES, entryData, input } from './fixtures.js';
+import { OURS, require } from './harness.js';
 
-const DELAY = 20;
-const agent = new http.Agent({ keepAlive: true });
-
-function ours() {
+/** A commit that has no `openUrl()` gets the reader that its users wrote. */
+function loadOpenUrl() {
+  if (require(`${OURS}/package.json`).exports['./http']) return require(`${OURS}/http`).openUrl;
   const { createFromReader } = require(OURS);
-  if (!createFromReader) return undefined;
-  return (url, size) =>
+  return async (url) =>
     createFromReader({
-      size,
-      read: async (position, length) =>
-        (await request(url, { agent, headers: rangeHeader(position, length) })).body,
+      size: Number((await fetch(url, { method: 'HEAD' })).headers.get('content-length')),
+      async read(position, length) {
+        const response = await fetch(url, { headers: rangeHeader(position, length) });
+        return new Uint8Array(await response.arrayBuffer());
+      },
     });
 }
 
-/** One request for each read, and one for each stream, whose bytes flow as they arrive. */
-const plain = () => (url) =>
-  Object.assign(new (require('yauzl').RandomAccessReader)(), {
-    _readStreamForRange(start, end) {
+function ours() {
+  const [openUrl, yauzl] = [loadOpenUrl(), require('yauzl')];
+  return async (url) => {
+    const slicer = await openUrl(url);
+    const options = { autoClose: false };
+    const zip = await yauzl.fromRandomAccessReaderPromise(slicer, await slicer.size(), options);
+    const entries = [];
+    for await (const entry of zip.eachEntry()) {
+      entries.push({ name: entry.fileName, read: () => zip.openReadStreamPromise(entry) });
+    }
+    return entries;
+  };
+}
+
+async function unzipit() {
+  const { HTTPRangeReader, unzipRaw } = await import('unzipit');
+  // A stream is the faster way for a large entry, and one buffer for a small one.
+  const read = async (entry) =>
+    entry.size > MiB ? entry.stream() : [new Uint8Array(await entry.arrayBuffer())];
+  return async (url) => {
+    const { entries } = await unzipRaw(new HTTPRangeReader(url));
+    return entries.map((entry) => ({ name: entry.name, read: () => read(entry) }));
+  };
+}
+
+/** Its own way to read a URL needs the retired `request`, so it gets `node:http` with keep-alive. */
+function unzipper() {
+  const { Open } = require('unzipper');
+  const agent = new http.Agent({ keepAlive: true });
+  const sourceOver = (url) => ({
+    async size() {
+      const response = await event(http.request(url, { agent, method: 'HEAD' }).end(), 'response');
+      return Number(response.resume().headers['content-length']);
+    },
+    stream(offset, length) {
       const stream = new PassThrough();
-      const headers = rangeHeader(start, end - start);
+      const headers = { range: `bytes=${offset}-${length ? offset + length : ''}` };
       http.get(url, { agent, headers }, (response) => response.pipe(stream));
       return stream;
     },
   });
-
-const remotely = (name, use, check) => async (makeReader) => {
-  const yauzl = require('yauzl');
-  const archive = fs.readFileSync(input(name));
-  const server = await serveRanges(archive, DELAY);
-  const results = [];
-  return {
-    async run() {
-      const reader = makeReader(server.url, archive.length);
-      const zip = await yauzl.fromRandomAccessReaderPromise(reader, archive.length);
-      for await (const entry of zip.eachEntry()) await use(zip, entry, results);
-    },
-    verify: () => check(results),
-    counts: () => `${server.requests} requests, ${server.bytes} of ${archive.length} bytes`,
+  return async (url) => {
+    const { files } = await Open.custom(sourceOver(url));
+    return files.map((file) => ({ name: file.path, read: () => file.stream() }));
   };
-};
+}
 
-const contenders = { ours, 'a plain RandomAccessReader': plain };
+async function crcOf(entry) {
+  let crc = 0;
+  for await (const chunk of await entry.read()) crc = zlib.crc32(chunk, crc);
+  return crc;
+}
+
+async function inTurn(entries) {
+  const crcs = [];
+  for (const entry of entries) crcs.push(await crcOf(entry));
+  return crcs;
+}
+
+const atOnce = (entries) => Promise.all(entries.map(crcOf));
+
+const first = (count) => [...Array(count).keys()];
+
+function scattered(count) {
+  const [roll, picks] = [dice(1), new Set()];
+  while (picks.size < count) picks.add(roll(ENTRIES));
+  return [...picks];
+}
+
+/** Lists an archive of `count` entries of `size` bytes, and reads those at the `picks`. */
+const job = (archive, count, size, picks, read) => ({
+  contenders: { ours, unzipit, unzipper },
+  async prepare(list) {
+    const server = fork(new URL('slow-server.js', import.meta.url), [input(archive)], {
+      execArgv: [],
+    });
+    const url = await event(server, 'message');
+    let [entries, crcs] = [];
+    return {
+      async run() {
+        entries = await list(url);
+        crcs = await read(picks.map((index) => entries[index]));
+      },
+      verify() {
+        assert.deepEqual(
+          entries.map(({ name }) => name),
+          first(count).map(String),
+        );
+        assert.deepEqual(
+          crcs,
+          picks.map((index) => zlib.crc32(entryData(index, size))),
+        );
+      },
+      async counts() {
+        server.send('counts');
+        const { requests, bytes } = await event(server, 'message');
+        return `${requests} requests, ${bytes} bytes`;
+      },
+    };
+  },
+});
+
+const ofSmall = (picks, read) => job('stored.zip', ENTRIES, 2 * KiB, picks, read);
 
 export const REMOTE_JOBS = {
-  'remote zip, list 10,000 entries': {
-    contenders,
-    // The plain reader takes seven minutes.
-    slow: true,
-    prepare: remotely(
-      'stored.zip',
-      (_zip, entry, names) => names.push(entry.fileName),
-      (names) => assert.deepEqual(names, [...Array(ENTRIES).keys()].map(String)),
-    ),
-  },
-  'remote zip, extract an entry of 64 MiB': {
-    contenders,
-    prepare: remotely(
-      'single.zip',
-      async (zip, entry, chunks) =>
-        drain(await zip.openReadStreamPromise(entry), 0, (chunk) => chunks.push(chunk)),
-      (chunks) => {
-        const bytes = Buffer.concat(chunks);
-        assert.equal(bytes.length, 64 * MiB);
-        assertData(bytes, 0);
-      },
-    ),
-  },
+  'remote zip, list 10,000 entries': ofSmall([], inTurn),
+  'remote zip, 40 scattered entries of 2 KiB, in turn': ofSmall(scattered(40), inTurn),
+  'remote zip, 100 scattered entries at once': ofSmall(scattered(100), atOnce),
+  'remote zip, 100 entries of 200 KiB, in order': job(
+    'medium.zip',
+    100,
+    200 * KiB,
+    first(100),
+    inTurn,
+  ),
+  'remote zip, one stored entry of 64 MiB': job('single.zip', 1, 64 * MiB, [0], inTurn),
+  'remote zip, four entries of 16 MiB at once': job('four.zip', 4, 16 * MiB, first(4), atOnce),
 };

@@ -13,7 +13,7 @@ const ms = performance.now() - began;
 const peak = Number(/VmHWM:\s*(\d+)/.exec(fs.readFileSync('/proc/self/status', 'utf8'))[1]) / 1024;
 const value = figure ? await figure() : ms;
 await verify?.();
-report({ value, peak, counts: counts?.() });
+report({ value, peak, counts: await counts?.() });
 
 function report(result) {
   fs.writeSync(1, JSON.stringify(result));

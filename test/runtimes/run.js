@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { TEST_DIR, testsIn } from '../support/programs.js';
 
-export const CORE = ['.', 'streams', 'storage'].flatMap(testsIn);
+export const CORE = ['.', 'streams', 'storage', 'remote', 'http'].flatMap(testsIn);
 export const EVERYWHERE = [...CORE, 'consumers/zip.test.js', ...testsIn('seek')];
 /** The SDKs in these need Node 20 or later, and run only under `npm test`. */
 const SDKS = /(s3|hono).test/;
@@ -13,7 +13,7 @@ export const ON_NODE = [
 ].filter((path) => !SDKS.test(path));
 
 /** These sweep the package's own logic, which is the same on every runtime. */
-const LOGIC = /model|fault-sweep|remote-zip|reader-slicer|readers|chunks|order|source/;
+const LOGIC = /model|fault-sweep|remote|readers|chunks|order|source/;
 /** What depends on the runtime's own streams, `fs` and event loop. */
 export const SENSITIVE = ON_NODE.filter((path) => !LOGIC.test(path));
 

@@ -7,7 +7,7 @@ import { forEachKind, onFd } from '../support/kinds.js';
 
 const TEN = '0123456789';
 
-forEachKind(({ make, isFile }) => {
+forEachKind(({ make, isFile, isReader }) => {
   const RANGES = [
     [undefined, TEN],
     [null, TEN],
@@ -268,8 +268,8 @@ forEachKind(({ make, isFile }) => {
     assert.deepEqual(seen, ['EIO']);
   });
 
-  test("'close' waits for the read in flight, and queued reads are dropped", async () => {
-    const { slicer } = make(noise(MiB));
+  test(`'close' ${isReader ? 'leaves' : 'waits for'} the read in flight, and queued reads are dropped`, async () => {
+    const { slicer, root } = make(noise(MiB));
     const reads = gate('read');
     const { calls } = spy('read');
     const streams = [0, 500_000].map((start) => slicer.createReadStream({ start }).resume());
@@ -277,9 +277,9 @@ forEachKind(({ make, isFile }) => {
     await turn();
     const closed = streams.map((stream) => event(stream.destroy(), 'close'));
     await turn();
-    assert.equal(streams[0].closed, false);
+    assert.equal(streams[0].closed, Boolean(isReader));
     reads.open();
-    await Promise.all(closed);
+    await Promise.all([...closed, isReader && root.close()]);
     assert.deepEqual([calls.length, slicer.refCount], [1, 0]);
   });
 });

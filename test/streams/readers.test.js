@@ -7,7 +7,7 @@ import { createFromBuffer } from 'fd-slicer-next';
 import { KiB, MiB, noise, sameBytes } from '../support/data.js';
 import { turn, until } from '../support/events.js';
 import { afterTurn, limitReads, osError, replace } from '../support/fs-double.js';
-import { forEachKind, onFd } from '../support/kinds.js';
+import { forEachKind, OVERLAPPING_KINDS, onFd } from '../support/kinds.js';
 import { heldBytes } from '../support/memory.js';
 import { isLong, isNode, testIf } from '../support/programs.js';
 import { drain, READERS } from '../support/readers.js';
@@ -52,9 +52,9 @@ async function isPending(promise) {
 
 const isPrefix = (bytes, data) => sameBytes(bytes, data.subarray(0, bytes.length));
 
-function ends({ open, needsBytes }, { make, isFile, isReader }, data) {
+function ends({ open, needsBytes }, { make, isFile, isReader, codes }, data) {
   test('gives its range, cut at the end of the data, and lets go', async () => {
-    const { slicer } = make(data);
+    const { slicer } = await make(data);
     const { length } = data;
     const empty = [{ end: 0 }, { start: 6, end: 2 }];
     for (const range of [
@@ -74,7 +74,7 @@ function ends({ open, needsBytes }, { make, isFile, isReader }, data) {
   });
 
   test('with exact, fails if the data ends before its range does', async () => {
-    const { slicer } = make(data);
+    const { slicer } = await make(data);
     const { length } = data;
     for (const [range, code] of [
       [{}, undefined],
@@ -92,7 +92,7 @@ function ends({ open, needsBytes }, { make, isFile, isReader }, data) {
   if (!isFile) return;
 
   test('takes no short read for the end', async () => {
-    const { slicer } = make(data);
+    const { slicer } = await make(data);
     limitReads(() => Math.ceil(data.length / 17));
     sameBytes((await drain(open(slicer, { end: data.length, exact: true }))).bytes, data);
     sameBytes((await drain(open(slicer))).bytes, data);
@@ -101,17 +101,17 @@ function ends({ open, needsBytes }, { make, isFile, isReader }, data) {
   // A reader has told its size, so less is a failure for every view of it.
   if (isReader) {
     test('fails on data that is shorter than its size, exact or not', async () => {
-      const { slicer, path } = make(data);
+      const { slicer, path } = await make(data);
       fs.truncateSync(path, data.length - 1);
       const { bytes, code } = await drain(open(slicer, { exact: false }));
-      assert.deepEqual([code, slicer.refCount], ['EPARTIALREAD', 0]);
+      assert.deepEqual([code, slicer.refCount], [codes?.EPARTIALREAD ?? 'EPARTIALREAD', 0]);
       isPrefix(bytes, data);
     });
     return;
   }
 
   test('fails on a part that the file no longer fills, unless told otherwise', async () => {
-    const { slicer, path } = make(NOISE.subarray(0, 1000));
+    const { slicer, path } = await make(NOISE.subarray(0, 1000));
     const [first, second] = await slicer.split(500);
     const view = slicer.slice(500, 1000);
     // As much lies behind the data as before it.
@@ -140,7 +140,7 @@ function changes({ open, needsBytes }, { make }, data) {
     test(`with detectChanges, fails before its last bytes if the file is ${change} at any read`, async () => {
       for (const range of [{}, { end: data.length }]) {
         for (let number = 0, hit = true; hit; number++) {
-          const { slicer, path } = make(data, { detectChanges: true });
+          const { slicer, path } = await make(data, { detectChanges: true });
           const reads = atRead(number, (proceed) => proceed(edit(path)));
           const { bytes, code } = await drain(open(slicer, range));
           reads.restore();
@@ -155,7 +155,7 @@ function changes({ open, needsBytes }, { make }, data) {
   }
 
   test('with detectChanges, fails on a range that holds nothing', async () => {
-    const { slicer, path } = make(TEN, { detectChanges: true });
+    const { slicer, path } = await make(TEN, { detectChanges: true });
     EDITS.grown(path);
     for (const range of [{ start: 99 }, ...(needsBytes ? [] : [{ end: 0 }])]) {
       assert.equal((await drain(open(slicer, range))).code, 'ECHANGED');
@@ -163,22 +163,22 @@ function changes({ open, needsBytes }, { make }, data) {
   });
 }
 
-function failures({ open }, { make }, data) {
+function failures({ open }, { make, codes }, data) {
   test('reports the failure of any read, lets go, and leaves the slicer working', async () => {
     for (let number = 0, hit = true; hit; number++) {
-      const { slicer } = make(data);
+      const { slicer } = await make(data);
       const reads = atRead(number, (_proceed, callback) => setImmediate(callback, osError('EIO')));
       const { bytes, code } = await drain(open(slicer));
       reads.restore();
       hit = reads.count > number;
-      assert.deepEqual([code, slicer.refCount], [hit ? 'EIO' : undefined, 0]);
+      assert.deepEqual([code, slicer.refCount], [hit ? (codes?.EIO ?? 'EIO') : undefined, 0]);
       isPrefix(bytes, data);
       sameBytes((await drain(open(slicer))).bytes, data);
     }
   });
 }
 
-function closing({ open, isCall, step }, { make, isFile }, data) {
+function closing({ open, isCall, step }, { make, isFile, hangsUp }, data) {
   /** Whatever the moment, a reader gives all of its bytes or fails. */
   const assertWholeOr = (code, before, after) => {
     const bytes = Buffer.concat([before.bytes, after.bytes]);
@@ -189,7 +189,7 @@ function closing({ open, isCall, step }, { make, isFile }, data) {
 
   test('after close() at any step, fails or has all of its bytes', async () => {
     for (let steps = 1, ended = false; !ended; steps++) {
-      const { slicer, root } = make(data, { maxChunkSize: step });
+      const { slicer, root } = await make(data, { maxChunkSize: step });
       const reader = open(slicer);
       const before = await drain(reader, steps);
       ({ ended } = before);
@@ -203,7 +203,7 @@ function closing({ open, isCall, step }, { make, isFile }, data) {
   });
 
   test(`is ${isCall ? 'finished' : 'failed'} by a close() that comes at its start`, async () => {
-    const { slicer, root } = make(data, { maxChunkSize: 100 });
+    const { slicer, root } = await make(data, { maxChunkSize: 100 });
     const reader = open(slicer);
     const draining = drain(reader);
     await root.close();
@@ -220,13 +220,15 @@ function closing({ open, isCall, step }, { make, isFile }, data) {
 
   test('close() waits for any read in flight, and for no more', async () => {
     for (let number = 0; ; number++) {
-      const { slicer, root } = make(data);
+      const { slicer, root } = await make(data);
       const reads = holdRead(number);
       const draining = drain(open(slicer));
       const proceed = await Promise.race([reads.reached, draining.then(() => undefined)]);
       if (!proceed) return assert.ok(number > 0);
       const closed = root.close();
-      assert.ok(await isPending(closed));
+      // A request that is called off is over at once.
+      if (hangsUp && !isCall) await closed;
+      else assert.ok(await isPending(closed));
       proceed();
       await closed;
       const outcome = await draining;
@@ -238,10 +240,10 @@ function closing({ open, isCall, step }, { make, isFile }, data) {
   });
 }
 
-function stopping({ open, step }, { make, isFile }, data, way) {
+function stopping({ open, step }, { make, isFile, isReader }, data, way) {
   test(`lets go after ${way} at any step`, async () => {
     for (let steps = 0, ended = false; !ended; steps++) {
-      const { slicer, root } = make(data, { maxChunkSize: step });
+      const { slicer, root } = await make(data, { maxChunkSize: step });
       const reader = open(slicer);
       ({ ended } = await drain(reader, steps));
       await reader.stops[way]();
@@ -252,10 +254,13 @@ function stopping({ open, step }, { make, isFile }, data, way) {
 
   if (!isFile) return;
 
-  test(`lets go after ${way} during any read, once that read is done`, async () => {
+  // A generator takes a break or a throw only after the step that is pending.
+  const isAtOnce = isReader && !/break|throw/.test(way);
+  const when = isAtOnce ? 'during any call, at once' : 'during any read, once that read is done';
+  test(`lets go after ${way} ${when}`, async () => {
     for (const closesAtOnce of [false, true]) {
       for (let number = 0; ; number++) {
-        const { slicer, root } = make(data);
+        const { slicer, root } = await make(data);
         const reads = holdRead(number);
         const reader = open(slicer);
         const draining = drain(reader);
@@ -267,8 +272,9 @@ function stopping({ open, step }, { make, isFile }, data, way) {
         }
         const stopped = reader.stops[way]();
         const closed = closesAtOnce && root.close();
-        assert.ok(await isPending(stopped));
-        assert.equal(slicer.refCount, 1);
+        if (isAtOnce) await stopped;
+        else if (!isReader) assert.ok(await isPending(stopped));
+        if (isAtOnce || !isReader) assert.equal(slicer.refCount, isAtOnce ? 0 : 1);
         proceed();
         await Promise.all([stopped, closed]);
         isPrefix((await draining).bytes, data);
@@ -280,11 +286,11 @@ function stopping({ open, step }, { make, isFile }, data, way) {
   });
 }
 
-function aborting({ open, step, isCall }, { make, isFile }, data) {
+function aborting({ open, step, isCall }, { make, isFile, isReader }, data) {
   const listenersOf = (signal) => getEventListeners(signal, 'abort').length;
 
   test('fails with an AbortError, and reads nothing, if its signal was aborted before', async () => {
-    const { slicer } = make(data);
+    const { slicer } = await make(data);
     const reads = atRead(-1);
     const signal = AbortSignal.abort('why');
     for (const range of [{ signal }, { signal, start: data.length }]) {
@@ -295,7 +301,7 @@ function aborting({ open, step, isCall }, { make, isFile }, data) {
   });
 
   test('lets go of its signal at the end, and refuses one that is none', async () => {
-    const { slicer } = make(data);
+    const { slicer } = await make(data);
     const { signal } = new AbortController();
     sameBytes((await drain(open(slicer, { signal }))).bytes, data);
     await until(() => listenersOf(signal) === 0);
@@ -306,7 +312,7 @@ function aborting({ open, step, isCall }, { make, isFile }, data) {
 
   if (!isCall) {
     test('lets go after an abort between steps, though nobody reads on', async () => {
-      const { slicer } = make(NOISE, { maxChunkSize: step });
+      const { slicer } = await make(NOISE, { maxChunkSize: step });
       const controller = new AbortController();
       const reader = open(slicer, { signal: controller.signal });
       await reader.next();
@@ -323,14 +329,16 @@ function aborting({ open, step, isCall }, { make, isFile }, data) {
 
   test('fails with an AbortError after an abort during any read', async () => {
     for (let number = 0; ; number++) {
-      const { slicer } = make(data);
+      const { slicer } = await make(data);
       const controller = new AbortController();
       const reads = holdRead(number);
       const draining = drain(open(slicer, { end: data.length, signal: controller.signal }));
       const proceed = await Promise.race([reads.reached, draining.then(() => undefined)]);
       if (!proceed) return assert.ok(number > 0);
       controller.abort();
-      assert.ok(await isPending(draining));
+      // A reader's call is left behind, but a file's read may still be using the fd.
+      if (isReader) await draining;
+      else assert.ok(await isPending(draining));
       proceed();
       const { bytes, code } = await draining;
       reads.restore();
@@ -356,29 +364,33 @@ for (const [index, reader] of READERS.entries()) {
   const data = NOISE.subarray(0, 3.5 * step);
 
   describe(name, () => {
-    forEachKind((kind) => {
-      ends(reader, kind, data);
-      if (kind.isFile && !kind.isReader) changes(reader, kind, data);
-      aborting(reader, kind, data);
-      if (kind.isFile) failures(reader, kind, data);
-      closing(reader, kind, data);
-      for (const way of waysOf(reader)) stopping(reader, kind, data, way);
+    forEachKind(
+      (kind) => {
+        ends(reader, kind, data);
+        if (kind.isFile && !kind.isReader) changes(reader, kind, data);
+        aborting(reader, kind, data);
+        if (kind.isFile) failures(reader, kind, data);
+        closing(reader, kind, data);
+        for (const way of waysOf(reader)) stopping(reader, kind, data, way);
 
-      // Over a buffer these have all their bytes at once, as fd-slicer's stream has.
-      if (!kind.isFile && (isCall || sharesMemory)) return;
-      test('lets the event loop turn', async () => {
-        replace('read', kind.isReader ? atOnce : afterTurn);
-        const reading = open(kind.make(NOISE).slicer);
-        let turned = false;
-        setImmediate(() => {
-          turned = true;
+        // Over a buffer these have all their bytes at once, as fd-slicer's stream has.
+        if (!kind.isFile && (isCall || sharesMemory)) return;
+        test('lets the event loop turn', async () => {
+          replace('read', kind.isReader ? atOnce : afterTurn);
+          const reading = open((await kind.make(NOISE)).slicer);
+          let turned = false;
+          setImmediate(() => {
+            turned = true;
+          });
+          let taken = 0;
+          while (!turned && taken < NOISE.length) taken += (await reading.next()).length;
+          assert.ok(turned);
+          await drain(reading);
         });
-        let taken = 0;
-        while (!turned && taken < NOISE.length) taken += (await reading.next()).length;
-        assert.ok(turned);
-        await drain(reading);
-      });
-    }, kindsFor(index));
+      },
+      kindsFor(index),
+      OVERLAPPING_KINDS,
+    );
 
     test('fails on a part that a list of buffers no longer fills', async () => {
       const slicer = createFromBuffer(new BufferList(Buffer.from(TEN)));

@@ -23,17 +23,44 @@ export function request(url, { body, ...options } = {}) {
   });
 }
 
-/** Serves single ranges of `data`, each after `delay` ms. It counts the `requests` and the `bytes`. */
-export async function serveRanges(data, delay = 0) {
-  const server = { requests: 0, bytes: 0 };
-  server.url = await listen(({ headers }, response) => {
-    const [first, last] = headers.range.match(/\d+/g).map(Number);
-    const body = data.subarray(first, last + 1);
-    server.requests++;
-    server.bytes += body.length;
-    const answer = () => response.writeHead(206, { 'content-length': body.length }).end(body);
-    if (delay) setTimeout(answer, delay);
-    else answer();
+/** The part of `size` bytes that a `Range` header asks for. It is empty if it lies past the end. */
+export function parseRange(header, size) {
+  const [, first, last] = /^bytes=(\d*)-(\d*)$/.exec(header ?? '') ?? [];
+  if (!first) return last ? { start: Math.max(0, size - last), end: size } : undefined;
+  return { start: Math.min(size, first), end: last ? Math.min(size, Number(last) + 1) : size };
+}
+
+/** What a good server answers to a `Range` header, as `{ status, headers, body }`. */
+export function rangeAnswer(data, header, validators = { etag: '"one"' }) {
+  const range = parseRange(header, data.length);
+  const headers = { ...validators };
+  if (!range) return { status: 200, headers, body: data };
+  const body = data.subarray(range.start, range.end);
+  const span = body.length > 0 ? `${range.start}-${range.end - 1}` : '*';
+  headers['content-range'] = `bytes ${span}/${data.length}`;
+  return { status: body.length > 0 ? 206 : 416, headers, body };
+}
+
+/** Sends such an answer. A header that is `undefined` is left out, which for the length means chunks. */
+export function send(response, { status, headers, body = '' }) {
+  const all = Object.entries({ 'content-length': body.length, ...headers });
+  response.writeHead(status, Object.fromEntries(all.filter(([, value]) => value !== undefined)));
+  response.end(body);
+}
+
+/**
+ * Serves ranges of `data`, and notes the `requests` and the `bytes`. `change(answer, { number, request,
+ * response })` may edit each answer or return another, or return `null` and deal with the response itself.
+ */
+export async function serveRanges(data, change = () => {}) {
+  const server = { requests: [], bytes: 0 };
+  server.url = await listen(async (request, response) => {
+    const number = server.requests.push(request) - 1;
+    const good = rangeAnswer(data, request.headers.range);
+    const changed = await change(good, { number, request, response });
+    if (changed === null) return;
+    server.bytes += (changed ?? good).body?.length ?? 0;
+    send(response, changed ?? good);
   });
   return server;
 }

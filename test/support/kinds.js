@@ -1,9 +1,11 @@
 import fs from 'node:fs';
 import { createFromBuffer, createFromFd, createFromReader } from 'fd-slicer-next';
+import { openUrl } from 'fd-slicer-next/http';
 import { defer } from './cleanup.js';
 import { sameBytes, tempFile } from './data.js';
 import { openFd } from './descriptors.js';
 import { called } from './events.js';
+import { listen, parseRange, send } from './http.js';
 
 export function onFd(content, options) {
   const path = tempFile(content);
@@ -39,6 +41,36 @@ function onReader(content, options) {
   return { slicer, root: slicer, path, stored: () => fs.readFileSync(path) };
 }
 
+/**
+ * Each range is read with `fs.read` before its request is sent, and the server only sends it back. So
+ * the doubles see no read from a request that was called off long ago.
+ */
+async function onUrl(content, options) {
+  const path = tempFile(content);
+  const [fd, size, answers] = [openFd(path), Buffer.byteLength(content), []];
+  async function answerTo({ start, end }, isOpening) {
+    const bytes = Buffer.alloc(end - start);
+    const [error, count] = isOpening
+      ? [null, 1]
+      : await called(fs, 'read', fd, bytes, 0, bytes.length, start);
+    if (error || count === 0) return { status: error ? 500 : 416 };
+    const headers = { 'content-range': `bytes ${start}-${start + count - 1}/${size}` };
+    return { status: 206, headers, body: bytes.subarray(0, count) };
+  }
+  const url = await listen((request, response) => send(response, answers[request.url.slice(1)]));
+  // The server refuses a suffix, so that no bytes come with the opening.
+  answers.push({ status: 501 }, await answerTo({ start: 0, end: 1 }, true));
+  let count = 0;
+  async function fetchAnswer(_url, init) {
+    const number = count++;
+    answers[number] ??= await answerTo(parseRange(init.headers.range, size));
+    return fetch(url + number, init);
+  }
+  const slicer = await openUrl(url, { ...options, retries: 0, fetch: fetchAnswer });
+  defer(() => slicer.close());
+  return { slicer, root: slicer, path };
+}
+
 const MARGIN = Buffer.from('-margin-');
 
 /** A view of a view, between margins that must stay as they are. */
@@ -60,6 +92,8 @@ const cached = (content, options) => onFd(content, { ...options, readAhead: true
 
 const uncached = (content, options) => onReader(content, { ...options, readAhead: false });
 
+const concurrent = (content, options) => onReader(content, { ...options, concurrency: 4 });
+
 /** A reader's size is fixed, and it can't be written to or watched for changes. */
 const READER = { isFile: true, bounded: true, isReader: true };
 
@@ -74,9 +108,22 @@ const KINDS = [
   { name: 'a view of a reader', make: viewOf(onReader), ...READER },
 ];
 
-/** Declares one table of cases for every kind of slicer, or for those that pass `filter`. */
-export function forEachKind(cases, filter = () => true) {
-  for (const kind of KINDS.filter(filter)) describe(`on ${kind.name}`, () => cases(kind));
+/** These have several reads in flight, and the second is made asynchronously. */
+export const OVERLAPPING_KINDS = [
+  { name: 'a reader with concurrency', make: concurrent, ...READER },
+  {
+    name: 'a URL',
+    make: onUrl,
+    ...READER,
+    hangsUp: true,
+    codes: { EIO: 'EHTTPSTATUS', EPARTIALREAD: 'ECHANGED' },
+  },
+];
+
+/** Declares one table of cases for every kind of slicer and any `more`, or for those that pass `filter`. */
+export function forEachKind(cases, filter = () => true, more = []) {
+  for (const kind of [...KINDS, ...more].filter(filter))
+    describe(`on ${kind.name}`, () => cases(kind));
 }
 
 export const forEachWritableKind = (cases) => forEachKind(cases, ({ isReader }) => !isReader);

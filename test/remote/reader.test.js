@@ -4,9 +4,10 @@ import { PassThrough, Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { reactive } from '@vue/reactivity';
 import { createFromReader } from 'fd-slicer-next';
-import { dice, KiB, MiB, noise, sameBytes } from './support/data.js';
-import { called, collect, event, lifeOf, turn } from './support/events.js';
-import { drain, READERS } from './support/readers.js';
+import { dice, KiB, MiB, noise, sameBytes } from '../support/data.js';
+import { called, collect, event, lifeOf, turn } from '../support/events.js';
+import { readAt as read } from '../support/manual-reader.js';
+import { drain, READERS } from '../support/readers.js';
 
 const TEN = Buffer.from('0123456789');
 const LARGE = noise(64 * MiB);
@@ -34,11 +35,6 @@ function over(data, options, answer = (bytes) => bytes) {
 }
 
 const fetched = (calls) => calls.reduce((sum, [, length]) => sum + length, 0);
-
-async function read(slicer, position, length) {
-  const { bytesRead, buffer } = await slicer.read(Buffer.alloc(length), 0, length, position);
-  return buffer.subarray(0, bytesRead);
-}
 
 describe("the reader's answers", () => {
   for (const readAhead of [true, false]) {
@@ -152,6 +148,7 @@ test('a bad reader or bad options throw at once', () => {
     ...[undefined, null, '1', () => 1].map((size) => [{ ...good, size }, {}, TYPE]),
     ...[-1, 1.5, Number.NaN, Infinity].map((size) => [{ ...good, size }, {}, 'ERR_OUT_OF_RANGE']),
     [{ ...good, close: true }, {}, TYPE],
+    ...[0, -1, 0.5, 'many'].map((concurrency) => [good, { concurrency }, 'ERR_OUT_OF_RANGE']),
     [good, true, TYPE],
     [good, { detectChanges: true }, 'ENOTSUP'],
   ]) {
@@ -312,16 +309,25 @@ describe('the number of calls', () => {
   });
 });
 
-for (const readAhead of [true, false]) {
-  test(`the event loop turns with no call that waits, readAhead ${readAhead}`, async () => {
+for (const [readAhead, concurrency] of [[true], [false], [true, 8], [false, 8]]) {
+  test(`the event loop turns with no call that waits, readAhead ${readAhead}, concurrency ${concurrency}`, async () => {
     let calls = 0;
     const atOnce = (position, length) => {
       calls++;
       return LARGE.subarray(position, position + length);
     };
-    const slicer = createFromReader({ size: LARGE.length, read: atOnce }, { readAhead });
+    const slicer = createFromReader(
+      { size: LARGE.length, read: atOnce },
+      { readAhead, concurrency },
+    );
     const steps = slicer.chunks();
-    for (const use of [() => read(slicer, 0, 1), () => read(slicer, 0, 0), () => steps.next()]) {
+    const refused = () => slicer.write(TEN).catch(() => {});
+    for (const use of [
+      () => read(slicer, 0, 1),
+      () => read(slicer, 0, 0),
+      refused,
+      () => steps.next(),
+    ]) {
       let turned = false;
       setImmediate(() => {
         turned = true;

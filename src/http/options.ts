@@ -1,0 +1,94 @@
+import type { ReaderSlicerOptions } from '../reader-slicer.js';
+import { outOfRange, unsupported, wrongType } from '../support/errors.js';
+import { asksForIdentity, hostFetch, NodeBuffer, parseHeaders, parseUrl } from '../support/host.js';
+import { badHeaders, badUrl } from './errors.js';
+
+/** What `openUrl()` passes to `fetch`. */
+export interface FetchOptions {
+  headers: Record<string, string>;
+  redirect: 'manual';
+  signal: AbortSignal;
+}
+
+/** What it needs of the answer. The body is an async iterable of bytes, such as a web stream. */
+export interface FetchResponse {
+  readonly status: number;
+  readonly headers: { get(name: string): string | null };
+  readonly body: object | null;
+}
+
+/** The options of `openUrl()`. */
+export interface OpenUrlOptions extends ReaderSlicerOptions {
+  /** Sent with every request, but not to another origin after a redirect. */
+  headers?: Record<string, string> | Iterable<readonly [string, string]> | undefined;
+  /** Makes each request, for a proxy, an agent or signing. Default: the global `fetch`. */
+  fetch?: ((url: string, options: FetchOptions) => PromiseLike<FetchResponse>) | undefined;
+  /** The most requests that are in flight at once. Default: 32. */
+  concurrency?: number | undefined;
+  /** How often a request is sent again after a failure that may pass. Default: 3. */
+  retries?: number | undefined;
+  /** The most milliseconds that a request may go without a byte. Default: 30,000. */
+  timeout?: number | undefined;
+  /** Stops the opening with an `AbortError`. It has no effect after that. */
+  signal?: AbortSignal | undefined;
+}
+
+/** Where a request goes, with the caller's headers if they may go there. */
+export interface Target {
+  readonly url: URL;
+  readonly headers: Record<string, string>;
+}
+
+export interface Settings {
+  readonly target: Target;
+  readonly send: NonNullable<OpenUrlOptions['fetch']>;
+  readonly retries: number;
+  readonly timeout: number;
+}
+
+/** A timer that is set for longer fires at once. */
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+export function toSettings(url: unknown, options: OpenUrlOptions): Settings {
+  const [retries, timeout] = [options.retries ?? 3, options.timeout ?? 30_000];
+  if (!(Number.isInteger(retries) || retries === Infinity) || retries < 0) {
+    throw outOfRange('retries', 'an integer of at least 0', retries);
+  }
+  if (typeof timeout !== 'number' || !(timeout > 0)) {
+    throw outOfRange('timeout', 'a number of milliseconds above 0', timeout);
+  }
+  if (!options.fetch && !hostFetch()) throw unsupported('there is no global fetch', 'open');
+  // The global one is looked up at each request, so that mocks and tracers apply.
+  const send = options.fetch ?? ((...args) => (hostFetch() as Settings['send'])(...args));
+  if (typeof send !== 'function') throw wrongType('fetch', 'a function', send);
+  const parsed = toHttpUrl(url);
+  if (!parsed) throw badUrl();
+  const target = targetOf(parsed, toHeaders(options.headers));
+  return { target, send, retries, timeout: Math.min(timeout, LONGEST_TIMER) };
+}
+
+export function toHttpUrl(text: unknown, base?: URL): URL | undefined {
+  const url = parseUrl(text, base);
+  return url?.protocol === 'http:' || url?.protocol === 'https:' ? url : undefined;
+}
+
+/** Moves a user and a password into a header, since `fetch` refuses them in a URL. */
+export function targetOf(url: URL, given: Record<string, string>): Target {
+  const headers = { ...given };
+  if (url.username || url.password) {
+    const decoded = `${url.username}:${url.password}`.replace(/%([\da-f]{2})/gi, (_, hex) =>
+      String.fromCharCode(Number.parseInt(hex, 16)),
+    );
+    headers.authorization ??= `Basic ${NodeBuffer.from(decoded, 'latin1').toString('base64')}`;
+    url.username = url.password = '';
+  }
+  // Where `fetch` adds this itself it would be sent twice, which breaks a signature over it.
+  if (!asksForIdentity() || 'accept-encoding' in headers) headers['accept-encoding'] = 'identity';
+  return { url, headers };
+}
+
+function toHeaders(given: unknown): Record<string, string> {
+  const headers = parseHeaders(given ?? {});
+  if (!headers || 'range' in headers) throw badHeaders();
+  return headers;
+}

@@ -1,0 +1,73 @@
+import type { Pass, Storage } from '../storage/storage.js';
+import { readOnly } from '../support/errors.js';
+import { NativePromise } from '../support/host.js';
+import { Pace } from '../support/pace.js';
+import { Blocks } from './blocks.js';
+import { Calls } from './calls.js';
+import { RemotePass, type Shared } from './pass.js';
+import { call, type Reader, sizeOf } from './reader.js';
+import { Scans } from './scans.js';
+import { SMALL_READ, sizesFor } from './sizes.js';
+
+/** The caller's own reader as storage. */
+export class Remote implements Storage {
+  readonly limit: number;
+  private readonly calls: Calls;
+  private readonly shared: Shared;
+
+  constructor(
+    private readonly reader: Reader,
+    concurrency: number,
+    readAhead: boolean,
+  ) {
+    this.limit = sizeOf(reader);
+    this.calls = new Calls(reader, concurrency);
+    const sizes = sizesFor(concurrency);
+    const blocks = new Blocks(this.calls, this.limit, readAhead ? sizes.cache : 0);
+    // With one call at a time, a guess waits for a miss. So the reader is idle once a `read()` is done.
+    const forScans = concurrency > 1 ? sizes : { ...sizes, most: 0 };
+    const scans = readAhead ? new Scans(blocks, forScans, this.limit) : undefined;
+    this.shared = { blocks, sizes, scans, pace: new Pace() };
+  }
+
+  read(target: Buffer, position: number | null): Promise<number> {
+    const start = position ?? 0;
+    const length = Math.max(0, Math.min(target.length, this.limit - start));
+    if (this.takeHit(target, start, length)) return NativePromise.resolve(length);
+    const pass = this.pass(0);
+    pass.end = start + length;
+    const reading = pass.read(length < target.length ? target.subarray(0, length) : target, start);
+    return length > SMALL_READ ? reading.finally(() => pass.stop()) : reading;
+  }
+
+  pass(base: number): Pass {
+    return new RemotePass(this.shared, base);
+  }
+
+  write(): Promise<number> {
+    return NativePromise.reject(readOnly());
+  }
+
+  async size(): Promise<number> {
+    return this.limit;
+  }
+
+  async sync(): Promise<void> {}
+
+  async close(): Promise<void> {
+    this.shared.blocks.clear();
+    await this.calls.settled();
+    await call(() => this.reader.close?.());
+  }
+
+  /** A shortcut for a read whose bytes are here, in one block. Listing a zip makes two for each entry. */
+  private takeHit(target: Buffer, position: number, length: number): boolean {
+    const { blocks, scans, pace } = this.shared;
+    const block = blocks.find(position);
+    if (pace.due || !length || !block?.bytes || block.end < position + length) return false;
+    pace.count(block.copy(target, position));
+    blocks.review(block);
+    scans?.note(position, position + length);
+    return true;
+  }
+}
