@@ -41,6 +41,25 @@ test('a stream yields the range as one view', async () => {
   assert.deepEqual([chunks[0].byteOffset, chunks[0].length], [5, 2_999_995]);
 });
 
+test('only a stream with a byteLength has chunks of at most 16 MiB by default', async () => {
+  const buffer = Buffer.alloc(20 * 2 ** 20);
+  const slicer = createFromBuffer(buffer);
+  const [part] = await slicer.split(buffer.length);
+  const [given] = await createFromBuffer(buffer, { maxChunkSize: 18 * 2 ** 20 }).split(Infinity);
+  for (const [stream, expected] of [
+    [slicer.createReadStream(), [20]],
+    [slicer.slice(0).createReadStream(), [20]],
+    [part.createReadStream(), [16, 4]],
+    [slicer.createReadStream({ exact: true }), [16, 4]],
+    [given.createReadStream(), [18, 2]],
+  ]) {
+    assert.deepEqual(
+      (await flow(stream)).map(({ length }) => length / 2 ** 20),
+      expected,
+    );
+  }
+});
+
 test('maxChunkSize yields views lazily, also to for await', async () => {
   const buffer = Buffer.alloc(1000);
   const stream = createFromBuffer(buffer, { maxChunkSize: 10 }).createReadStream();

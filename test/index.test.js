@@ -52,9 +52,9 @@ if (isNode) {
       require('fd-slicer-next');
       const loaded = Object.keys(require.cache).filter((path) => path !== __filename);
       const code = loaded.map((path) => fs.readFileSync(path, 'utf8')).join();
-      for (const name of ['capacitor', 'seek', 'random-access-file']) require('fd-slicer-next/' + name);
+      for (const name of ['http', 'capacitor', 'seek', 'random-access-file']) require('fd-slicer-next/' + name);
       assert.deepEqual(state(), before);
-      console.log(['FdSlicer', 'Spool', 'Backlog', 'LazyFile'].filter((name) => code.includes(name)).join());`,
+      console.log(['FdSlicer', 'openUrl', 'Spool', 'Backlog', 'LazyFile'].filter((name) => code.includes(name)).join());`,
       { name: 'main.cjs' },
     );
     assert.equal(await output(child), 'FdSlicer');
@@ -126,6 +126,7 @@ test('a slicer and a view are shown in a line, under their own names', async () 
 });
 
 test('a test can stub what require() gives', () => {
+  assert.ok(Object.getOwnPropertyDescriptor(require('fd-slicer-next/http'), 'openUrl').writable);
   for (const name of NAMES) {
     assert.ok(Object.getOwnPropertyDescriptor(require('fd-slicer-next'), name).writable, name);
   }

@@ -18,6 +18,11 @@ jobs:
       - uses: actions/checkout@v5
       # The checkout belongs to the runner's user, and the tests of installing clone it.
       - run: git config --global --add safe.directory '*'
+      # nginx and MinIO come from conda-forge.
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          init-shell: none
+          micromamba-binary-path: /usr/local/bin/micromamba
       - run: bash .ci/run
 
   others:

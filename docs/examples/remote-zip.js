@@ -1,52 +1,45 @@
-// Lists a zip in S3, and extracts one entry if it is named, without downloading the rest.
-// Usage: node remote-zip.js ENDPOINT BUCKET KEY [ENTRY FILE] (region and credentials as the SDK finds them)
-import { createWriteStream } from 'node:fs';
-import { rm } from 'node:fs/promises';
-import { pipeline } from 'node:stream/promises';
-import { S3 } from '@aws-sdk/client-s3';
-import { createFromReader } from 'fd-slicer-next';
+// Lists a zip behind a URL, and extracts one entry if it is named, without downloading the rest.
+// Usage: node remote-zip.js URL [ENTRY FILE]
+import { rename, rm, writeFile } from 'node:fs/promises';
+import { crc32 } from 'node:zlib';
+import { openUrl } from 'fd-slicer-next/http';
 import yauzl from 'yauzl';
 
-const [endpoint, Bucket, Key, name, path] = process.argv.slice(2);
-const s3 = new S3({ endpoint, forcePathStyle: true });
-const { ContentLength, ETag } = await s3.headObject({ Bucket, Key });
+const [url, name, path] = process.argv.slice(2);
+if (!url || (name && !path)) throw new Error('Usage: node remote-zip.js URL [ENTRY FILE]');
 
-const object = createFromReader({
-  size: ContentLength,
-  async read(position, length) {
-    // HTTP's last byte is inclusive.
-    const Range = `bytes=${position}-${position + length - 1}`;
-    // The slicer waits for a call in flight, so each needs a limit of its own.
-    const abortSignal = AbortSignal.timeout(60_000);
-    const part = await s3.getObject({ Bucket, Key, Range, IfMatch: ETag }, { abortSignal });
-    // S3 refuses the request if the object was replaced. Some of its imitations don't.
-    if (part.ETag !== ETag) throw new Error(`${Key} was replaced while it was being read`);
-    return part.Body.transformToByteArray();
-  },
-  close: () => s3.destroy(),
-});
+/** yauzl checks an entry's size, but not its CRC. */
+async function* checked(zip, entry) {
+  let crc = 0;
+  for await (const chunk of await zip.openReadStreamPromise(entry)) {
+    crc = crc32(chunk, crc);
+    yield chunk;
+  }
+  if (crc !== entry.crc32) throw new Error(`${name} is damaged`);
+}
 
+/** The file gets its name only once it is whole. */
 async function extract(zip, entry) {
-  const stream = await zip.openReadStreamPromise(entry);
+  const partial = `${path}.${process.pid}.part`;
   try {
-    await pipeline(stream, createWriteStream(path));
-  } catch (error) {
-    await rm(path, { force: true });
-    throw error;
+    await writeFile(partial, checked(zip, entry));
+    await rename(partial, path);
+  } finally {
+    await rm(partial, { force: true });
   }
 }
 
+const archive = await openUrl(url);
 try {
-  const zip = await yauzl.fromRandomAccessReaderPromise(object, ContentLength, {
-    autoClose: false,
-  });
+  const size = await archive.size();
+  const zip = await yauzl.fromRandomAccessReaderPromise(archive, size, { autoClose: false });
   let wanted;
   for await (const entry of zip.eachEntry()) {
     console.log(entry.uncompressedSize, entry.fileName);
     if (entry.fileName === name) wanted = entry;
   }
   if (wanted) await extract(zip, wanted);
-  else if (name) throw new Error(`${name} is not in ${Key}`);
+  else if (name) throw new Error(`${name} is not in the archive`);
 } finally {
-  await object.close();
+  await archive.close();
 }

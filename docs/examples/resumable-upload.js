@@ -1,20 +1,22 @@
 // Uploads a file in parts with fetch, and shows the progress. Run it again after a failure, and it
 // sends only the parts that the server lacks. The server answers PUT and HEAD for each part's URL.
 // Usage: node resumable-upload.js FILE URL
-import { stat } from 'node:fs/promises';
-import { open } from 'fd-slicer-next';
+import { open } from 'node:fs/promises';
+import { createFromFd } from 'fd-slicer-next';
 
 const PART_SIZE = 4 * 1024 * 1024;
 
 const [path, base] = process.argv.slice(2);
-const file = await open(path, 'r', { detectChanges: true });
+const handle = await open(path);
+const file = createFromFd(handle, { detectChanges: true });
 // The version is in each URL, so the parts of an edited file never join those of an earlier run.
-const { size, mtimeMs } = await stat(path);
+const { size, mtimeMs } = await handle.stat();
 
 let [done, shown] = [0, 0];
 function advance(length) {
   done += length;
-  const percent = Math.floor((100 * done) / size);
+  // Bytes that were sent are not yet accepted, so 100% has to wait for the last answer.
+  const percent = Math.min(99, Math.floor((100 * done) / size));
   if (percent > shown) console.log(`${percent}%`);
   shown = percent;
 }
@@ -26,10 +28,19 @@ async function* counted(stream) {
   }
 }
 
+/** A server may have kept the start of a part whose upload was cut off. */
+async function isStored(url, part) {
+  const { ok, headers } = await fetch(url, {
+    method: 'HEAD',
+    headers: { 'accept-encoding': 'identity' },
+  });
+  return ok && Number(headers.get('content-length') ?? part.byteLength) === part.byteLength;
+}
+
 try {
   for (const part of await file.split(PART_SIZE)) {
     const url = `${base}${size}-${mtimeMs}/${part.start}`;
-    if ((await fetch(url, { method: 'HEAD' })).ok) {
+    if (await isStored(url, part)) {
       advance(part.byteLength);
       continue;
     }
@@ -45,6 +56,7 @@ try {
     await response.body?.cancel();
     if (!response.ok) throw new Error(`the part at ${part.start} got status ${response.status}`);
   }
+  console.log('100%');
 } finally {
   await file.close();
 }

@@ -1,28 +1,58 @@
-// A multipart upload that never completes with a mix of two versions of the file.
-// Usage: node s3-upload.js FILE ENDPOINT BUCKET KEY (region and credentials as the SDK finds them)
+// A multipart upload that never completes with a mix of two versions of the file. It streams each part,
+// so its memory does not depend on their size.
+// Usage: node s3-upload.js FILE ENDPOINT BUCKET KEY [PART_MIB] (region and credentials as the SDK finds them)
+import { setTimeout as sleep } from 'node:timers/promises';
+import { crc32 } from 'node:zlib';
 import { S3 } from '@aws-sdk/client-s3';
 import { open } from 'fd-slicer-next';
 
-const PART_SIZE = 5 * 1024 * 1024;
-const PARALLEL = 3;
+const MiB = 1024 * 1024;
+const PARALLEL = 4;
+const ATTEMPTS = 3;
 
-const [path, endpoint, Bucket, Key] = process.argv.slice(2);
-const s3 = new S3({ endpoint, forcePathStyle: true });
+const [path, endpoint, Bucket, Key, partMiB = 8] = process.argv.slice(2);
+const s3 = new S3({ endpoint, forcePathStyle: true, requestHandler: { socketTimeout: 60_000 } });
 const file = await open(path, 'r', { detectChanges: true });
-const parts = await file.split(PART_SIZE);
-// S3 wants one part at least, even of an empty file.
+// S3 takes 10,000 parts at most, and all but the last must have 5 MiB.
+const leastMiB = Math.max(5, Math.ceil((await file.size()) / 10_000 / MiB));
+const parts = await file.split(Math.max(leastMiB, partMiB) * MiB);
+// It wants one part at least, even of an empty file.
 if (parts.length === 0) parts.push(file.slice(0, 0));
-const { UploadId } = await s3.createMultipartUpload({ Bucket, Key });
+const { UploadId } = await s3.createMultipartUpload({ Bucket, Key, ChecksumAlgorithm: 'CRC32' });
+
+/** Left to work this out itself, the SDK would hold a part in memory, and crash if its stream failed. */
+async function checksumOf(part) {
+  let crc = 0;
+  for await (const chunk of part.chunks()) crc = crc32(chunk, crc);
+  return Buffer.from(crc.toString(16).padStart(8, '0'), 'hex').toString('base64');
+}
+
+// The SDK neither retries a stream nor listens for its errors, so this does both.
+async function send(part, PartNumber) {
+  const ChecksumCRC32 = await checksumOf(part);
+  for (let attempt = 1; ; attempt++) {
+    const controller = new AbortController();
+    const Body = part.createReadStream({ exact: true, highWaterMark: MiB });
+    Body.on('error', () => controller.abort());
+    try {
+      const input = { Bucket, Key, UploadId, PartNumber, ChecksumCRC32, Body };
+      const { ETag } = await s3.uploadPart(input, { abortSignal: controller.signal });
+      return { PartNumber, ETag, ChecksumCRC32 };
+    } catch (error) {
+      if (Body.errored || attempt === ATTEMPTS) throw Body.errored ?? error;
+      await sleep(250 * 2 ** attempt);
+    } finally {
+      Body.destroy();
+    }
+  }
+}
 
 const Parts = [];
 let [next, sent, failure] = [0, 0, undefined];
 async function work() {
   while (next < parts.length && !failure) {
-    const PartNumber = ++next;
-    // The SDK retries a Buffer by itself, which it can't do with a stream.
-    const Body = await parts[PartNumber - 1].bytes({ exact: true });
-    const { ETag } = await s3.uploadPart({ Bucket, Key, UploadId, PartNumber, Body });
-    Parts[PartNumber - 1] = { PartNumber, ETag };
+    const index = next++;
+    Parts[index] = await send(parts[index], index + 1);
     console.log(`${++sent} of ${parts.length} parts`);
   }
 }
@@ -36,7 +66,7 @@ try {
   if (failure) throw failure;
   await s3.completeMultipartUpload({ Bucket, Key, UploadId, MultipartUpload: { Parts } });
 } catch (error) {
-  await s3.abortMultipartUpload({ Bucket, Key, UploadId });
+  await s3.abortMultipartUpload({ Bucket, Key, UploadId }).catch(console.error);
   throw error;
 } finally {
   await file.close();

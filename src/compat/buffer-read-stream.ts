@@ -17,6 +17,8 @@ import {
 const CHUNKS_AHEAD = 16;
 /** The most that Node lets one `read()` ask for. */
 const MAX_REQUEST = 2 ** 30;
+/** The default for a stream with a `byteLength`. The S3 SDK sends each chunk as one, and MinIO takes no more. */
+const LARGEST_UPLOAD_CHUNK = 16 * 1024 * 1024;
 
 const kViews: unique symbol = Symbol('views');
 
@@ -52,7 +54,9 @@ export class BufferReadStream extends ReadStream {
     const end: unknown = given.end;
     const options = end === false || end === '' ? amend(given, { end: undefined }) : given;
     const range = rangeIn(source, options);
-    const size = memory.owner.maxChunkSize;
+    const { maxChunkSize } = memory.owner;
+    const isForUpload = range.length !== undefined && maxChunkSize === Number.MAX_SAFE_INTEGER;
+    const size = isForUpload ? LARGEST_UPLOAD_CHUNK : maxChunkSize;
     const views: Views = {
       // The range is taken now, because a list of buffers may drop its first bytes before they are read.
       bytes: memory.share(range.start, range.end),

@@ -1,5 +1,4 @@
 import { throwIfAborted, whenAborted } from '../support/abort.js';
-import { codeOf } from '../support/errors.js';
 import { NativePromise, startTimer, timeUntil } from '../support/host.js';
 import { badResponse, badStatus, type HttpError } from './errors.js';
 import { Exchange } from './exchange.js';
@@ -43,10 +42,11 @@ export class Client {
         throwIfAborted(signal);
         // A redirect's target may have been signed for a short time, so the caller's URL is asked again.
         this.target = settings.target;
-        const mayHaveExpired = from !== settings.target && codeOf(error) === 'EHTTPSTATUS';
-        const passes = mayPass(error as HttpError);
-        if (passes ? retries++ >= settings.retries : !mayHaveExpired) throw error;
-        if (!passes) continue;
+        if (!mayPass(error as HttpError)) {
+          if (from === settings.target) throw error;
+          continue;
+        }
+        if (retries++ >= settings.retries) throw error;
       } finally {
         last?.close();
       }

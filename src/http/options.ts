@@ -1,6 +1,6 @@
 import type { ReaderSlicerOptions } from '../reader-slicer.js';
 import { outOfRange, unsupported, wrongType } from '../support/errors.js';
-import { asksForIdentity, hostFetch, NodeBuffer, parseHeaders, parseUrl } from '../support/host.js';
+import { asksForIdentity, hostFetch, NodeBuffer, parseUrl } from '../support/host.js';
 import { badHeaders, badUrl } from './errors.js';
 
 /** What `openUrl()` passes to `fetch`. */
@@ -48,6 +48,9 @@ export interface Settings {
 
 /** A timer that is set for longer fires at once. */
 const LONGEST_TIMER = 2 ** 31 - 1;
+/** What HTTP allows in a header. */
+const NAME = /^[\w!#$%&*+.^`|~\x27-]+$/;
+const VALUE = /^[\t -~\x80-\xff]*$/;
 
 export function toSettings(url: unknown, options: OpenUrlOptions): Settings {
   const [retries, timeout] = [options.retries ?? 3, options.timeout ?? 30_000];
@@ -63,7 +66,7 @@ export function toSettings(url: unknown, options: OpenUrlOptions): Settings {
   if (typeof send !== 'function') throw wrongType('fetch', 'a function', send);
   const parsed = toHttpUrl(url);
   if (!parsed) throw badUrl();
-  const target = targetOf(parsed, toHeaders(options.headers));
+  const target = targetOf(parsed, toHeaders(options.headers ?? {}));
   return { target, send, retries, timeout: Math.min(timeout, LONGEST_TIMER) };
 }
 
@@ -87,8 +90,18 @@ export function targetOf(url: URL, given: Record<string, string>): Target {
   return { url, headers };
 }
 
+/** Takes what `Headers` takes. That class may be missing, and its errors quote a value. */
 function toHeaders(given: unknown): Record<string, string> {
-  const headers = parseHeaders(given ?? {});
-  if (!headers || 'range' in headers) throw badHeaders();
-  return headers;
+  if (typeof given !== 'object' || given === null) throw badHeaders();
+  const pairs =
+    Symbol.iterator in given ? Array.from(given as Iterable<unknown>) : Object.entries(given);
+  const headers = new Map<string, string>();
+  for (const pair of pairs) {
+    if (!Array.isArray(pair) || pair[1] === undefined) throw badHeaders();
+    const name = String(pair[0]).toLowerCase();
+    const value = String(pair[1]).trim();
+    if (!NAME.test(name) || !VALUE.test(value) || name === 'range') throw badHeaders();
+    headers.set(name, headers.has(name) ? `${headers.get(name)}, ${value}` : value);
+  }
+  return Object.fromEntries(headers);
 }

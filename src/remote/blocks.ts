@@ -43,7 +43,7 @@ export class Blocks {
    * Does `add()` with the pages around the range, and with one more page for what usually follows a
    * header. If a call nearby has yet to start, that one is made longer instead.
    */
-  addPages(position: number, until: number): Block {
+  addPages(position: number, until: number, guessed = false): Block {
     const index = this.indexAfter(position);
     const before = this.all[index - 1];
     const after = this.all[index];
@@ -58,7 +58,7 @@ export class Blocks {
       after.start = start;
       return after;
     }
-    return this.add(start, end);
+    return this.add(start, end, guessed);
   }
 
   review(block: Block): void {

@@ -41,7 +41,7 @@ export class RemotePass implements Pass {
     const isAlone = isFirst && until === end && target.length <= SMALL_READ;
     this.position = until;
     if (pace.due && !this.stopped) await this.unlessStopped(pace.stepAside());
-    if (isFirst && until > start && !this.stopped) scans?.note(start, end);
+    const inScan = isFirst && until > start && !this.stopped && scans?.note(start, end);
     if (!isAlone) this.prefetch ??= new Prefetch(blocks, sizes, start);
     let inPages = isAlone && scans !== undefined;
     for (let position = start; position < until; ) {
@@ -50,7 +50,7 @@ export class RemotePass implements Pass {
       const block =
         blocks.find(position) ??
         (inPages
-          ? blocks.addPages(position, until)
+          ? blocks.addPages(position, until, inScan)
           : blocks.add(position, Math.min(until, position + sizes.piece)));
       const rest = position > start ? target.subarray(position - start) : target;
       const waits = !block.isSettled;

@@ -22,6 +22,7 @@ interface Scan {
 export class Scans {
   /** The one that moved last comes first. */
   private readonly all: Scan[] = [];
+  private expectsIndex = true;
 
   constructor(
     private readonly blocks: Blocks,
@@ -29,25 +30,25 @@ export class Scans {
     private readonly size: number,
   ) {}
 
-  note(position: number, until: number): void {
-    if (until - position > SHORT_RANGE) return;
+  /** Returns whether this step belongs to a scan. */
+  note(position: number, until: number): boolean {
+    if (until - position > SHORT_RANGE) return false;
     const scan = this.continuedBy(position);
     if (position > scan.position) scan.steps++;
     scan.position = position;
     scan.until = until;
-    if (scan.steps < LEAST_STEPS && !this.isIndex(position)) return;
+    if (scan.steps < LEAST_STEPS && !this.startsIndex(position)) return false;
     scan.prefetch ??= new Prefetch(this.blocks, this.sizes, position, scan.origin, true);
     scan.prefetch.advance({ position, until, end: this.size });
+    return true;
   }
 
-  /** Whoever reads the last bytes and then goes back a little has mostly found an index, as in a zip. */
-  private isIndex(position: number): boolean {
+  /** Whoever reads the last bytes, and next goes back a little, has mostly found an index, as in a zip. */
+  private startsIndex(position: number): boolean {
     const { size, blocks } = this;
-    return (
-      size - position <= size / INDEX_SHARE &&
-      blocks.find(size - 1) !== undefined &&
-      !blocks.find(position)
-    );
+    if (!this.expectsIndex || !blocks.find(size - 1) || blocks.find(position)) return false;
+    this.expectsIndex = false;
+    return size - position <= size / INDEX_SHARE;
   }
 
   /** The scan that a step at `position` belongs to, which may be a new one. */

@@ -46,7 +46,8 @@ export function sizesFor(concurrency: number): Sizes {
     first: 256 * KiB,
     most: Math.min(concurrency, 16) * LARGEST_CALL,
     piece: LARGEST_CALL,
-    cache: Math.min(concurrency, 8) * MiB,
+    // With the budget, and the tail that `openUrl()` keeps, this is within the manual's 40 MiB.
+    cache: Math.min(concurrency, 7) * MiB,
     // Each has its own, so that a slow server can't take the memory that another slicer needs.
     budget: new Budget(32 * MiB),
   };

@@ -1,6 +1,6 @@
 import type { Source } from '../storage/source.js';
 import { fill, type ReadsAt } from '../storage/storage.js';
-import { throwIfAborted, whenAborted } from '../support/abort.js';
+import { abortOf, throwIfAborted, whenAborted } from '../support/abort.js';
 import { ignore } from '../support/async.js';
 import { allocate, type OwnBuffer, trim } from '../support/buffers.js';
 import { partialRead } from '../support/errors.js';
@@ -23,14 +23,17 @@ export async function bytes(
   });
   const cursor = new Cursor(source, rangeIn(source, options), undefined, read);
   throwIfAborted(signal);
-  const stop = (): void => cursor.stop(ignore);
-  const unwatch = whenAborted(signal, stop);
-  const piece = await cursor.peek().finally(() => {
-    unwatch();
-    stop();
+  const unwatch = whenAborted(signal, () => cursor.stop(ignore));
+  try {
+    const piece = await cursor.peek();
     throwIfAborted(signal);
-  });
-  return piece.bytes.length > 0 ? piece.bytes : allocate(0);
+    return piece.bytes.length > 0 ? piece.bytes : allocate(0);
+  } catch (error) {
+    throw abortOf(signal) ?? error;
+  } finally {
+    unwatch();
+    cursor.stop(ignore);
+  }
 }
 
 /** Copies a range into one Buffer, which is no larger than the data. */

@@ -41,7 +41,7 @@ export function callBack<T>(callback: Done<T>, error: Error | null = null, value
 }
 
 export function toCallback<T>(promise: Promise<T>, done: Done<T>): void {
-  const answer = isPromiseNative ? done : bindContext(done);
+  const answer = isPromiseNative() ? done : bindContext(done);
   promise.then(
     (value) => callBack(answer, null, value),
     (error) => callBack(answer, error),

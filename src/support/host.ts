@@ -47,8 +47,22 @@ const sample = (async () => {})();
  */
 export const NativePromise = sample.constructor as PromiseConstructor;
 
-/** `false` where core-js has put its own in there too. Those handlers lose the async context. */
-export const isPromiseNative = Object.getPrototypeOf(sample) === NativePromise.prototype;
+let seenThen: unknown;
+let isThenNative = false;
+
+/**
+ * `false` where core-js has put its own in there too, or zone.js has replaced `then`. Those handlers
+ * lose the async context.
+ */
+export function isPromiseNative(): boolean {
+  if (sample.then !== seenThen) {
+    seenThen = sample.then;
+    isThenNative = [sample, sample.then()].every(
+      (promise) => Object.getPrototypeOf(promise) === NativePromise.prototype,
+    );
+  }
+  return isThenNative;
+}
 
 /** `NaN` in a bundle for the browser. */
 export const nodeMajor = (): number => Number.parseInt(process.versions?.node, 10);
@@ -174,19 +188,6 @@ export const isUrl = (value: unknown): value is URL => value instanceof URL;
 export function parseUrl(text: unknown, base?: URL): URL | undefined {
   try {
     return new URL(String(text), base);
-  } catch {
-    return undefined;
-  }
-}
-
-/** The headers by their names in lower case, or `undefined` if `fetch` would refuse them. */
-export function parseHeaders(given: unknown): Record<string, string> | undefined {
-  try {
-    const headers: Record<string, string> = {};
-    new Headers(given as Record<string, string>).forEach((value, name) => {
-      headers[name] = value;
-    });
-    return headers;
   } catch {
     return undefined;
   }

@@ -6,6 +6,7 @@ import { ENTRY_POINT_JOBS } from './entry-points.js';
 import { MEMORY_JOBS } from './memory.js';
 import { READ_JOBS } from './reads.js';
 import { REMOTE_JOBS } from './remote.js';
+import { UPLOAD_JOBS } from './upload.js';
 import { WARMED_JOBS } from './warmed.js';
 import { WRITE_JOBS } from './writes.js';
 import { ZIP_JOBS } from './zips.js';
@@ -17,6 +18,7 @@ export const JOBS = {
   ...WARMED_JOBS,
   ...ZIP_JOBS,
   ...REMOTE_JOBS,
+  ...UPLOAD_JOBS,
   ...ENTRY_POINT_JOBS,
   ...MEMORY_JOBS,
 };

@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import http from 'node:http';
+import { dirname } from 'node:path';
 import { createInterface } from 'node:readline';
 import { MiB, noise, sameBytes, tempFile } from '../support/data.js';
 import { collect, event } from '../support/events.js';
-import { listen, request } from '../support/http.js';
+import { listen, rangeAnswer, request, serveRanges } from '../support/http.js';
 import { assertFails, example, output } from '../support/programs.js';
 
 describe('range-server.js', () => {
@@ -64,61 +65,68 @@ describe('range-server.js', () => {
 });
 
 describe('parallel-download.js', () => {
-  const QUARTER = 500_000;
-  const data = noise(4 * QUARTER);
+  const [data, other] = [noise(4 * MiB), noise(4 * MiB, 1)];
 
-  async function download(changeSecond) {
-    const url = await listen((incoming, response) => {
-      if (incoming.method === 'HEAD')
-        return response.writeHead(200, { 'content-length': data.length }).end();
-      const [first, last] = incoming.headers.range.match(/\d+/g).map(Number);
-      const body = data.subarray(first, last + 1);
-      // Late, so that whatever spilled over would stay.
-      if (first === QUARTER) setTimeout(() => response.writeHead(206).end(changeSecond(body)), 100);
-      else response.writeHead(206).end(body);
-    });
-    const path = tempFile();
-    return {
-      child: example('parallel-download.js', [url, path]),
-      stored: () => fs.readFileSync(path),
-    };
-  }
-
-  test('joins the ranges', async () => {
-    const { child, stored } = await download((body) => body);
-    await output(child);
-    sameBytes(stored(), data);
+  test('gives the file, an empty one too', async () => {
+    for (const bytes of [data, Buffer.alloc(0)]) {
+      const path = tempFile('old');
+      await output(example('parallel-download.js', [(await serveRanges(bytes)).url, path]));
+      sameBytes(fs.readFileSync(path), bytes);
+      assert.deepEqual(fs.readdirSync(dirname(path)), ['data']);
+    }
   });
 
   const FAULTS = {
-    ETOOBIG: (body) => Buffer.concat([body, Buffer.alloc(1000)]),
-    '7 bytes are missing': (body) => body.subarray(0, -7),
+    ECHANGED: ({ range }) => rangeAnswer(other, range, { etag: '"two"' }),
+    EBADRESPONSE: () => rangeAnswer(data, 'bytes=1-9'),
   };
-  for (const [message, change] of Object.entries(FAULTS)) {
-    test(`reports "${message}", and the other ranges are intact`, async () => {
-      const { child, stored } = await download(change);
-      const { status, stderr } = await child.done;
-      assert.deepEqual([status, stderr], [1, `The range at ${QUARTER} failed: ${message}\n`]);
-      sameBytes(stored().subarray(0, QUARTER), data.subarray(0, QUARTER));
-      sameBytes(stored().subarray(2 * QUARTER), data.subarray(2 * QUARTER));
+  for (const [code, answerTo] of Object.entries(FAULTS)) {
+    test(`fails with ${code} midway, and leaves the old file as it was`, async () => {
+      const { url } = await serveRanges(data, (answer, { number, request }) =>
+        number < 3 ? answer : answerTo(request.headers),
+      );
+      const path = tempFile('old');
+      await assertFails(example('parallel-download.js', [url, path]), new RegExp(code));
+      assert.deepEqual(
+        [fs.readFileSync(path, 'utf8'), fs.readdirSync(dirname(path))],
+        ['old', ['data']],
+      );
     });
   }
 });
 
-test('resumable-upload.js shows its progress, and sends only what is missing on a second run', async () => {
+describe('resumable-upload.js', () => {
   const data = noise(9 * MiB);
-  const [parts, puts] = [new Map(), []];
-  const url = await listen(async (incoming, response) => {
-    if (incoming.method === 'HEAD')
-      return response.writeHead(parts.has(incoming.url) ? 200 : 404).end();
-    const body = await collect(incoming);
-    const refused = puts.push(incoming.url.split('/')[2] / MiB) === 2;
-    if (!refused) parts.set(incoming.url, body);
-    response.writeHead(refused ? 503 : 204).end();
+
+  /** The server refuses the PUT with this number, and keeps as many of its bytes as it is told. */
+  async function startServer(refusedPut, kept) {
+    const [parts, puts] = [new Map(), []];
+    const url = await listen(async (incoming, response) => {
+      if (incoming.method === 'HEAD') {
+        const part = parts.get(incoming.url);
+        return response.writeHead(part ? 200 : 404, { 'content-length': part?.length ?? 0 }).end();
+      }
+      const body = await collect(incoming);
+      const refused = puts.push(incoming.url.split('/')[2] / MiB) === refusedPut;
+      if (!refused || kept) parts.set(incoming.url, refused ? body.subarray(0, kept) : body);
+      response.writeHead(refused ? 503 : 204).end();
+    });
+    const path = tempFile(data);
+    return { parts, puts, run: () => example('resumable-upload.js', [path, url]) };
+  }
+
+  test('shows its progress, and on a second run sends only what is missing or cut off', async () => {
+    for (const kept of [0, 1000]) {
+      const { parts, puts, run } = await startServer(2, kept);
+      await assertFails(run(), /status 503/);
+      assert.match(await output(run()), /^44%\n45%.*\n100%$/s);
+      assert.deepEqual(puts, [0, 4, 4, 8]);
+      sameBytes(Buffer.concat([...parts.values()]), data);
+    }
   });
-  const path = tempFile(data);
-  await assertFails(example('resumable-upload.js', [path, url]), /status 503/);
-  assert.match(await output(example('resumable-upload.js', [path, url])), /^44%\n45%.*\n100%$/s);
-  assert.deepEqual(puts, [0, 4, 4, 8]);
-  sameBytes(Buffer.concat([...parts.values()]), data);
+
+  test('does not say 100% if the last part is refused', async () => {
+    const { status, stdout } = await (await startServer(3)).run().done;
+    assert.deepEqual([status, stdout.trim().split('\n').at(-1)], [1, '99%']);
+  });
 });

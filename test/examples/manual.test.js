@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
+import { serveRanges } from '../support/http.js';
 import { brokenLinks, filesIn, PAGES, read, snippetsIn } from '../support/manual.js';
-import { output, projectDir, ROOT, start } from '../support/programs.js';
+import { isWindows, output, projectDir, ROOT, start, testIf } from '../support/programs.js';
 import { makeZip } from '../support/zip.js';
 
 const groups = (text, pattern) => [...text.matchAll(pattern)].map((match) => match[1]);
@@ -13,22 +14,29 @@ const TSC = [
     ' ',
   ),
 ];
+const EXAMPLE_URL = 'https://example.com/archive.zip';
 const archive = await makeZip([{ name: 'entry', data: Buffer.from('abc') }]);
 
 // The blocks of other languages install something, and are run by the tests in package/.
 for (const page of PAGES) {
   for (const [index, { language, code }] of snippetsIn(read(page)).entries()) {
     if (language !== 'js' && language !== 'ts') continue;
-    test(`snippet ${index + 1} of ${page} prints what its arrows say`, async () => {
-      const cwd = projectDir();
-      const env = { ...process.env, FORCE_COLOR: '0' };
-      const node = (...args) => output(start(process.execPath, args, { cwd, env }));
-      fs.writeFileSync(join(cwd, 'digits.txt'), '0123456789');
-      fs.writeFileSync(join(cwd, 'archive.zip'), archive);
-      fs.writeFileSync(join(cwd, `main.m${language}`), code);
-      if (language === 'ts') await node(...TSC, 'main.mts');
-      assert.equal(await node('main.mjs'), groups(code, /\/\/ → (.*)/g).join('\n'));
-    });
+    const isRemote = code.includes(EXAMPLE_URL);
+    // Wine lacks a socket option that fetch sets.
+    testIf(!(isRemote && isWindows))(
+      `snippet ${index + 1} of ${page} prints what its arrows say`,
+      async () => {
+        const url = isRemote && (await serveRanges(archive)).url;
+        const cwd = projectDir();
+        const env = { ...process.env, FORCE_COLOR: '0' };
+        const node = (...args) => output(start(process.execPath, args, { cwd, env }));
+        fs.writeFileSync(join(cwd, 'digits.txt'), '0123456789');
+        fs.writeFileSync(join(cwd, 'archive.zip'), archive);
+        fs.writeFileSync(join(cwd, `main.m${language}`), code.replace(EXAMPLE_URL, url));
+        if (language === 'ts') await node(...TSC, 'main.mts');
+        assert.equal(await node('main.mjs'), groups(code, /\/\/ → (.*)/g).join('\n'));
+      },
+    );
   }
 }
 
@@ -46,9 +54,11 @@ test('every guarantee names a test that exists', () => {
   for (const [, path, title] of rows) assert.ok(read(`test/${path}`).includes(title), title);
 });
 
-test('the table of errors lists exactly the codes that the source makes', () => {
+test('the tables of errors list exactly the codes that the source makes', () => {
   const source = filesIn('src', 'errors.ts').map(read).join();
-  const table = read('docs/api.md').split('## Errors')[1].split('##')[0];
-  const listed = groups(groups(table, /^\| (`.*?) \|/gm).join(), /`(\w+)`/g);
+  const tables = ['api', 'remote'].map(
+    (page) => read(`docs/${page}.md`).split('| code |')[1].split('\n\n')[0],
+  );
+  const listed = groups(groups(tables.join('\n'), /^\| (`.*?) \|/gm).join(), /`(\w+)`/g);
   assert.deepEqual(new Set(listed), new Set(groups(source, /'(E[A-Z_]+|ABORT_ERR)'/g)));
 });

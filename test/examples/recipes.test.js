@@ -4,22 +4,16 @@ import fs from 'node:fs';
 import http from 'node:http';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
-import { pathToFileURL } from 'node:url';
 import { defer } from '../support/cleanup.js';
 import { KiB, MiB, noise, sameBytes, tempDir } from '../support/data.js';
 import { fdsOn } from '../support/descriptors.js';
 import { collect, until } from '../support/events.js';
 import { limitWrites } from '../support/fs-double.js';
 import { listen } from '../support/http.js';
-import { fromManual } from '../support/manual.js';
-import { projectDir } from '../support/programs.js';
+import { importFromManual } from '../support/manual.js';
 import { makeZip } from '../support/zip.js';
 
-function recipe(heading) {
-  const path = join(projectDir(), 'recipe.mjs');
-  fs.writeFileSync(path, fromManual('docs/recipes.md', heading, 'js'));
-  return import(pathToFileURL(path).href);
-}
+const recipe = (heading) => importFromManual('docs/recipes.md', heading);
 
 describe('an upload with a size limit', () => {
   async function startServer() {

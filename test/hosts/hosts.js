@@ -56,6 +56,7 @@ for (const name of Object.keys(COMPILERS)) {
 // A minifier inlines what is used only once, and more is when a program imports less.
 const IMPORTS = {
   slicer: "* as subject from 'fd-slicer-next'",
+  http: "* as subject from 'fd-slicer-next/http'",
   capacitor: "* as subject from 'fd-slicer-next/capacitor'",
   seek: "subject from 'fd-slicer-next/seek'",
   randomAccess: "subject from 'fd-slicer-next/random-access-file'",

@@ -2,6 +2,7 @@
 module.exports = {
   ours: {
     slicer: require('fd-slicer-next'),
+    http: require('fd-slicer-next/http'),
     capacitor: require('fd-slicer-next/capacitor'),
     seek: require('fd-slicer-next/seek'),
     randomAccess: require('fd-slicer-next/random-access-file'),

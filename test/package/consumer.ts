@@ -8,10 +8,12 @@ import fdSlicer, {
   createFromReader,
   type FdSlicer,
   open,
+  type Reader,
   ReadStream,
   Slice,
 } from 'fd-slicer-next';
 import Capacitor, { WriteStream } from 'fd-slicer-next/capacitor';
+import { type OpenUrlOptions, openUrl } from 'fd-slicer-next/http';
 import RandomAccessFile from 'fd-slicer-next/random-access-file';
 import SeekStream from 'fd-slicer-next/seek';
 
@@ -75,7 +77,18 @@ export async function rightCalls(file: FdSlicer, blob: Blob, signal: AbortSignal
   return [label, more, owner, readers, await remote.bytes({ signal }), new SeekStream(remote)];
 }
 
+export async function remoteCalls(url: URL, signal: AbortSignal): Promise<Slice> {
+  const options: OpenUrlOptions = { fetch, signal, headers: new Headers(), concurrency: 4 };
+  await using object = await openUrl(url, options);
+  await openUrl(url.href, { headers: { a: 'b' }, fetch: (to, init) => fetch(to, { ...init }) });
+  const read: Reader['read'] = (start, length, { signal }) =>
+    object.bytes({ start, end: start + length, signal });
+  return createFromReader({ size: await object.size(), read }, { concurrency: 2 }).slice(1);
+}
+
 export function wrongCalls(file: FdSlicer): void {
+  // @ts-expect-error: a timeout is a number
+  openUrl('url', { timeout: '30s' });
   // @ts-expect-error: a range is an object
   file.bytes(2, 4);
   // @ts-expect-error: a reader gives bytes

@@ -4,6 +4,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { MiB, noise, sameBytes } from '../support/data.js';
+import { serveRanges } from '../support/http.js';
 import { brokenLinks, fromManual, PAGES, read } from '../support/manual.js';
 import { isLong, nodeOf, ROOT, TEST_DIR } from '../support/programs.js';
 import { makeZip } from '../support/zip.js';
@@ -204,6 +205,22 @@ for (const name of isLong ? ['npm 10', 'npm 11'] : ['npm 11']) {
     assert.deepEqual([status, stdout], [1, '']);
   });
 }
+
+test("the manual's command lists a zip behind a URL and extracts an entry", async () => {
+  const project = projectUnder('npm 12', { 'fd-slicer-next': `file:${TARBALL}`, yauzl: '3.4.0' });
+  await project.run('npm install');
+  const { url } = await serveRanges(await makeZip([{ name: 'docs/notes.txt', data }]));
+  const command = fromManual('docs/remote.md', 'A zip behind a URL', 'sh');
+  assert.equal(
+    await project.run(command.replace(/https:\S+/, url)),
+    `${data.length} docs/notes.txt`,
+  );
+  sameBytes(fs.readFileSync(project.path('notes.txt')), data);
+  assert.equal(
+    await project.run(`node -p "typeof require('fd-slicer-next/http').openUrl"`),
+    'function',
+  );
+});
 
 test('publint and attw find nothing in the tarball', async () => {
   const project = new Project({});

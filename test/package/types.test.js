@@ -34,6 +34,7 @@ testIf(isLong)('the types compile with the DOM lib, and without esModuleInterop'
     path,
     `import { FdSlicer, open } from 'fd-slicer-next';
     import { WriteStream } from 'fd-slicer-next/capacitor';
+    import { openUrl } from 'fd-slicer-next/http';
     import RandomAccessFile = require('fd-slicer-next/random-access-file');
     import SeekStream = require('fd-slicer-next/seek');
     class Mine extends FdSlicer {}
@@ -42,6 +43,7 @@ testIf(isLong)('the types compile with the DOM lib, and without esModuleInterop'
       const length: number | undefined = file.createReadStream().byteLength;
       const bodies = [new Response(await file.bytes()), new Response(file.readableWebStream())];
       const others = [new WriteStream(), new SeekStream(file), new RandomAccessFile('file')];
+      await openUrl(new URL('url'), { fetch, headers: [['a', 'b']] });
       return [length, bodies, others, new Blob([await file.bytes()]), file.pend.pending];
     }`,
   );

@@ -142,11 +142,16 @@ describe('a scan', () => {
 
   test('fails only where the bytes that failed are wanted', async () => {
     const bad = new Error('bad sector');
-    for (const concurrency of [1, 32]) {
+    for (const [concurrency, step] of [
+      [1, 2 * KiB],
+      [32, 2 * KiB],
+      [1, 256 * KiB],
+      [32, 64 * KiB],
+    ]) {
       const seen = manualReader(DATA, { concurrency });
       seen.flow((call) => (call.end > MiB ? call.fail(bad) : call.answer()));
-      for (let at = 0; at < MiB; at += 16 * KiB) {
-        sameBytes(await readAt(seen.slicer, at, 16 * KiB), DATA.subarray(at, at + 16 * KiB));
+      for (let at = 0; at < MiB; at += step) {
+        sameBytes(await readAt(seen.slicer, at, step), DATA.subarray(at, at + step));
       }
       assert.ok(seen.calls.some(({ position, end }) => position < MiB && end > MiB));
       await assert.rejects(readAt(seen.slicer, MiB, 1), bad);
@@ -154,6 +159,15 @@ describe('a scan', () => {
       seen.flow();
       sameBytes(await readAt(seen.slicer, MiB, 9), DATA.subarray(MiB, MiB + 9));
     }
+  });
+
+  test('is expected near the end after a read of the last bytes, but only once', async () => {
+    const { slicer, calls } = flowing(DATA, MANY);
+    for (const back of [1, 900 * KiB, 400 * KiB]) await readAt(slicer, DATA.length - back, 1);
+    assert.deepEqual(
+      calls.map(({ length }) => length / KiB),
+      [4, 256, 4],
+    );
   });
 
   test('is called off by close()', async () => {

@@ -31,9 +31,23 @@ describe('concurrency', () => {
     const seen = manualReader(DATA);
     seen.flow();
     await readAt(seen.slicer, 0, 1);
+    const WAYS = [
+      (start) => seen.slicer.bytes({ start, end: start + 1 }),
+      () => seen.slicer.size(),
+    ];
+    for (const [index, first] of WAYS.entries()) {
+      for (const second of [...WAYS, (at) => seen.slicer.read(Buffer.alloc(1), 0, 1, at)]) {
+        const order = [];
+        const calls = [first((index + 1) * MiB), second(0)];
+        await Promise.all(calls.map((call, at) => call.then(() => order.push(at))));
+        assert.deepEqual(order, [0, 1]);
+      }
+    }
     const order = [];
-    await Promise.all([MiB, 0].map((at) => readAt(seen.slicer, at, 1).then(() => order.push(at))));
-    assert.deepEqual(order, [MiB, 0]);
+    await Promise.all(
+      [5 * MiB, 0].map((at) => readAt(seen.slicer, at, 1).then(() => order.push(at))),
+    );
+    assert.deepEqual(order, [5 * MiB, 0]);
   });
 
   test('a slow call holds up only those who need its bytes', async () => {

@@ -5,12 +5,12 @@ import { TEST_DIR, testsIn } from '../support/programs.js';
 
 export const CORE = ['.', 'streams', 'storage', 'remote', 'http'].flatMap(testsIn);
 export const EVERYWHERE = [...CORE, 'consumers/zip.test.js', ...testsIn('seek')];
-/** The SDKs in these need Node 20 or later, and run only under `npm test`. */
-const SDKS = /(s3|hono).test/;
+/** Hono needs Node 20 or later, and runs only under `npm test`. */
+const HONO = /hono.test/;
 export const ON_NODE = [
   ...CORE,
   ...['consumers', 'seek', 'capacitor', 'random-access-file', 'trust'].flatMap(testsIn),
-].filter((path) => !SDKS.test(path));
+].filter((path) => !HONO.test(path));
 
 /** These sweep the package's own logic, which is the same on every runtime. */
 const LOGIC = /model|fault-sweep|remote|readers|chunks|order|source/;

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { ROOT } from './programs.js';
+import { pathToFileURL } from 'node:url';
+import { projectDir, ROOT } from './programs.js';
 
 export const read = (path) => fs.readFileSync(join(ROOT, path), 'utf8');
 
@@ -26,6 +27,13 @@ export function fromManual(page, heading, language, text = '') {
   );
   taken.add(found.code);
   return found.code;
+}
+
+/** Loads the module that is the first block of JavaScript after `heading`. */
+export function importFromManual(page, heading) {
+  const path = join(projectDir(), 'recipe.mjs');
+  fs.writeFileSync(path, fromManual(page, heading, 'js'));
+  return import(pathToFileURL(path).href);
 }
 
 /** The links of a page, in a copy of the package, that lead to no file or to no heading in it. */
