@@ -54,7 +54,7 @@ if (isNode) {
       const code = loaded.map((path) => fs.readFileSync(path, 'utf8')).join();
       for (const name of ['http', 'capacitor', 'seek', 'random-access-file']) require('fd-slicer-next/' + name);
       assert.deepEqual(state(), before);
-      console.log(['FdSlicer', 'openUrl', 'Spool', 'Backlog', 'LazyFile'].filter((name) => code.includes(name)).join());`,
+      console.log(['FdSlicer', 'Exchange', 'Spool', 'Backlog', 'LazyFile'].filter((name) => code.includes(name)).join());`,
       { name: 'main.cjs' },
     );
     assert.equal(await output(child), 'FdSlicer');

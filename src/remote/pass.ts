@@ -83,7 +83,10 @@ export class RemotePass implements Pass {
 
   private wait(block: Block, target: Buffer, position: number): Promise<number> {
     return new NativePromise((resolve) => {
-      const forget = this.whenStopped(() => block.leave(wait));
+      const forget = this.whenStopped(() => {
+        block.leave(wait);
+        if (block.waits.size === 0) this.shared.scans?.giveUp(block);
+      });
       const done = (count: number): void => {
         forget();
         resolve(count);

@@ -1,3 +1,4 @@
+import type { Block } from './block.js';
 import type { Blocks } from './blocks.js';
 import { Prefetch } from './prefetch.js';
 import { NEAR, SHORT_RANGE, type Sizes } from './sizes.js';
@@ -41,6 +42,11 @@ export class Scans {
     scan.prefetch ??= new Prefetch(this.blocks, this.sizes, position, scan.origin, true);
     scan.prefetch.advance({ position, until, end: this.size });
     return true;
+  }
+
+  /** Calls off what is fetched for the scans that have `block`, so that a guess can't keep a stuck call alive. */
+  giveUp(block: Block): void {
+    for (const { prefetch } of this.all) if (prefetch?.has(block)) prefetch.drop();
   }
 
   /** Whoever reads the last bytes, and next goes back a little, has mostly found an index, as in a zip. */

@@ -107,7 +107,7 @@ describe('unzipping from a stream', async () => {
   });
 
   test('rejects if the stream fails or is cut short, or if the visitor throws', async () => {
-    const missing = () => fs.createReadStream(join(projectDir(), 'missing'));
+    const missing = () => fs.createReadStream(join(tempDir(), 'missing'));
     await assert.rejects(run(missing, assert.fail), { code: 'ENOENT' });
     await assert.rejects(
       run(() => Readable.from([archive.subarray(0, MiB)]), assert.fail),

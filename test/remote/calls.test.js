@@ -143,6 +143,22 @@ for (const concurrency of [1, 4]) {
       });
     }
 
+    test('calls off the stuck call of a scan, so that another try gets a new one', async () => {
+      const seen = manualReader(DATA, { concurrency });
+      const stuck = (call) => call.signal.addEventListener('abort', call.fail);
+      seen.flow((call) => (call.position === 0 ? call.answer() : stuck(call)));
+      for (const at of [0, 100]) await readAt(seen.slicer, at, 100);
+      const [controller, range] = [new AbortController(), { start: 200, end: 9 * KiB }];
+      const reading = seen.slicer.bytes({ ...range, signal: controller.signal });
+      await atRest(seen);
+      assert.ok(seen.calls[1].length >= 64 * KiB);
+      controller.abort();
+      await assert.rejects(reading, { name: 'AbortError' });
+      assert.equal(seen.open.size, 0);
+      seen.flow();
+      sameBytes(await seen.slicer.bytes(range), DATA.subarray(200, 9 * KiB));
+    });
+
     test('leaves the call its place until the reader answers', async () => {
       const seen = manualReader(DATA, { concurrency });
       for (const start of apart(concurrency)) {

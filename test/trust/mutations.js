@@ -166,7 +166,10 @@ export const MUTANTS = {
     'this.entries.push({ deref: () => entry });',
   ],
   'overwrites the chunk that the consumer holds': ['blocks.shift()', 'blocks.pop()'],
-  'ignores an abort between steps': ['if (!refusal) this.unwatch =', 'if (false) this.unwatch ='],
+  'ignores an abort between steps': [
+    /this\.unwatch = whenAborted\(this\.signal, interrupt\d*\)/,
+    '0',
+  ],
   'leaves its listener on a signal': ['signal.removeEventListener("abort", onAbort)', '0'],
   'drops the mode of a new file': [/, mode: .*second\.mode/, ''],
   'reader: takes an answer that is too long': [/if \(bytes\d*\.length > length\).*/, ''],
@@ -204,6 +207,7 @@ export const MUTANTS = {
   'reader: fetches past the end of a range': ['Math.min(at + size, end)', 'at + size'],
   'reader: fetches ahead before a read that waits': ['.waits.size) === 0', '.waits.size) === -1'],
   'reader: fails a read for a guess': ['!block.guessed && (waited', '(waited'],
+  'reader: lets a scan keep a stuck call': [' prefetch.drop();', ';'],
   'reader: has a cache with no bound': ['this.cached > this.capacity', 'false'],
   'reader: leaves stalled streams their blocks': [/share\.makeRoom\(Math\.min\(MOST_ROOM.*/, ''],
   'http: takes a range from another place': [
