@@ -21,15 +21,17 @@ if (parts.length === 0) parts.push(file.slice(0, 0));
 const { UploadId } = await s3.createMultipartUpload({ Bucket, Key, ChecksumAlgorithm: 'CRC32' });
 
 /** Left to work this out itself, the SDK would hold a part in memory, and crash if its stream failed. */
-async function checksumOf(part) {
+async function checksumOf(part, scratch) {
   let crc = 0;
-  for await (const chunk of part.chunks()) crc = crc32(chunk, crc);
+  for (let position = 0; position < part.end - part.start; position += scratch.length) {
+    const { bytesRead } = await part.read(scratch, { position });
+    crc = crc32(scratch.subarray(0, bytesRead), crc);
+  }
   return Buffer.from(crc.toString(16).padStart(8, '0'), 'hex').toString('base64');
 }
 
 // The SDK neither retries a stream nor listens for its errors, so this does both.
-async function send(part, PartNumber) {
-  const ChecksumCRC32 = await checksumOf(part);
+async function send(part, PartNumber, ChecksumCRC32) {
   for (let attempt = 1; ; attempt++) {
     const controller = new AbortController();
     const Body = part.createReadStream({ exact: true, highWaterMark: MiB });
@@ -50,9 +52,10 @@ async function send(part, PartNumber) {
 const Parts = [];
 let [next, sent, failure] = [0, 0, undefined];
 async function work() {
+  const scratch = Buffer.alloc(MiB);
   while (next < parts.length && !failure) {
     const index = next++;
-    Parts[index] = await send(parts[index], index + 1);
+    Parts[index] = await send(parts[index], index + 1, await checksumOf(parts[index], scratch));
     console.log(`${++sent} of ${parts.length} parts`);
   }
 }

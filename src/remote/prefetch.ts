@@ -12,7 +12,7 @@ import {
 } from './sizes.js';
 
 /** The reader may move this far before the window is looked at again. */
-const STRIDE = 16 * 1024;
+const STRIDE = 64 * 1024;
 /** The most room that a window asks stalled ones for at a time. */
 const MOST_ROOM = 4 * LARGEST_CALL;
 

@@ -1,7 +1,7 @@
 import type { Block } from './block.js';
 import type { Blocks } from './blocks.js';
 import { Prefetch } from './prefetch.js';
-import { NEAR, SHORT_RANGE, type Sizes } from './sizes.js';
+import { GROWTH, LARGEST_CALL, NEAR, SHORT_RANGE, type Sizes } from './sizes.js';
 
 /** How many are followed at once. yauzl makes two: one in the directory, and one in the entries. */
 const MOST_SCANS = 8;
@@ -39,7 +39,10 @@ export class Scans {
     scan.position = position;
     scan.until = until;
     if (scan.steps < LEAST_STEPS && !this.startsIndex(position)) return false;
-    scan.prefetch ??= new Prefetch(this.blocks, this.sizes, position, scan.origin, true);
+    // An index is fetched in large calls from the start, as if the scan had come a long way.
+    const headStart = (LARGEST_CALL - this.sizes.first) / GROWTH;
+    const origin = scan.steps < LEAST_STEPS ? position - headStart : scan.origin;
+    scan.prefetch ??= new Prefetch(this.blocks, this.sizes, position, origin, true);
     scan.prefetch.advance({ position, until, end: this.size });
     return true;
   }

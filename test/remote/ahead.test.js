@@ -162,11 +162,11 @@ describe('a scan', () => {
   });
 
   test('is expected near the end after a read of the last bytes, but only once', async () => {
-    const { slicer, calls } = flowing(DATA, MANY);
-    for (const back of [1, 900 * KiB, 400 * KiB]) await readAt(slicer, DATA.length - back, 1);
+    const { slicer, calls } = flowing(64 * MiB, MANY);
+    for (const back of [1, 2 * MiB, 3 * MiB]) await readAt(slicer, 64 * MiB - back, 1);
     assert.deepEqual(
       calls.map(({ length }) => length / KiB),
-      [4, 256, 4],
+      [4, 1024, 4],
     );
   });
 

@@ -12,7 +12,11 @@ const SUITES = {
   model: drive(['trust/model.test.js']),
   comparison: ['--no-deprecation', 'compare/run.js', 'fd-slicer', '2000', '1'],
   sweep: drive(['trust/fault-sweep.test.js']),
-  cases: drive([...CORE, ...['seek', 'random-access-file', 'capacitor'].flatMap(testsIn)]),
+  remote: drive(['remote', 'http'].flatMap(testsIn)),
+  cases: drive([
+    ...CORE.filter((path) => !/^(remote|http)/.test(path)),
+    ...['seek', 'random-access-file', 'capacitor'].flatMap(testsIn),
+  ]),
 };
 
 function fails(suite) {
@@ -45,7 +49,10 @@ for (const [name, [from, to, only]] of chosen) {
       const { status } = spawnSync(process.execPath, ['--check', path]);
       if (status !== 0) throw new Error(`"${name}" does not parse`);
     }
-    const suite = (only ? [only] : Object.keys(SUITES)).find(fails);
+    const likeliest = /^(reader|http):/.test(name) ? ['remote'] : [];
+    const suite = (only ? [only] : [...new Set([...likeliest, ...Object.keys(SUITES)])]).find(
+      fails,
+    );
     if (suite) killed++;
     console.log(`${suite ? `killed by the ${suite}` : 'SURVIVED'}: ${name}`);
   } finally {
