@@ -1,6 +1,6 @@
 // A job has `contenders`, which each load one implementation, and `prepare`, which turns that into
 // `{ run, verify }`. The result is the time of `run`, or else what `figure` gives in the job's `unit`.
-// `counts` may add a remark. A `slow` job runs one round. Ratios are to the first contender.
+// `counts` may add a remark. Ratios are to the first contender.
 import { CONSUMER_JOBS } from './consumers.js';
 import { ENTRY_POINT_JOBS } from './entry-points.js';
 import { MEMORY_JOBS } from './memory.js';
@@ -18,7 +18,7 @@ export const JOBS = {
   ...WARMED_JOBS,
   ...ZIP_JOBS,
   ...REMOTE_JOBS,
-  ...UPLOAD_JOBS,
   ...ENTRY_POINT_JOBS,
   ...MEMORY_JOBS,
+  ...UPLOAD_JOBS,
 };

@@ -35,7 +35,7 @@ function measure(job, { name, label, earlier }, inputs) {
   const build = { BENCH_PACKAGE: earlier ?? 'fd-slicer-next', FD_SLICER_READ_AHEAD: '' };
   const env = { ...process.env, ...inputs, ...build };
   try {
-    const timeout = SCALE * (JOBS[job].slow ? 900_000 : 120_000);
+    const timeout = SCALE * 120_000;
     const options = { env, encoding: 'utf8', stdio: 'pipe', timeout };
     return JSON.parse(execFileSync(process.execPath, ['--expose-gc', worker, job, name], options));
   } catch (error) {
@@ -60,11 +60,11 @@ try {
   console.log(
     '| job | who | median | range | peak MiB | over ours | counts |\n| --- | --- | --- | --- | --- | --- | --- |',
   );
-  for (const [job, { contenders, unit = 'ms', slow }] of Object.entries(JOBS)) {
+  for (const [job, { contenders, unit = 'ms' }] of Object.entries(JOBS)) {
     if (positionals.length > 0 && !positionals.some((part) => job.includes(part))) continue;
     const entrants = entrantsOf(contenders, earlier);
     const results = Object.fromEntries(entrants.map(({ label }) => [label, []]));
-    for (let round = 0; round < (slow ? 1 : Number(values.rounds)); round++) {
+    for (let round = 0; round < Number(values.rounds); round++) {
       for (let i = 0; i < entrants.length; i++) {
         const entrant = entrants[(i + round) % entrants.length];
         results[entrant.label].push(measure(job, entrant, fixtures.env));
