@@ -9,6 +9,7 @@ import SeekStream from 'fd-slicer-next/seek';
 import { defer } from './support/cleanup.js';
 import { MiB, noise, tempDir, tempFile } from './support/data.js';
 import { called, event } from './support/events.js';
+import { replace } from './support/fs-double.js';
 import { forEachKind, forEachWritableKind, onFd } from './support/kinds.js';
 
 const storage = new AsyncLocalStorage();
@@ -87,6 +88,18 @@ describe('random access', () => {
   test('200 reads that are outstanding keep their contexts', async () => {
     const file = opened(tempFile(noise(MiB)));
     await called(file, 'open');
+    // The first read is slow, so that later ones are answered from its callback.
+    let startFirst;
+    replace('read', (real, ...args) => {
+      const [position, callback] = args.slice(-2);
+      const start = () =>
+        real(...args.slice(0, -1), (...result) => {
+          callback(...result);
+          if (position === 2 * 4096) startFirst();
+        });
+      if (position === 0) startFirst = start;
+      else start();
+    });
     await assertContexts(many(200, (at) => (done) => file.read(4096 * at, 4096, done)));
   });
 

@@ -38,7 +38,10 @@ async function isStored(url, part) {
 }
 
 try {
-  for (const part of await file.split(PART_SIZE)) {
+  const parts = await file.split(PART_SIZE);
+  // An empty file has no parts, but the server must hear of it.
+  if (parts.length === 0) parts.push(Object.assign(file.slice(0, 0), { byteLength: 0 }));
+  for (const part of parts) {
     const url = `${base}${size}-${mtimeMs}/${part.start}`;
     if (await isStored(url, part)) {
       advance(part.byteLength);

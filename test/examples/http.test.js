@@ -99,7 +99,7 @@ describe('resumable-upload.js', () => {
   const data = noise(9 * MiB);
 
   /** The server refuses the PUT with this number, and keeps as many of its bytes as it is told. */
-  async function startServer(refusedPut, kept) {
+  async function startServer(refusedPut, kept, content = data) {
     const [parts, puts] = [new Map(), []];
     const url = await listen(async (incoming, response) => {
       if (incoming.method === 'HEAD') {
@@ -111,7 +111,7 @@ describe('resumable-upload.js', () => {
       if (!refused || kept) parts.set(incoming.url, refused ? body.subarray(0, kept) : body);
       response.writeHead(refused ? 503 : 204).end();
     });
-    const path = tempFile(data);
+    const path = tempFile(content);
     return { parts, puts, run: () => example('resumable-upload.js', [path, url]) };
   }
 
@@ -123,6 +123,12 @@ describe('resumable-upload.js', () => {
       assert.deepEqual(puts, [0, 4, 4, 8]);
       sameBytes(Buffer.concat([...parts.values()]), data);
     }
+  });
+
+  test('sends an empty file as one empty part', async () => {
+    const { parts, run } = await startServer(0, 0, '');
+    assert.equal(await output(run()), '100%');
+    assert.deepEqual([...parts.values()], [Buffer.alloc(0)]);
   });
 
   test('does not say 100% if the last part is refused', async () => {

@@ -12,12 +12,16 @@ const SUITES = {
   model: drive(['trust/model.test.js']),
   comparison: ['--no-deprecation', 'compare/run.js', 'fd-slicer', '2000', '1'],
   sweep: drive(['trust/fault-sweep.test.js']),
-  remote: drive(['remote', 'http'].flatMap(testsIn)),
-  cases: drive([
-    ...CORE.filter((path) => !/^(remote|http)/.test(path)),
-    ...['seek', 'random-access-file', 'capacitor'].flatMap(testsIn),
-  ]),
+  cases: drive(CORE.filter((path) => !/^(remote|http)/.test(path))),
+  'remote cases': drive(['remote', 'http'].flatMap(testsIn)),
+  "other entry points' cases": drive(['seek', 'random-access-file', 'capacitor'].flatMap(testsIn)),
 };
+
+/** The suite to try first, which only saves time. */
+function likeliest(name) {
+  if (/^(reader|http):/.test(name)) return 'remote cases';
+  return /^(seek|random access|capacitor):/.test(name) ? "other entry points' cases" : 'model';
+}
 
 function fails(suite) {
   const env = {
@@ -49,10 +53,8 @@ for (const [name, [from, to, only]] of chosen) {
       const { status } = spawnSync(process.execPath, ['--check', path]);
       if (status !== 0) throw new Error(`"${name}" does not parse`);
     }
-    const likeliest = /^(reader|http):/.test(name) ? ['remote'] : [];
-    const suite = (only ? [only] : [...new Set([...likeliest, ...Object.keys(SUITES)])]).find(
-      fails,
-    );
+    const suites = only ? [only] : new Set([likeliest(name), ...Object.keys(SUITES)]);
+    const suite = [...suites].find(fails);
     if (suite) killed++;
     console.log(`${suite ? `killed by the ${suite}` : 'SURVIVED'}: ${name}`);
   } finally {
