@@ -62,7 +62,7 @@ describe('concurrency', () => {
 
   test('a read goes before the calls that only fetch ahead', async () => {
     const seen = manualReader(DATA, { concurrency: 2 });
-    const stream = seen.slicer.createReadStream({ end: 8 * MiB });
+    const stream = seen.slicer.createReadStream({ end: 8 * MiB, highWaterMark: 200 * KiB });
     seen.flow((call) => call.position === 0 && call.answer());
     await event(stream.resume(), 'data');
     await atRest(seen);

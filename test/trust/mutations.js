@@ -220,7 +220,7 @@ export const MUTANTS = {
     'return (await answer.read(version.size)).subarray(0, end - start);',
   ],
   'http: takes a cut body': ['if (body.length < length) throw', 'if (false) throw'],
-  'http: takes a compressed range': [/var isEncoded = .*/, 'var isEncoded = () => false;'],
+  'http: takes a compressed range': ['!/^identity$/i.test(', '!/^/i.test('],
   'http: misses a new ETag': ['opaque(seen.etag) === opaque(opened.etag)', 'true'],
   'http: misses a new date': ['seen.modified === opened.modified', 'true'],
   'http: misses a new size': ['seen.size !== opened.size', 'false'],
