@@ -82,6 +82,7 @@ const LASTING = {
   'sends an earlier range': ['EBADRESPONSE', moved(-1, 1)],
   'sends a later range': ['EBADRESPONSE', moved(1)],
   'sends a longer range': ['EBADRESPONSE', moved(0, 1)],
+  'names another start': ['EBADRESPONSE', labelled((a, b, size) => `bytes ${a + 1}-${b}/${size}`)],
   'sends no Content-Range': ['EBADRESPONSE', labelled(() => undefined)],
   'counts in another unit': ['EBADRESPONSE', labelled((a, b, size) => `items ${a}-${b}/${size}`)],
   'turns the range around': [
