@@ -11,6 +11,7 @@ import { collect, until } from '../support/events.js';
 import { limitWrites } from '../support/fs-double.js';
 import { listen } from '../support/http.js';
 import { importFromManual } from '../support/manual.js';
+import { projectDir } from '../support/programs.js';
 import { makeZip } from '../support/zip.js';
 
 const recipe = (heading) => importFromManual('docs/recipes.md', heading);
@@ -107,7 +108,7 @@ describe('unzipping from a stream', async () => {
   });
 
   test('rejects if the stream fails or is cut short, or if the visitor throws', async () => {
-    const missing = () => fs.createReadStream(join(tempDir(), 'missing'));
+    const missing = () => fs.createReadStream(join(projectDir(), 'missing'));
     await assert.rejects(run(missing, assert.fail), { code: 'ENOENT' });
     await assert.rejects(
       run(() => Readable.from([archive.subarray(0, MiB)]), assert.fail),
