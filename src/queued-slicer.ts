@@ -29,7 +29,7 @@ export abstract class QueuedSlicer extends Slicer {
   /**
    * Finishes queued calls and the write streams that were ended, fails other open streams with
    * `ECLOSED`, then closes the fd or the reader whatever the count. Rejects if that or one of those
-   * writes fails.
+   * writes fails, or if it drops bytes of a stream that has no `'error'` listener.
    */
   close(): Promise<void> {
     this[kCloseCalled] = true;

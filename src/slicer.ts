@@ -19,7 +19,7 @@ import {
 } from './support/call.js';
 import { illegalConstructor, invalidUnref, outOfRange } from './support/errors.js';
 import { EventEmitter, NativePromise, util } from './support/host.js';
-import { type ReadRangeOptions, toCount, toEnd, toOptions, toSize } from './support/range.js';
+import { type ReadRangeOptions, toCount, toEndAfter, toOptions, toSize } from './support/range.js';
 
 /**
  * A slicer's state is under symbols, so that it works behind a Proxy and leaves every name to
@@ -174,9 +174,10 @@ export abstract class Slicer extends EventEmitter {
   /** Views that cover the data once, in order. All but the last have `partSize` bytes. */
   async split(partSize: number): Promise<Parts> {
     const step = toSize('partSize', partSize);
-    const { storage, lifetime, verify } = this[kSource];
+    const { storage, lifetime, sized, verify } = this[kSource];
     const size = await lifetime.run('fstat', async () => {
-      const measured = await storage.size();
+      // The parts of a part cover all of it, so that they fail where the data has shrunk since.
+      const measured = sized ? storage.limit : await storage.size();
       await verify?.();
       return measured;
     });
@@ -248,17 +249,16 @@ export class Slice extends Slicer {
   override readonly [kRoot]: Slicer;
 
   /** @internal */
-  constructor(parent: Slicer, start: unknown, end: unknown, sized: boolean) {
+  constructor(parent: Slicer, start: unknown, end: unknown, isPart: boolean) {
     super();
     if (!parent?.[kSource]) throw illegalConstructor("a slicer's slice()");
     const { limit } = parent[kSource].storage;
     const from = toCount('start', start ?? 0);
-    const to = toEnd(end) ?? Infinity;
-    if (to < from) throw outOfRange('end', `at least "start" (${from})`, end);
+    const to = toEndAfter(from, end);
     this.start = Math.min(from, limit);
     this.end = Math.min(to, limit);
-    if (sized) this.byteLength = this.end - this.start;
-    this[kSource] = narrow(parent[kSource], this.start, this.end, sized);
+    if (isPart) this.byteLength = this.end - this.start;
+    this[kSource] = narrow(parent[kSource], this.start, this.end, isPart);
     this[kAccess] = parent[kAccess];
     this[kRoot] = parent[kRoot] ?? parent;
   }
@@ -278,7 +278,7 @@ export class Slice extends Slicer {
   }
 }
 
-/** A view that `split()` made. It is read as `exact` unless the caller says otherwise. */
+/** A view that `split()` made. It and its own views are read as `exact` unless the caller says otherwise. */
 export interface Part extends Slice {
   readonly byteLength: number;
 }

@@ -64,6 +64,18 @@ export class BufferWriteStream extends FileWriteStream {
     return 'WriteStream';
   }
 
+  /**
+   * Node never finishes a stream that a listener ends while waiting chunks go out, if the last of them
+   * is answered at once.
+   */
+  override _write(chunk: Buffer, encoding: BufferEncoding, callback: Callback): void {
+    super._write(chunk, encoding, (error) => {
+      if (error || !this.writableEnded) return callback(error);
+      if (this.writableLength > (this.writableObjectMode ? 1 : chunk.length)) callback(null);
+      else nextTick(() => callback(null));
+    });
+  }
+
   override [kStore](chunks: Buffer[], done: (written: Written) => void): void {
     const memory = this[kState].source.storage as Memory;
     done(memory.writeNow(chunks, this.pos));

@@ -19,12 +19,8 @@ export class Backlog {
   filePos: number;
   /** Whether there is nothing more to read at `filePos`. */
   atEnd = false;
-  readonly origin: number;
-  private readonly encoding: BufferEncoding | null;
   private readonly decoder: StringDecoder | undefined;
-  /** The bytes just before `filePos` that the consumer may not have had yet. */
-  private bytes: Buffer;
-  /** The tail of those that the stream has not been given. */
+  /** The tail of `bytes` that the stream has not been given. */
   private unsent: Buffer;
   private unitsSent = 0;
   private flushed = false;
@@ -32,21 +28,20 @@ export class Backlog {
   private text = '';
   private consumedText = '';
 
-  constructor(origin: number, encoding: BufferEncoding | null, bytes: Buffer = EMPTY) {
-    this.origin = origin;
-    this.encoding = encoding;
+  /** @param bytes Those just before `filePos` that the consumer may not have had yet. */
+  constructor(
+    readonly origin: number,
+    private readonly encoding: BufferEncoding | null,
+    private bytes: Buffer = EMPTY,
+  ) {
     this.decoder = encoding ? new StringDecoder(encoding) : undefined;
-    this.bytes = this.unsent = bytes;
+    this.unsent = bytes;
     this.filePos = origin + bytes.length;
   }
 
-  /** The backlog after a seek, which keeps the bytes that lie ahead of `position`. */
-  from(position: number, encoding: BufferEncoding | null): Backlog {
-    const skip = position - this.bytesStart;
-    // The end is not kept, since the file may have grown.
-    return skip >= 0 && position < this.filePos
-      ? new Backlog(position, encoding, this.bytes.subarray(skip))
-      : new Backlog(position, encoding);
+  /** What a seek to `position` can keep. */
+  bytesFrom(position: number): Buffer {
+    return position < this.bytesStart ? EMPTY : this.bytes.subarray(position - this.bytesStart);
   }
 
   /** No bytes mean the end. */
@@ -59,12 +54,11 @@ export class Backlog {
 
   /** What the stream has not been given yet, if anything. */
   send(): Buffer | string | undefined {
-    const bytes = this.unsent;
+    const { unsent: bytes, decoder } = this;
     const flush = this.atEnd && !this.flushed;
     if (bytes.length === 0 && !flush) return undefined;
     this.unsent = EMPTY;
     this.flushed = this.atEnd;
-    const decoder = this.decoder;
     const chunk = decoder ? decoder.write(bytes) + (flush ? decoder.end() : '') : bytes;
     this.unitsSent += chunk.length;
     if (this.encoding === 'utf8') this.text += chunk;
@@ -98,9 +92,8 @@ export class Backlog {
   }
 }
 
-function join(first: Buffer, second: Buffer): Buffer {
-  return first.length > 0 ? NodeBuffer.concat([first, second]) : second;
-}
+const join = (first: Buffer, second: Buffer): Buffer =>
+  first.length > 0 ? NodeBuffer.concat([first, second]) : second;
 
 /** How many of `bytes` were decoded into `text`. A character counts once all of it is there. */
 function utf8Span(bytes: Buffer, text: string): number {

@@ -1,6 +1,6 @@
+import { abandon, push } from '../streams/options.js';
 import { type Done, ignore, toCallback } from '../support/async.js';
 import { EMPTY } from '../support/buffers.js';
-import { nextTick } from '../support/event-loop.js';
 import { streams } from '../support/host.js';
 import { Backlog } from './backlog.js';
 import { dismiss, type Rewindable, rewind } from './rewindable.js';
@@ -12,7 +12,8 @@ type Stream = Rewindable & Readonly<{ start: number; end: number }>;
 export class Feed {
   backlog: Backlog;
   bytesRead = 0;
-  private reading = false;
+  /** The read in flight. One from before a stop is forgotten, since the file may be another by now. */
+  private reading: Promise<unknown> | undefined;
   private failed = false;
   /** Node's callback for a `destroy()` that is still closing the file. A seek calls it off. */
   private onClosed: Done | undefined;
@@ -30,10 +31,6 @@ export class Feed {
     return this.failed || Boolean(this.signal?.aborted);
   }
 
-  get position(): number {
-    return this.backlog.advance(this.stream.readableLength);
-  }
-
   /** Node stops watching once the stream is over. */
   watchSignal(): void {
     if (this.signal) streams.addAbortSignal(this.signal, this.stream);
@@ -47,20 +44,22 @@ export class Feed {
   }
 
   seek(position: number): void {
-    const { stream, signal } = this;
+    const { stream, signal, backlog } = this;
     // Node listens for both on behalf of the signal.
     const awaited = stream.listenerCount('end') + stream.listenerCount('close') > (signal ? 2 : 0);
-    const over = dismiss(stream, this.position !== this.backlog.origin, awaited);
-    this.reset(position);
+    const moved = backlog.advance(stream.readableLength) !== backlog.origin;
+    const over = dismiss(stream, moved, awaited);
+    // Nothing is kept from a stream that was over, since the file may be another by now.
+    this.reset(position, over ? EMPTY : this.backlog.bytesFrom(position));
     if (!over) return;
     this.watchSignal();
     this.open();
   }
 
-  /** Fills the stream afresh from `position`, in the encoding that it has now. */
-  reset(position: number): void {
+  /** Fills the stream afresh from `position`, in the encoding that it has now, with `bytes` first. */
+  reset(position: number, bytes: Buffer): void {
     this.onClosed = undefined;
-    this.backlog = this.backlog.from(position, this.stream.readableEncoding);
+    this.backlog = new Backlog(position, this.stream.readableEncoding, bytes);
     rewind(this.stream);
   }
 
@@ -71,20 +70,22 @@ export class Feed {
     const length = Math.min(size, this.stream.end + 1 - position);
     if (length <= 0) return void this.arrive(EMPTY);
     if (sent || this.reading) return;
-    this.reading = true;
-    toCallback(this.source.read(position, length), (error, bytes) => {
-      this.reading = false;
-      if (this.stream.destroyed) return;
-      if (error) return this.fail(error);
-      this.bytesRead += bytes?.length ?? 0;
+    const reading = this.source.read(position, length);
+    this.reading = reading;
+    toCallback(reading, (error, bytes) => {
+      if (this.reading !== reading) return;
+      this.reading = undefined;
+      if (!bytes) return this.fail(error as Error);
+      this.bytesRead += bytes.length;
       // A seek may have made these bytes useless.
-      if (bytes && position === this.backlog.filePos) this.arrive(bytes);
+      if (position === this.backlog.filePos) this.arrive(bytes);
       else this.read(size);
     });
   }
 
   stop(closeFile: boolean, callback: Done): void {
     this.onClosed = callback;
+    this.reading = undefined;
     toCallback(this.source.letGo(closeFile), (error) => {
       if (this.onClosed === callback) callback(error);
       else if (error) this.fail(error);
@@ -93,10 +94,8 @@ export class Feed {
 
   /** The slicer is closing. */
   interrupt(reason: Error): void {
-    const { stream } = this;
     this.failed = true;
-    if (stream.destroyed) return;
-    stream.once('error', ignore).destroy(stream.readableEnded ? undefined : reason);
+    abandon(this.stream, this.stream.readableEnded ? undefined : reason);
   }
 
   private fail(error: Error): void {
@@ -118,13 +117,7 @@ export class Feed {
     const { backlog, stream } = this;
     const chunk = backlog.send();
     if (chunk === undefined) return false;
-    try {
-      stream.push(chunk, stream.readableEncoding ?? undefined);
-    } catch (exception) {
-      // A 'data' listener threw, and Node did not get to ask for more.
-      nextTick(() => stream.read(0));
-      throw exception;
-    }
+    push(stream, chunk, stream.readableEncoding ?? undefined);
     // Unless a 'data' listener has just moved on.
     if (backlog.atEnd && backlog === this.backlog) stream.push(null);
     return true;

@@ -1,39 +1,67 @@
-import type { Readable } from 'node:stream';
 import { ignore } from '../support/async.js';
+import { breakOff } from '../support/errors.js';
 import { nextTick } from '../support/event-loop.js';
-import { NativePromise, streams } from '../support/host.js';
+import { NativePromise, Readable, streams } from '../support/host.js';
+import { before, define, type Methods } from '../support/members.js';
+
+/** The streams with a loop that has had a chunk, and waits for the next. */
+export const awaitedByLoop = new WeakSet<Readable>();
 
 /**
  * The loop of a stream that can seek. Node's own takes the first end for the last, even if the
  * body of the loop seeks after it, and leaves a listener that keeps the stream from ever flowing.
  */
-export async function* iterate(stream: Readable, destroyOnReturn: boolean): AsyncGenerator {
-  let over = false;
-  let wake = ignore;
-  const listener = (): void => wake();
+export function iterate(stream: Readable, destroyOnReturn: boolean): AsyncGenerator {
+  let [over, wake, leave] = [false, ignore, ignore];
+  const [listener, onError] = [(): void => wake(), (): void => {}];
   const change = (): Promise<void> =>
     new NativePromise((resolve, reject) => {
       const stop = streams.finished(stream, (error) => {
         over = true;
-        stop();
         if (error) reject(error);
-        else resolve();
+        wake();
       });
-      wake = () => resolve(stop());
+      wake = () => resolve(stop() ?? void awaitedByLoop.delete(stream));
     });
-  // An error is thrown into the loop, so it is not an unhandled one.
-  const onError = (): void => {};
-  stream.on('readable', listener).on('error', onError);
-  try {
-    while (!over) {
-      const chunk: unknown = stream.destroyed ? null : stream.read();
-      if (chunk === null) await change();
-      else yield chunk;
+  async function* steps(): AsyncGenerator {
+    // An error is thrown into the loop, so it is not an unhandled one.
+    stream.on('readable', listener).on('error', onError);
+    leave = () => {
+      stream.off('readable', listener).off('error', onError);
+      if (!over && destroyOnReturn) stream.once('error', ignore).destroy(breakOff());
+      [over, leave] = [true, ignore];
+      wake();
+    };
+    try {
+      for (let hasYielded = false; !over; ) {
+        const chunk: unknown = stream.destroyed ? null : stream.read();
+        if (chunk !== null) hasYielded = true;
+        else if (hasYielded && destroyOnReturn) awaitedByLoop.add(stream);
+        if (chunk === null) await change();
+        else yield chunk;
+      }
+    } finally {
+      leave();
+      // Node takes a tick to see that the listener is gone, and would then undo a `pause()`.
+      await new NativePromise<void>(nextTick);
     }
-  } finally {
-    stream.off('readable', listener).off('error', onError);
-    if (!over && destroyOnReturn) stream.once('error', ignore).destroy();
-    // Node takes a tick to see that the listener is gone, and would then undo a `pause()`.
-    await new NativePromise<void>(nextTick);
+  }
+  // A generator would keep these behind a step that waits, and that would take the next seek's bytes.
+  return before(Object.assign(steps(), { stream }), ['return', 'throw'], () => leave());
+}
+
+const HELPERS = 'map filter flatMap drop take asIndexedPairs compose forEach some every find';
+
+/** Node's helpers read ahead, and see only at their next chunk that they were left. These see at once. */
+export function stopWithHelpers(target: Readable, isSeeking: boolean): void {
+  for (const name of HELPERS.split(' ').filter((each) => each in target)) {
+    define(target, name, function (this: Readable, ...args: unknown[]) {
+      const loop = isSeeking && name !== 'compose' ? this[Symbol.asyncIterator]() : undefined;
+      const stop = (): unknown => (loop ? loop.return?.() : this.destroy());
+      const result = (Readable.prototype as unknown as Methods)[name]?.apply(loop ?? this, args);
+      if (!(result instanceof Readable)) return (result as Promise<unknown>).finally(stop);
+      stopWithHelpers(result, false);
+      return before(result, ['destroy'], () => result.destroyed || stop());
+    });
   }
 }

@@ -1,5 +1,5 @@
-// Node's `finished()`, `pipeline()` and `toWeb()` leave their listeners on a stream that is over.
-// On one that reads again they would pile up, swallow errors, and feed a closed web stream.
+// Node's `finished()`, `pipeline()`, `toWeb()` and `Duplex.from()` leave listeners on a stream that is
+// over. On one that reads again they would pile up, swallow errors, and feed a closed web stream.
 // The caller's listeners must stay. Only its source text tells one of Node's from them, so each helper
 // is tried on a sample. The text is that of the function that was given, past any tracer's wrapper.
 import { ignore } from '../support/async.js';
@@ -27,20 +27,14 @@ export class Listened extends Readable {
 const listenersOf = (stream: Readable, event: Event): Listener[] =>
   stream.listeners(event).map((kept) => originals.get(kept) ?? (kept as Listener));
 
-interface Mark {
-  event: Event;
-  listener: unknown;
-  text: string;
-  /** Whether every use of the helper leaves this very function, and not one like it. */
-  shared?: boolean;
-}
+/** `shared` says that every use of the helper leaves this very function, and not one like it. */
+type Mark = { event: Event; listener: unknown; text: string; shared?: boolean };
 
-type Helper = (stream: Readable) => unknown;
-
-const HELPERS: Helper[] = [
+const HELPERS: ((stream: Readable) => unknown)[] = [
   (stream) => streams.finished(stream, ignore),
   (stream) => streams.pipeline(stream, new Writable(), ignore),
   (stream) => Readable.toWeb?.(stream),
+  (stream) => streams.Duplex.from?.(stream).on('error', ignore),
 ];
 
 /** For each helper, what only it leaves behind, longest first. */
@@ -51,16 +45,14 @@ const find = (stream: Readable, { event, listener, text, shared }: Mark): Listen
     shared ? each === listener : sourceOf(each) === text,
   );
 
-function leftBy(helper: Helper): Mark[] {
+function leftBy(helper: (stream: Readable) => unknown): Mark[] {
   const sample = new Listened({ read: ignore });
   helper(sample);
   sample.emit('close');
   sample.unpipe();
-  return sample
-    .eventNames()
-    .flatMap((event) =>
-      listenersOf(sample, event).map((listener) => ({ event, listener, text: sourceOf(listener) })),
-    );
+  const marksOn = (event: Event): Mark[] =>
+    listenersOf(sample, event).map((listener) => ({ event, listener, text: sourceOf(listener) }));
+  return sample.eventNames().flatMap(marksOn);
 }
 
 function learn(): Mark[][] {
@@ -88,10 +80,14 @@ export function settleHelpers(stream: Readable): void {
   for (const listener of close ? find(stream, close) : []) listener.call(stream);
 }
 
+/** A short text may be the caller's too, so the longest tells how many there are. */
+const usesOf = (stream: Readable, [first]: Mark[] = []) => (first ? find(stream, first).length : 0);
+
+export const isInPipeline = (stream: Readable): boolean => usesOf(stream, marks(stream)[1]) > 0;
+
 export function removeHelpers(stream: Readable): void {
   for (const all of marks(stream)) {
-    // A short text may be the caller's too, so the longest tells how many there are.
-    const uses = all[0] ? find(stream, all[0]).length : 0;
+    const uses = usesOf(stream, all);
     for (const mark of uses > 0 ? all : []) {
       for (const listener of find(stream, mark).slice(-uses)) stream.off(mark.event, listener);
     }

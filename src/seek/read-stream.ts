@@ -4,14 +4,14 @@ import type { Slicer } from '../slicer.js';
 import { type Done, ignore, soon, toCallback } from '../support/async.js';
 import { outOfRange, streamDestroyed, wrongType } from '../support/errors.js';
 import { expose, giveWay } from '../support/members.js';
-import { toCount, toEnd, toSize } from '../support/range.js';
+import { type ReadRangeOptions, toCount, toEndAfter, toOptions, toSize } from '../support/range.js';
 import { Feed } from './feed.js';
-import { iterate } from './iterate.js';
+import { iterate, stopWithHelpers } from './iterate.js';
 import { isEmittingEnd, Rewindable } from './rewindable.js';
 import { SeekSource } from './source.js';
 
 /** The options of a seeking stream. */
-export interface ReadStreamOptions {
+export interface ReadStreamOptions extends ReadRangeOptions {
   /** An open file to read instead of opening the path. */
   fd?: number | FileHandle | null | undefined;
   /** As in `fs.open`. Default: `'r'`. */
@@ -20,21 +20,12 @@ export interface ReadStreamOptions {
   mode?: number | undefined;
   /** Close the file, or let go of the slicer, at the end and on an error. Default: `true`. */
   autoClose?: boolean | undefined;
-  /** The first byte. Default: 0. */
-  start?: number | undefined;
   /** The last byte: inclusive, as in `fs.ReadStream`. Default: no bound. */
   end?: number | undefined;
-  /**
-   * Fail with `EPARTIALREAD` if the data ends before `end`. Default: `false`, except over a part
-   * that `split()` made.
-   */
-  exact?: boolean | undefined;
   /** The size of each read. Default: 64 KiB. */
   highWaterMark?: number | undefined;
   /** Yield strings in this encoding. Positions still count bytes. Default: yield Buffers. */
   encoding?: BufferEncoding | null | undefined;
-  /** Destroys the stream with an `AbortError`. */
-  signal?: AbortSignal | undefined;
 }
 
 const kFeed: unique symbol = Symbol('feed');
@@ -70,18 +61,10 @@ export class ReadStream extends Rewindable {
     this.flags = given.flags ?? 'r';
     this.mode = given.mode ?? 0o666;
     this.start = toCount('start', given.start ?? 0);
-    this.end = toEnd(given.end) ?? Infinity;
-    if (this.end < this.start)
-      throw outOfRange('end', `at least "start" (${this.start})`, this.end);
-
-    const range = {
-      start: this.start,
-      end: given.end == null ? undefined : this.end + 1,
-      exact: given.exact,
-    };
-    const file = new SeekSource(this, source, given.fd, range, (reason) =>
-      this[kFeed].interrupt(reason),
-    );
+    this.end = toEndAfter(this.start, given.end);
+    const end = given.end == null ? undefined : this.end + 1;
+    const range = { start: this.start, end, exact: given.exact };
+    const file = new SeekSource(this, source, given.fd, range, (why) => this[kFeed].interrupt(why));
     this.path = file.path;
     if (given.encoding) super.setEncoding(given.encoding);
     this[kFeed] = new Feed(this, file, given.signal);
@@ -103,7 +86,7 @@ export class ReadStream extends Rewindable {
 
   /** The position of the next byte that the consumer gets. */
   get readPos(): number {
-    return this[kFeed].position;
+    return this[kFeed].backlog.advance(this.readableLength);
   }
 
   /** The position that the buffer is filled up to. */
@@ -123,11 +106,10 @@ export class ReadStream extends Rewindable {
 
   /** Opens the file unless it is open. The constructor and `seek()` do so on their own. */
   open(callback?: (error: Error | null, fd?: number) => void): void {
-    const feed = this[kFeed];
-    if (feed.dead) return void soon(callback ?? ignore, streamDestroyed());
-    feed.open((error) => {
-      // As in the original, a file that has just been opened starts to fill the buffer.
-      if (feed.source.unread && !this.destroyed) this.read(0);
+    if (this[kFeed].dead) return void soon(callback ?? ignore, streamDestroyed());
+    this[kFeed].open((error) => {
+      // As in the original, a file that is open starts to fill the buffer.
+      if (!this.destroyed && !this[kFeed].backlog.atEnd) this.read(0);
       callback?.(error, this.fd ?? undefined);
     });
   }
@@ -142,31 +124,28 @@ export class ReadStream extends Rewindable {
 
   /** @internal */
   override setEncoding(encoding: BufferEncoding): this {
-    const position = this.readPos;
+    const { readPos: position, [kFeed]: feed } = this;
     super.setEncoding(encoding);
-    if (!this.destroyed && !this.readableEnded) this[kFeed].reset(position);
+    if (this.readable) feed.reset(position, feed.backlog.bytesFrom(position));
     return this;
   }
 
   /** @internal */
   override iterator(options?: { destroyOnReturn?: boolean }): NodeJS.AsyncIterator<unknown> {
-    if (options !== undefined && (options === null || typeof options !== 'object'))
-      throw wrongType('options', 'an object', options);
-    return Object.assign(iterate(this, options?.destroyOnReturn !== false), { stream: this });
+    return iterate(this, toOptions(options).destroyOnReturn !== false);
   }
 
   /** @internal */
   override [Symbol.asyncIterator](): NodeJS.AsyncIterator<unknown> {
-    return ownIterator.call(this);
+    return iterate(this, true);
   }
 
   /** @internal */
   override destroy(error?: Error): this {
-    const { source, dead } = this[kFeed];
+    const { source } = this[kFeed];
     // `open()` may have opened the file again.
     if (this.destroyed) source.letGo(source.openedHere && this.autoClose).catch(ignore);
-    // A consumer that breaks off is no failure, as in the original. A read that was aborted is one.
-    return super.destroy(error?.name === 'AbortError' && !dead ? undefined : error);
+    return super.destroy(error);
   }
 
   /** @internal */
@@ -176,14 +155,11 @@ export class ReadStream extends Rewindable {
 
   /** @internal */
   override _destroy(error: Error | null, callback: Done): void {
-    const feed = this[kFeed];
     // Without `autoClose` a given fd stays the caller's, and so does ours after a failure.
-    const closeFile = this.autoClose || (!error && feed.source.openedHere);
-    feed.stop(closeFile, (closeError) => callback(error ?? closeError));
+    const closeFile = this.autoClose || (!error && this[kFeed].source.openedHere);
+    this[kFeed].stop(closeFile, (closeError) => callback(error ?? closeError));
   }
 }
 
-/** Out here, because the build renames a class that names itself. */
-const ownIterator: ReadStream['iterator'] = ReadStream.prototype.iterator;
-
+stopWithHelpers(ReadStream.prototype, true);
 expose(ReadStream, ['bytesRead'], (stream) => stream[kFeed]);

@@ -4,26 +4,22 @@
 // make it readable again. `_undestroy()` does most of that: `net.Socket` uses it to reconnect. The
 // rest is a few fields of `_readableState`, and the seek tests run on every supported runtime.
 import { ignore, soon } from '../support/async.js';
+import { isBreakOff, takenByEarlierLoop } from '../support/errors.js';
 import { nextTurn } from '../support/event-loop.js';
 import { Readable } from '../support/host.js';
-import { Listened, removeHelpers, settleHelpers } from './leftovers.js';
+import { awaitedByLoop } from './iterate.js';
+import { isInPipeline, Listened, removeHelpers, settleHelpers } from './leftovers.js';
+
+type Flag = 'paused' | 'autoDestroy' | 'ended' | 'destroyed';
 
 interface Internals {
   _undestroy(): void;
-  _readableState: {
+  _readableState: Record<Flag | `${'data' | 'end' | 'error' | 'close'}Emitted`, boolean> & {
     buffer: unknown;
     bufferIndex: number;
     highWaterMark: number;
     pipes: (NodeJS.WritableStream & { destroyed?: boolean })[];
     flowing: boolean | null;
-    paused: boolean;
-    autoDestroy: boolean;
-    ended: boolean;
-    destroyed: boolean;
-    dataEmitted: boolean;
-    endEmitted: boolean;
-    errorEmitted: boolean;
-    closeEmitted: boolean;
   };
 }
 
@@ -33,6 +29,8 @@ interface Pass {
   step: 'reading' | 'end' | 'destroy';
   /** Whether there has been a 'data' listener since the last rewind. */
   heard: boolean;
+  /** Set if a loop was waiting at the last seek. It may be one that was left, and drops what it gets. */
+  loop?: 'alone' | 'joined' | undefined;
 }
 
 const kPass: unique symbol = Symbol('pass');
@@ -48,6 +46,15 @@ export class Rewindable extends Listened {
   constructor(highWaterMark: number, autoDestroy: boolean) {
     super({ highWaterMark, autoDestroy });
     this[kPass] = { highWaterMark, step: 'reading', heard: false };
+  }
+
+  /** @internal */
+  override on(event: string | symbol, listener: Parameters<Readable['on']>[1]): this {
+    if (this[kPass]?.loop && (event === 'data' || event === 'readable')) {
+      if (event === 'readable' || !this.readable) throw takenByEarlierLoop();
+      this[kPass].loop = 'joined';
+    }
+    return super.on(event, listener);
   }
 
   /**
@@ -86,7 +93,9 @@ export class Rewindable extends Listened {
     }
     // Without this, `pipeline()` would wait for the 'end' of what is buffered.
     if (this.readableLength > 0) stateOf(this).ended = false;
-    return super.destroy(error);
+    // A consumer that breaks off is no failure, as in the original, unless it took another's bytes.
+    if (!isBreakOff(error)) return super.destroy(error);
+    return super.destroy(pass.loop === 'joined' ? takenByEarlierLoop() : undefined);
   }
 
   /** @internal */
@@ -111,7 +120,6 @@ function joinStrings(stream: Readable, size: number): void {
 }
 
 export const isEmittingEnd = (stream: Rewindable): boolean => stream[kPass].step === 'end';
-
 const hasConsumer = (stream: Readable): boolean =>
   stream.listenerCount('data') + stream.listenerCount('readable') > 0;
 
@@ -139,6 +147,8 @@ function isOver(stream: Readable): boolean {
 export function dismiss(stream: Rewindable, moved: boolean, awaited: boolean): boolean {
   const pass = stream[kPass];
   const state = stateOf(stream);
+  // A pipeline that has lost its sink is about to do this, and must not do it after the seek.
+  if (state.pipes.some((to) => to.destroyed) && isInPipeline(stream)) stream.destroy();
   unpipeFinished(stream);
   if (isOver(stream)) settleHelpers(stream);
   // Asked again, since one of their callbacks may have started the stream anew.
@@ -154,11 +164,9 @@ export function dismiss(stream: Rewindable, moved: boolean, awaited: boolean): b
   const left = !hasConsumer(stream) && (over || pass.heard || (moved && !state.flowing));
   // But a stream may be let run with no listener, only to reach its end.
   const runsOut = state.flowing && awaited && (!over || pass.step === 'end');
-  if (left && !runsOut) {
-    state.flowing = null;
-    state.paused = false;
-  }
+  if (left && !runsOut) Object.assign(state, { flowing: null, paused: false });
   pass.heard = false;
+  pass.loop = awaitedByLoop.has(stream) ? 'alone' : undefined;
   return over;
 }
 

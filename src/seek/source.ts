@@ -9,23 +9,16 @@ import { kSource, type Source } from '../storage/source.js';
 import { Cursor, rangeIn } from '../streams/cursor.js';
 import { guard, ignore } from '../support/async.js';
 import { usedAfterClose, wrongType } from '../support/errors.js';
-import { isUrl } from '../support/host.js';
+import { isPath } from '../support/host.js';
 import type { ReadRangeOptions } from '../support/range.js';
 
-interface Reader {
-  fd: number | null;
-  readonly flags: fs.OpenMode;
-  readonly mode: number;
-  emit(event: 'open' | 'ready', fd?: number): boolean;
-}
+type Reader = NodeJS.EventEmitter & { fd: number | null; flags: fs.OpenMode; mode: number };
 
 /** A seeking stream's cursor in a path, an fd or a slicer, which it can let go of and take again. */
 export class SeekSource {
   readonly path: fs.PathLike | undefined;
   /** Whether the file was opened here and not by the caller. */
   openedHere = false;
-  /** Whether the cursor has yet to make its first read. */
-  unread = true;
   /** Opening, reading and closing take turns. */
   private readonly queue = new Queue();
   private readonly shared: Source | undefined;
@@ -40,12 +33,10 @@ export class SeekSource {
     private readonly range: ReadRangeOptions,
     private readonly interrupt: (reason: Error) => void,
   ) {
-    if (typeof source === 'object' && source !== null && kSource in source) {
-      this.shared = source[kSource];
-      return;
-    }
+    this.shared = (source as Slicer | undefined)?.[kSource];
+    if (this.shared) return;
     if (isPath(source)) this.path = source;
-    if (fd !== undefined && fd !== null) this.adopt(fd);
+    if (fd != null) this.adopt(fd);
     else if (this.path === undefined) throw wrongType('path', 'a path or a slicer', source);
   }
 
@@ -53,18 +44,13 @@ export class SeekSource {
     return this.queue.run(async () => this.cursor ?? this.attach());
   }
 
-  /** Up to `length` bytes at `position`, none at the end of the data, and no answer if it was let go. */
-  read(position: number, length: number): Promise<Buffer | undefined> {
+  /** Up to `length` bytes at `position`, and none at the end of the data. */
+  read(position: number, length: number): Promise<Buffer> {
     return this.queue.run(async () => {
       const cursor = this.cursor ?? (await this.attach());
-      if (cursor.position !== position) cursor.moveTo(position);
-      this.unread = false;
-      const bytes = await cursor.next(length).catch((error) => {
-        if (!cursor.isStopped) throw error;
-      });
-      // The end is not kept, since the file may have grown by the next seek.
-      if (bytes?.length === 0) cursor.moveTo(position);
-      return bytes ?? undefined;
+      // The end is not kept, since the file may have grown since.
+      if (cursor.position !== position || cursor.atEnd) cursor.moveTo(position);
+      return cursor.next(length);
     });
   }
 
@@ -74,7 +60,6 @@ export class SeekSource {
     return this.queue.run(async () => {
       const { cursor, file } = this;
       this.cursor = undefined;
-      this.unread = true;
       void cursor?.close();
       if (!file || !closeFile) return;
       this.file = undefined;
@@ -109,12 +94,8 @@ export class SeekSource {
     const flags = this.wasClosed ? 'r' : reader.flags;
     const file = await openFile(path, { flags, mode: reader.mode }, (fd) => this.adopt(fd));
     this.openedHere = true;
-    guard(() => reader.emit('open', reader.fd as number));
+    guard(() => reader.emit('open', reader.fd));
     guard(() => reader.emit('ready'));
     return file;
   }
-}
-
-function isPath(value: unknown): value is fs.PathLike {
-  return typeof value === 'string' || ArrayBuffer.isView(value) || isUrl(value);
 }

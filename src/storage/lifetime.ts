@@ -32,6 +32,8 @@ export class Lifetime {
   /** The owner counts each operation that may change stored bytes, as it is scheduled. */
   changes = 0;
   private failure: Error | undefined = undefined;
+  /** The holders that the next `close()` interrupts, once the first has been through them all. */
+  private readonly again: Holder[] = [];
 
   constructor(readonly owner: Owner) {}
 
@@ -66,11 +68,15 @@ export class Lifetime {
    * puts a stream's 'error' before the slicer's 'close', and leaves nobody to use a freed fd.
    */
   close(): Promise<void> {
-    const holds = this.holds.members();
+    const holds = this.closing ? this.again.splice(0) : this.holds.members();
     this.closing ??= this.freeAfter(holds);
-    // Every call interrupts, since this one may come from a holder that the first is waiting for.
     for (const hold of holds) hold.interrupt(closedUnderStream());
     return this.closing;
+  }
+
+  /** For a holder that may itself call `close()`, while an earlier call is waiting for it. */
+  interruptAgain(hold: Holder): void {
+    if (this.closing) this.again.push(hold);
   }
 
   /** Takes the holds away and tells nobody. A stream that goes on then meets `EBADF`. */

@@ -19,9 +19,12 @@ export interface Source<Kind extends Storage = Storage> {
   readonly verify?: Task | undefined;
 }
 
-/** The bytes of `source` from `start` to `end`, both of which lie within its limit. */
-export function narrow(source: Source, start: number, end: number, sized: boolean): Source {
+/**
+ * The bytes of `source` from `start` to `end`, both of which lie within its limit.
+ * @param measured Whether the data was just seen to reach `end`.
+ */
+export function narrow(source: Source, start: number, end: number, measured: boolean): Source {
   const { storage: whole, lifetime, verify } = source;
   const storage = whole.section?.(start, end) ?? new Section(whole, start, end);
-  return { storage, lifetime, sized, verify };
+  return { storage, lifetime, sized: measured || Boolean(source.sized), verify };
 }

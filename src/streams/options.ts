@@ -3,6 +3,7 @@ import type { Readable, Writable } from 'node:stream';
 import type { Source } from '../storage/source.js';
 import { ignore } from '../support/async.js';
 import { illegalConstructor } from '../support/errors.js';
+import { nextTick } from '../support/event-loop.js';
 import { streams } from '../support/host.js';
 
 export type Callback = (error?: Error | null) => void;
@@ -13,7 +14,7 @@ export interface StreamOptions {
   signal?: AbortSignal | undefined;
   /** Whether the stream emits `'close'`. Default: `true`. */
   emitClose?: boolean | undefined;
-  /** Whether the stream is destroyed once it is done. A failure always does it. Default: `true`. */
+  /** Whether the stream is destroyed once it is done. A failure before then always does it. Default: `true`. */
   autoDestroy?: boolean | undefined;
   /** As in Node's streams. Default: `false`. */
   objectMode?: boolean | undefined;
@@ -79,13 +80,23 @@ export function fail(stream: Stream, error: Error): void {
 }
 
 /** The next 'error' still reaches any listener, but does not throw for want of one. */
-export function ignoreNextError(stream: Stream): void {
+export function ignoreNextError(stream: Readable | Writable): void {
   stream.once('error', ignore);
 }
 
 /** Fails a stream that `close()` has found open, and that nobody may be looking after any more. */
-export function abandon(stream: Stream, reason: Error): void {
+export function abandon(stream: Readable, reason: Error | undefined): void {
   if (stream.destroyed) return;
   ignoreNextError(stream);
   stream.destroy(reason);
+}
+
+export function push(stream: Readable, chunk: unknown, encoding?: BufferEncoding): boolean {
+  try {
+    return stream.push(chunk, encoding);
+  } catch (exception) {
+    // A 'data' listener threw, and Node did not get to ask for more.
+    nextTick(() => stream.read(0));
+    throw exception;
+  }
 }

@@ -11,6 +11,7 @@ import {
   fail,
   fromSlicer,
   kState,
+  push,
   type State,
   type StreamOptions,
   toNodeOptions,
@@ -152,12 +153,6 @@ function deliver(stream: ReadStream, piece: Piece): void {
   cursor.advance(piece);
   place.pos = cursor.position;
   if (piece.bytes.length === 0) return void stream[kEnd]();
-  try {
-    // The reference goes back with the last byte, also if the consumer does not ask again.
-    if (!stream.push(piece.bytes) && !stream.destroyed) cursorOf(stream).releaseIfOver();
-  } catch (exception) {
-    // A 'data' listener threw, and Node did not get to ask for more.
-    nextTick(() => stream.read(0));
-    throw exception;
-  }
+  // The reference goes back with the last byte, also if the consumer does not ask again.
+  if (!push(stream, piece.bytes) && !stream.destroyed) cursorOf(stream).releaseIfOver();
 }

@@ -1,22 +1,21 @@
 import { Hold } from '../storage/hold.js';
 import type { Source } from '../storage/source.js';
 import { type Written, writeAll } from '../storage/storage.js';
-import { type Done, soon, toCallback } from '../support/async.js';
+import { type Done, ignore, soon, toCallback } from '../support/async.js';
 import { bindContext, errorMonitor, Writable } from '../support/host.js';
 import { type RangeOptions, toCount, toEnd } from '../support/range.js';
 import { admit, answerAndGather, answerOnce, type Entry, report } from './batch.js';
 import {
-  abandon,
   begin,
   type Callback,
   fail,
   fromSlicer,
   ignoreNextError,
   kState,
-  type State,
   type StreamOptions,
   toNodeOptions,
 } from './options.js';
+import { type ClosingState, interrupt } from './write-closing.js';
 
 /** The options of `createWriteStream()`. Writing past `end` fails with `ETOOBIG`. */
 export interface WriteStreamOptions extends RangeOptions, StreamOptions {
@@ -36,14 +35,10 @@ export const kStore: unique symbol = Symbol('store');
 /** Where a stream is. A caller may move it, as it may Node's `fs.WriteStream`. */
 export type WritePosition = Pick<WriteStream, 'start' | 'endOffset' | 'pos' | 'bytesWritten'>;
 
-interface WriteState extends State {
+interface WriteState extends ClosingState {
   readonly place: WritePosition;
-  readonly source: Source;
-  readonly hold: Hold;
-  /** Whether `close()` waits for this stream, and so answers for its error. */
-  awaited: boolean;
-  /** Whether a `close()` may be the option `final`'s own, and so can't wait for the stream. */
-  inFinal: boolean;
+  /** The storage's error for a write or a sync. It is known a tick before Node is told. */
+  storageError: Error | null;
 }
 
 /** A Writable over a range of a slicer or a view. It emits `'progress'` for each chunk written. */
@@ -70,15 +65,27 @@ export class WriteStream extends Writable {
     place.start = place.pos = start;
     place.endOffset = end;
     const hold = new Hold(source.lifetime);
-    this[kState] = { failure: null, place, source, hold, awaited: false, inFinal: false };
+    this[kState] = {
+      failure: null,
+      place,
+      source,
+      hold,
+      batch: undefined,
+      storageError: null,
+      awaited: false,
+      inFinal: false,
+    };
     if (options.flush || options.final) this._final = (done) => lastStep(this, options, done);
     // The reference lasts until here, since the callback of `end()` may still open the next stream.
     this.on('finish', () => hold.release());
-    // A stream that failed can never finish, so nothing else would release its reference.
-    if (options.autoDestroy === false) this.on(errorMonitor, (error) => fail(this, error));
+    // A stream that fails before 'finish' never gets there, so nothing else would release its reference.
+    if (options.autoDestroy === false) {
+      this.on(errorMonitor, (error) => this.writableFinished || fail(this, error));
+    }
+    const watchesSignal = Boolean(options.signal);
     begin(
       this,
-      hold.take('write', (reason) => interrupt(this, reason)),
+      hold.take('write', (reason) => interrupt(this, reason, watchesSignal)),
       options,
     );
   }
@@ -111,16 +118,30 @@ export class WriteStream extends Writable {
 
   /** @internal */
   override _destroy(error: Error | null, callback: Done): void {
-    const { hold, source, awaited } = this[kState];
-    if (error && awaited) source.lifetime.fail(error);
-    hold.stop(() => callback(error));
+    const state = this[kState];
+    const { hold, awaited } = state;
+    const { lifetime } = state.source;
+    // A write may have failed already, with its 'error' still to come.
+    const known = error ?? state.failure;
+    if (known && awaited) lifetime.fail(known);
+    hold.stop(() => {
+      if (state.storageError && lifetime.closing) lifetime.fail(state.storageError);
+      const outcome = known ?? state.storageError;
+      // Whoever destroys a stream is done with it, so an error that comes to light then needs no listener.
+      if (outcome && !error) ignoreNextError(this);
+      callback(outcome);
+    });
     hold.release();
   }
 
   /** @internal */
   [kStore](chunks: Buffer[], done: (written: Written) => void): void {
-    const { hold, source, place } = this[kState];
+    const state = this[kState];
+    const { hold, source, place } = state;
     const writing = hold.run('write', () => writeAll(source.storage, chunks, place.pos));
+    writing.then(({ error }) => {
+      state.storageError ??= error;
+    }, ignore);
     toCallback(writing, (error, written) => done(written ?? { count: 0, error }));
   }
 }
@@ -153,10 +174,12 @@ function writeBatch(this: WriteStream, entries: Entry[], callback: Callback): vo
     report(this, entries, chunks, written);
     const failure = error ?? refusal;
     state.failure ??= failure;
+    state.batch = undefined;
     const drains = this.writableNeedDrain && this.writableLength === waited && waited === count;
     if (failure || entries.length === 1 || !drains) callback(failure);
     else answerAndGather(this, state.source.lifetime, callback);
   };
+  state.batch = entries;
   if (chunks.length === 0) onWritten({ count: 0, error: null });
   else this[kStore](chunks, onWritten);
 }
@@ -168,7 +191,11 @@ function lastStep(stream: WriteStream, options: WriteStreamOptions, callback: Ca
     if (error || typeof options.final !== 'function') callback(error);
     else runFinal(stream, options.final, callback);
   };
-  const sync = (): Promise<void> => state.source.storage.sync();
+  const sync = (): Promise<void> =>
+    state.source.storage.sync().catch((error) => {
+      state.storageError ??= error;
+      throw error;
+    });
   if (options.flush) toCallback(state.hold.run('fsync', sync), onSynced);
   else onSynced(null);
 }
@@ -181,19 +208,10 @@ function runFinal(stream: WriteStream, final: (done: Callback) => void, callback
   const state = stream[kState];
   const enter = (): void => {
     state.inFinal = true;
+    state.source.lifetime.interruptAgain(state.hold);
   };
   soon(enter);
   enter();
   final.call(stream, callback);
   state.inFinal = false;
-}
-
-/** `close()` waits for a stream that was ended, and fails any other. */
-function interrupt(stream: WriteStream, reason: Error): void {
-  if (stream[kState].inFinal) return void stream[kState].hold.release();
-  if (stream.destroyed) return;
-  // `end(chunk)` does not mark the stream as ended if that chunk is refused at once.
-  if (!stream.writableEnded && !stream.errored) return void abandon(stream, reason);
-  if (!stream[kState].awaited) ignoreNextError(stream);
-  stream[kState].awaited = true;
 }

@@ -42,8 +42,14 @@ export const illegalConstructor = (instead: string): Error =>
   coded('ERR_ILLEGAL_CONSTRUCTOR', `Illegal constructor. Use ${instead}`, TypeError);
 
 /** The error is made like Node's own, whose class Node does not export. */
-export const aborted = (cause: unknown): Error =>
-  Object.assign(coded('ABORT_ERR', 'The operation was aborted'), { name: 'AbortError', cause });
+export const aborted = (cause: unknown): Error => Object.assign(breakOff(), { cause });
+
+/** What Node destroys a stream with when its consumer breaks off: an abort, but with no cause. */
+export const breakOff = (): Error =>
+  Object.assign(coded('ABORT_ERR', 'The operation was aborted'), { name: 'AbortError' });
+
+export const isBreakOff = (error: Error | undefined): boolean =>
+  codeOf(error) === 'ABORT_ERR' && !('cause' in (error as Error));
 
 export function warnOfNoLimit(end: unknown): void {
   const message = `${mustBe('end', 'a number to limit a write stream', end)}, so there is no limit`;
@@ -54,6 +60,12 @@ export function warnOfNoLimit(end: unknown): void {
 export const tooBig = (): Error => coded('ETOOBIG', 'maximum file length exceeded');
 export const invalidUnref = (): Error => coded('ERR_INVALID_STATE', 'invalid unref');
 export const streamDestroyed = (): Error => coded('ERR_STREAM_DESTROYED', 'stream destroyed');
+
+export const takenByEarlierLoop = (): Error =>
+  coded(
+    'ERR_INVALID_STATE',
+    'A loop from before seek() takes its bytes. To stop that loop, call destroy() before seek()',
+  );
 
 export const closedUnderStream = (): Error =>
   coded('ECLOSED', 'ECLOSED: closed before this stream was done');

@@ -29,8 +29,8 @@ type FsMember =
       | 'ftruncate'
     )
   | ('open' | 'stat' | 'mkdir' | 'rmdir' | 'unlink' | 'constants');
-export const streams: Pick<typeof nodeStreams, 'addAbortSignal' | 'finished' | 'pipeline'> =
-  nodeStreams;
+export const streams: Pick<typeof nodeStreams, StreamsMember> = nodeStreams;
+type StreamsMember = 'addAbortSignal' | 'finished' | 'pipeline' | 'Duplex';
 export const util: Pick<typeof nodeUtil, 'inspect' | 'getSystemErrorMap'> = nodeUtil;
 export const os: Pick<typeof nodeOs, 'tmpdir'> = nodeOs;
 export const paths: Pick<typeof nodePath, 'dirname' | 'join' | 'resolve' | 'sep'> = nodePath;
@@ -182,7 +182,8 @@ export const makeController = (): Controller =>
 export const byteStream = (source: UnderlyingByteSource): ReadableStream<Uint8Array> =>
   new ReadableStream(source);
 
-export const isUrl = (value: unknown): value is URL => value instanceof URL;
+export const isPath = (value: unknown): value is nodeFs.PathLike =>
+  typeof value === 'string' || ArrayBuffer.isView(value) || value instanceof URL;
 
 /** `undefined` for what is no URL. The parser's own error would quote it. */
 export function parseUrl(text: unknown, base?: URL): URL | undefined {

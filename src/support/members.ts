@@ -26,3 +26,22 @@ export function giveWay(self: object, name: PropertyKey, value: unknown): void {
   const own = { value, writable: true, enumerable: true, configurable: true };
   Object.defineProperty(self, name, own);
 }
+
+export type Methods = Record<string, (...args: unknown[]) => unknown>;
+
+/** Adds a method as a class would: it can be replaced, and is not listed. */
+export function define(target: object, name: string, value: (...args: never[]) => unknown): void {
+  Object.defineProperty(target, name, { value, writable: true, configurable: true });
+}
+
+/** Has each of these methods of `target` run `action` first. */
+export function before<T extends object>(target: T, names: string[], action: () => unknown): T {
+  for (const name of names) {
+    const method = (target as Methods)[name] as Methods[string];
+    define(target, name, (...args) => {
+      action();
+      return method.apply(target, args);
+    });
+  }
+  return target;
+}

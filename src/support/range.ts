@@ -13,7 +13,7 @@ export interface RangeOptions {
 export interface ReadRangeOptions extends RangeOptions {
   /**
    * Fail with `EPARTIALREAD` if the data ends before `end`. Default: `false`, except for a
-   * part that `split()` made.
+   * part that `split()` made, and for its views.
    */
   exact?: boolean | undefined;
   /** Stops the reading with an `AbortError`. */
@@ -60,6 +60,13 @@ export function toEnd(end: unknown): number | undefined {
   if (end === undefined || end === null) return undefined;
   const bound = Math.floor(Number(end));
   if (Number.isNaN(bound)) throw outOfRange('end', 'a number', end);
+  return bound;
+}
+
+/** For a range that may not be reversed. No `end` is no bound. */
+export function toEndAfter(start: number, end: unknown): number {
+  const bound = toEnd(end) ?? Infinity;
+  if (bound < start) throw outOfRange('end', `at least "start" (${start})`, end);
   return bound;
 }
 

@@ -2,15 +2,16 @@
 import assert from 'node:assert/strict';
 import { getEventListeners } from 'node:events';
 import fs from 'node:fs';
-import { Readable, Writable } from 'node:stream';
+import { addAbortSignal, compose, Duplex, PassThrough, Readable, Writable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { finished, pipeline } from 'node:stream/promises';
 import ReadStream from 'fd-slicer-next/seek';
 import { tempFile } from '../support/data.js';
 import { fdsOn } from '../support/descriptors.js';
 import { called, event, lifeOf, turn, until } from '../support/events.js';
+import { gate } from '../support/fs-double.js';
 import { onFd } from '../support/kinds.js';
-import { isLong } from '../support/programs.js';
+import { isLong, isNode, isWindows } from '../support/programs.js';
 
 const TEN = '0123456789';
 const ignore = () => {};
@@ -134,6 +135,45 @@ const STOPS = {
   },
 };
 
+const failing = () => assert.fail();
+const same = (chunk) => chunk;
+const slowly = (chunk) => settle().then(() => chunk);
+const leave = (iterable) => loop(iterable, () => 'break');
+
+async function* passing(source) {
+  for await (const chunk of source) yield chunk;
+}
+
+/** These read ahead of whoever leaves them. Each is tried with fewer of the next consumers. */
+const HELPERS = {
+  'map()': (stream) => leave(stream.map(same)),
+  'a slow map()': (stream) => leave(stream.map(slowly, { concurrency: 4 })),
+  'a map() that throws': (stream) => assert.rejects(stream.map(failing).toArray()),
+  'filter()': (stream) => leave(stream.filter(same)),
+  'flatMap()': (stream) => leave(stream.flatMap((chunk) => [chunk, chunk])),
+  'drop()': (stream) => leave(stream.drop(0)),
+  'take()': (stream) => leave(stream.take(9)),
+  'a chain of helpers': (stream) => leave(stream.map(same).filter(same).map(slowly)),
+  'some()': (stream) => stream.some(same),
+  'some() at the end of a chain': (stream) => stream.map(same).some(same),
+  'every()': (stream) => stream.every(ignore),
+  'find()': (stream) => stream.find(same),
+  'forEach()': (stream) => assert.rejects(stream.forEach(failing)),
+  'reduce()': (stream) => assert.rejects(stream.reduce(failing, 0)),
+  'Readable.from()': (stream) => leave(Readable.from(stream)),
+  'a generator': (stream) => leave(passing(stream)),
+  async 'an iterator that waits'(stream) {
+    const iterator = stream[Symbol.asyncIterator]();
+    await iterator.next();
+    void Promise.all([iterator.next(), iterator.return()]);
+  },
+  ...(isNode && {
+    'the method compose()': (stream) => leave(stream.compose(new PassThrough())),
+    'the function compose()': (stream) => leave(compose(stream, new PassThrough())),
+    'Duplex.from()': (stream) => leave(Duplex.from(stream)),
+  }),
+};
+
 const SETUPS = {
   'a path': (path) => [new ReadStream(path), '456789'],
   'small reads in a range': (path) => [
@@ -171,7 +211,9 @@ const looksOf = (stream) => ({
 const setUpsFor = (index) =>
   Object.keys(SETUPS).filter((_, at) => isLong || (index + at) % 2 === 0);
 
-for (const [index, [stopName, stop]] of Object.entries(STOPS).entries()) {
+for (const [index, [stopName, stop]] of Object.entries({ ...STOPS, ...HELPERS }).entries()) {
+  const nextOnes =
+    stopName in HELPERS ? ['for await', "'data'", 'pipeline()'] : Object.keys(TO_THE_END);
   test(`after ${stopName} and a seek, every consumer gets the rest`, async () => {
     const path = tempFile(TEN);
     const check = async (setUp, [before, after], next, where) => {
@@ -195,7 +237,7 @@ for (const [index, [stopName, stop]] of Object.entries(STOPS).entries()) {
     };
     for (const setUp of setUpsFor(index)) {
       await Promise.all(
-        Object.keys(TO_THE_END).flatMap((next) =>
+        nextOnes.flatMap((next) =>
           WAITS.map((waits, at) => check(setUp, waits, next, `${setUp}, ${next}, ${at}`)),
         ),
       );
@@ -362,4 +404,83 @@ test('a failure in a loop that then breaks is no unhandled error', async () => {
   await until(() => stream.closed);
   await turn();
   assert.equal(stream.errored.message, 'stop');
+});
+
+test('a helper that is still at work goes on from a seek', async () => {
+  const stream = new ReadStream(tempFile(TEN), { highWaterMark: 2, encoding: 'utf8' });
+  const seeking = (chunk) => (chunk === '01' && stream.seek(7)) || chunk;
+  assert.equal(await text(stream.map(seeking).filter(same)), '01789');
+});
+
+/** Resolves to a stream whose loop has had all that there is so far, and that has then been moved. */
+async function movedUnder(consume) {
+  const stream = new ReadStream(tempFile(TEN), 'utf8');
+  const reads = gate('read');
+  const consuming = consume(stream);
+  await reads.reached;
+  reads.open();
+  const later = gate('read');
+  await later.reached.then(turn);
+  stream.seek(4);
+  later.open();
+  return { stream, consuming };
+}
+
+test('a loop that waits goes on from a seek, and a listener may join it', async () => {
+  const { stream, consuming } = await movedUnder(text);
+  assert.deepEqual([await event(stream, 'data'), await consuming], ['456789', `${TEN}456789`]);
+});
+
+test('a consumer that comes after a loop which nobody has stopped fails, and never ends short', async () => {
+  const LEFT = [
+    (stream) => Readable.from(passing(stream)),
+    (stream) => Readable.from(stream).map(same),
+  ];
+  for (const wrap of LEFT) {
+    for (const next of ['for await', 'pipeline()', "'readable'"]) {
+      for (const isLate of [false, true]) {
+        const { stream } = await movedUnder((each) => leave(wrap(each)));
+        if (isLate) await until(() => stream.destroyed);
+        const outcome = await (async () => TO_THE_END[next](stream))().catch(({ code }) => code);
+        assert.match(outcome, /^(456789|ERR_INVALID_STATE)$/);
+        stream.destroy().seek(4);
+        assert.equal(await text(stream), '456789');
+      }
+    }
+  }
+});
+
+test('a seek after a stop gives no byte of the file that was there before', async () => {
+  const STOPPERS = [(stream) => stream.close(), (stream) => stream.destroy()];
+  for (const stop of STOPPERS) {
+    for (const position of [0, 5]) {
+      for (const moment of ['open', 'ready', 'readable']) {
+        const path = tempFile(TEN);
+        const stream = new ReadStream(path);
+        await event(stream, moment);
+        stop(stream);
+        // Windows can't replace a file that is open.
+        if (isWindows) await event(stream, 'close');
+        fs.renameSync(tempFile('abcdefghij'), path);
+        stream.seek(position);
+        assert.equal(await text(stream), 'abcdefghij'.slice(position), moment);
+      }
+    }
+  }
+});
+
+test('an abort from outside is an error, whatever the stream is doing', async () => {
+  const ABORTS = [
+    (stream, signal) => addAbortSignal(signal, stream),
+    (stream, signal) => signal.addEventListener('abort', () => stream.destroy(signal.reason)),
+  ];
+  for (const watch of ABORTS) {
+    for (const flows of [true, false]) {
+      const controller = new AbortController();
+      const stream = new ReadStream(tempFile(TEN), { highWaterMark: 2 });
+      watch(stream, controller.signal);
+      await event(stream, flows ? 'data' : 'readable').then(() => controller.abort());
+      assert.equal((await event(stream, 'error')).name, 'AbortError');
+    }
+  }
 });

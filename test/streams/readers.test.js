@@ -127,6 +127,22 @@ function ends({ open, needsBytes }, { make, isFile, isReader, codes }, data) {
       assert.deepEqual([ended, slicer.refCount], [true, 0]);
     }
   });
+
+  test("fails on a part's own views and parts that the file no longer fills", async () => {
+    const { slicer, path } = await make(NOISE.subarray(0, 100));
+    const [part] = await slicer.split(100);
+    const early = part.slice(10).slice(20);
+    fs.truncateSync(path, (fs.statSync(path).size - 100) / 2 + 60);
+    const derived = [...(await part.split(25)), early, part.slice(70), part.slice(0, 60)];
+    derived.push((await early.split(50))[0]);
+    const outcomes = [];
+    for (const each of derived) outcomes.push(await drain(open(each)));
+    assert.deepEqual(
+      outcomes.map(({ bytes, code }) => code ?? bytes.length),
+      [25, 25, 'EPARTIALREAD', 'EPARTIALREAD', 'EPARTIALREAD', 'EPARTIALREAD', 60, 'EPARTIALREAD'],
+    );
+    sameBytes((await drain(open(early, { exact: false }))).bytes, NOISE.subarray(30, 60));
+  });
 }
 
 const EDITS = {
@@ -396,7 +412,9 @@ for (const [index, reader] of READERS.entries()) {
       const slicer = createFromBuffer(new BufferList(Buffer.from(TEN)));
       const [, part] = await slicer.split(5);
       slicer.buffer.consume(2);
-      assert.equal((await drain(open(part))).code, 'EPARTIALREAD');
+      for (const each of [part, part.slice(1), (await part.split(4))[1]]) {
+        assert.equal((await drain(open(each))).code, 'EPARTIALREAD');
+      }
     });
 
     if (!hasWindow) return;

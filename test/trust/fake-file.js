@@ -1,18 +1,28 @@
 import fs from 'node:fs';
+import { osError } from '../support/fs-double.js';
 
 /** A number that no real file has. */
 export const FAKE_FD = 1_000_000;
+/** A write stops before this byte, and fails at it. The byte after it then goes into `refused`. */
+export const POISON = 255;
 
 /**
  * A file in memory behind `fs`. Each operation takes effect after the next of `delays` (in turns of
  * the event loop), and moves at most the next of `counts`.
  */
 export function installFakeFile(initial, delays, counts, complain) {
-  const file = { data: Buffer.from(initial), closes: 0 };
+  const file = { data: Buffer.from(initial), closes: 0, refused: new Set() };
   let started = 0;
   let inFlight = 0;
   const put = (bytes, position, most) => {
-    const taken = bytes.subarray(0, most);
+    if (bytes[0] === POISON) {
+      file.refused.add(bytes[1]);
+      return osError('EIO');
+    }
+    const taken = bytes.subarray(
+      0,
+      Math.min(most, bytes.includes(POISON) ? bytes.indexOf(POISON) : most),
+    );
     if (taken.length > 0 && position + taken.length > file.data.length) {
       file.data = Buffer.concat([file.data], position + taken.length);
     }
@@ -45,7 +55,9 @@ export function installFakeFile(initial, delays, counts, complain) {
       const wait = (turns) => {
         if (turns > 0) return setImmediate(wait, turns - 1);
         inFlight--;
-        callback(null, effect(counts[index % counts.length], ...args));
+        const result = effect(counts[index % counts.length], ...args);
+        if (result instanceof Error) callback(result);
+        else callback(null, result);
       };
       process.nextTick(wait, delays[index % delays.length]);
     };

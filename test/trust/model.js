@@ -1,9 +1,10 @@
 // A model of the whole API. fast-check generates a slicer, a sequence of steps and the I/O delays.
 import assert from 'node:assert/strict';
+import { errorMonitor } from 'node:events';
 import fc from 'fast-check';
 import { createFromBuffer, createFromFd } from 'fd-slicer-next';
 import { turn } from '../support/events.js';
-import { FAKE_FD, installFakeFile } from './fake-file.js';
+import { FAKE_FD, installFakeFile, POISON } from './fake-file.js';
 import { History } from './history.js';
 
 const LENGTH = 60;
@@ -11,7 +12,7 @@ const LENGTH = 60;
 const PATIENCE = 50_000;
 
 const OPERATIONS = [
-  ...['read', 'write', 'bytes', 'slice', 'readStream', 'writeStream', 'chunks'],
+  ...['read', 'write', 'bytes', 'slice', 'split', 'readStream', 'writeStream', 'chunks'],
   ...['read', 'write', 'feed', 'feed', 'feed', 'end', 'consume', 'consume', 'wait', 'wait'],
   ...['ref', 'unref', 'destroy', 'abort', 'close'],
 ];
@@ -23,6 +24,8 @@ const scenario = fc.record({
   autoClose: fc.boolean(),
   // The second puts the action across a page boundary of the cache.
   origin: fc.constantFrom(0, 4070),
+  /** How much is left when the file is cut, after the last step. */
+  cutTo: upTo(LENGTH),
   delays: fc.array(fc.nat(4), { minLength: 1, maxLength: 5 }),
   counts: fc.array(fc.constantFrom(Infinity, Infinity, 7, 4080), { minLength: 1, maxLength: 3 }),
   steps: fc.array(
@@ -51,7 +54,7 @@ class Run {
   constructor({ isFile, readAhead, autoClose, origin, delays, counts }) {
     const initial = Buffer.allocUnsafe(origin + LENGTH);
     for (let i = 0; i < initial.length; i++) initial[i] = 1 + (i % 127);
-    Object.assign(this, { isFile, origin, initial, history: new History(initial) });
+    Object.assign(this, { isFile, readAhead, origin, initial, history: new History(initial) });
     this.file = installFakeFile(initial, delays, counts, (problem) => this.problems.push(problem));
     const options = { readAhead, autoClose, maxChunkSize: readAhead ? 7 : 0 };
     const root = isFile
@@ -156,14 +159,51 @@ class Run {
   }
 
   slice(step) {
-    const { slicer, start, end, room, absolute } = this.place(step);
-    this.views.push({ slicer: slicer.slice(start, end), base: absolute, limit: room });
+    const { slicer, start, end, room, absolute, isExact } = this.place(step);
+    this.views.push({ slicer: slicer.slice(start, end), base: absolute, limit: room, isExact });
+  }
+
+  /** The parts of the whole lie before the action, but for the last few. */
+  split(step) {
+    const { slicer, base } = this.place(step);
+    this.call(
+      (done) => slicer.split(10 + step.length).then((parts) => done(null, parts), done),
+      undefined,
+      (parts) => {
+        for (const part of parts.slice(-3).filter(({ start }) => base + start >= this.origin)) {
+          this.views.push({
+            slicer: part,
+            base: base + part.start,
+            limit: part.byteLength,
+            isExact: true,
+          });
+        }
+      },
+    );
+  }
+
+  /** Whatever comes from a part is whole or fails, once the file has shrunk. */
+  async checkCut(cutTo) {
+    const { file } = this;
+    const whole = file.data;
+    file.data = whole.subarray(0, this.origin + cutTo);
+    for (const { slicer, base, limit } of this.views.filter(({ isExact }) => isExact)) {
+      const due = limit > 0 && base + limit > file.data.length ? 'EPARTIALREAD' : limit;
+      for (const pieces of [[slicer], await slicer.split(8)]) {
+        const all = await Promise.all(pieces.map((each) => each.bytes().catch(({ code }) => code)));
+        assert.equal(
+          all.find((each) => typeof each === 'string') ?? Buffer.concat(all).length,
+          due,
+        );
+      }
+    }
+    file.data = whole;
   }
 
   /** Follows a stream to its 'close'. It must be whole unless something gave it reason to fail. */
-  watch(make, checkWhole) {
+  watch(make, checkWhole, isHeard = true) {
     const controller = new AbortController();
-    const entry = { controller, excuses: new Set(this.mayBeClosed ? ['EBADF'] : []) };
+    const entry = { controller, isHeard, excuses: new Set(this.mayBeClosed ? ['EBADF'] : []) };
     const doomed = this.mayBeClosed;
     const stream = make(controller.signal);
     const outcomes = [];
@@ -173,11 +213,13 @@ class Run {
         this.guard(checkWhole);
       });
     }
-    stream.on('error', (error) => outcomes.push(error.code));
+    stream.on(isHeard ? 'error' : errorMonitor, (error) => outcomes.push(error.code));
     const done = this.expect();
     stream.on('close', () =>
       done(() => {
         const [outcome = 'nothing', ...more] = outcomes;
+        const hasFailed = this.file.refused.has(this.streams.indexOf(entry));
+        assert.ok(!hasFailed || outcome !== 'nothing', 'a failed write went unheard');
         assert.ok(more.length === 0 || entry.excuses.has(more[0]), `settled as ${outcomes}`);
         assert.ok(
           (outcome === 'whole' && !doomed) || entry.excuses.has(outcome),
@@ -216,6 +258,7 @@ class Run {
     const entry = this.watch(
       (signal) => slicer.createWriteStream({ start, end, signal, flush: step.flag }),
       () => assert.deepEqual([entry.stream.bytesWritten, entry.overflowed], [entry.given, false]),
+      step.pick % 2 === 0,
     );
     Object.assign(entry, { absolute, room, given: 0, overflowed: false, confirmations: [] });
     entry.stream.on('progress', () => this.guard(() => entry.confirmations.shift()()));
@@ -257,10 +300,14 @@ class Run {
   feed(step) {
     const entry = this.pickStream(step, (stream) => stream.writable);
     if (!entry) return;
-    const bytes = this.fresh(step.length % 9);
-    entry.overflowed ||= entry.given + bytes.length > entry.room;
+    const isPoison = this.isFile && step.at % 6 === 5;
+    const bytes = isPoison
+      ? Buffer.of(POISON, this.streams.indexOf(entry))
+      : this.fresh(step.length % 9);
+    const crosses = entry.given + bytes.length > entry.room;
+    if (crosses || isPoison) entry.excuses.add(crosses ? 'ETOOBIG' : 'EIO');
+    entry.overflowed ||= crosses || isPoison;
     if (entry.overflowed) {
-      entry.excuses.add('ETOOBIG');
       this.refused = true;
     } else {
       entry.confirmations.push(this.history.write(entry.absolute + entry.given, bytes));
@@ -307,14 +354,27 @@ class Run {
   close(step) {
     // Half are passed over, or few sequences would get far.
     if (!step.flag) return;
+    const wasClosing = this.mayBeClosed;
     this.closeCalled = this.mayBeClosed = true;
     for (const { stream, excuses } of this.streams)
       if (!stream.writableEnded) excuses.add('ECLOSED');
+    this.cutOff ??= this.streams.filter(({ stream, isHeard }) => stream.writable && !isHeard);
+    const dropsUnheard = () =>
+      this.cutOff.some(
+        ({ stream, given, overflowed }) => stream.bytesWritten < given || overflowed,
+      );
     const done = this.expect();
     this.root.close().then(
-      () => done(() => assert.equal(this.file.closes, Number(this.isFile))),
-      (error) =>
-        done(() => assert.ok(this.refused && ['ETOOBIG', 'ABORT_ERR'].includes(error.code), error)),
+      () =>
+        done(() => {
+          assert.equal(this.file.closes, Number(this.isFile));
+          assert.ok(wasClosing || !dropsUnheard(), 'close() dropped bytes unheard');
+        }),
+      ({ code }) =>
+        done(() => {
+          const codes = this.refused ? ['ETOOBIG', 'ABORT_ERR', 'EIO'] : [];
+          assert.ok(codes.includes(code) || (code === 'ECLOSED' && dropsUnheard()), code);
+        }),
     );
   }
 
@@ -330,7 +390,7 @@ class Run {
     }
   }
 
-  async finish() {
+  async finish(cutTo) {
     for (const { stream } of this.streams) {
       if (stream.writable) stream.end();
       else stream.resume?.();
@@ -338,6 +398,7 @@ class Run {
     // All but the slicer's own 'close'.
     await this.settle(Number(this.isFile));
     assert.equal(this.root.refCount, this.refs);
+    if (this.isFile && !this.readAhead && !this.mayBeClosed) await this.checkCut(cutTo);
     this.close({ flag: true });
     await this.settle();
     await turn();
@@ -360,7 +421,7 @@ export function checkModel(seed, numRuns) {
         const waiting = run[step.name](step);
         if (waiting) await waiting;
       }
-      await run.finish();
+      await run.finish(given.cutTo);
     } finally {
       run.file.uninstall();
     }
