@@ -67,8 +67,8 @@ export class WriteStream extends SliceWriteStream {
   override _destroy(error: Error | null, callback: Done): void {
     this[kReaders].destroyAll(error ?? undefined);
     const { lifetime } = this[kState].source;
-    super._destroy(error, () =>
-      toCallback(lifetime.closeQuietly(), (closeError) => callback(error ?? closeError)),
+    super._destroy(error, (failure) =>
+      toCallback(lifetime.closeQuietly(), (closeError) => callback(failure ?? closeError)),
     );
   }
 }

@@ -13,7 +13,7 @@ import { defer } from '../support/cleanup.js';
 import { dice, KiB, MiB, noise, sameBytes, tempDir } from '../support/data.js';
 import { fdsOn } from '../support/descriptors.js';
 import { called, collect, event, flow, lifeOf, turn } from '../support/events.js';
-import { limitWrites, osError, replace, spy } from '../support/fs-double.js';
+import { gate, limitWrites, osError, replace, spy } from '../support/fs-double.js';
 import { isLong, isWindows, script, testOnLinux } from '../support/programs.js';
 
 function make(options) {
@@ -21,6 +21,7 @@ function make(options) {
   return { folder, writer: new WriteStream({ tmpdir: () => folder, ...options }) };
 }
 
+const LATE = 'ERR_STREAM_WRITE_AFTER_END';
 const finishedFlowing = (reader) => finished(reader.resume());
 const leftIn = (folder) => [...fs.readdirSync(folder), ...fdsOn(folder)];
 
@@ -52,6 +53,22 @@ for (const [place, memoryLimit] of [
       writer.release();
       await event(writer, 'close');
       assert.deepEqual(leftIn(folder), []);
+    });
+
+    test("a stray write after 'finish' is an error of the writer's, and spoils no reader", async () => {
+      for (const stray of ['write', 'end']) {
+        const { writer, folder } = make({ memoryLimit });
+        const early = writer.createReadStream();
+        await event(writer.end('abc'), 'finish');
+        const life = lifeOf(writer);
+        const [error] = await called(writer, stray, 'stray');
+        await turn();
+        const texts = [early, writer.createReadStream()].map(collect);
+        writer.release();
+        assert.deepEqual((await Promise.all(texts)).map(String), ['abc', 'abc']);
+        assert.deepEqual([error.code, await life], [LATE, [LATE, 'close']]);
+        assert.deepEqual(leftIn(folder), []);
+      }
     });
 
     test('a flowing reader gets bursts of writes in order', async () => {
@@ -312,4 +329,33 @@ test("a reader that is far behind gets chunks of Node's size from few reads, whi
   assert.ok(chunks.every(({ length }) => length === reader.readableHighWaterMark));
   assert.ok(reads.calls.length < 30, `${reads.calls.length} reads`);
   await event(writer.end().destroy(), 'close');
+});
+
+test('a reader of bytes in memory lets the event loop turn, also of a write in flight', async () => {
+  const data = noise(16 * MiB);
+  for (const memoryLimit of [Infinity, 0]) {
+    const writes = gate('write');
+    const { writer } = make({ memoryLimit });
+    writer.end(data);
+    let [taken, takenByTheTurn] = [0, undefined];
+    const reader = writer.createReadStream({ end: data.length }).on('data', ({ length }) => {
+      if (taken === 0) setImmediate(() => (takenByTheTurn = taken));
+      taken += length;
+    });
+    await event(reader, 'end');
+    writes.open();
+    writer.release();
+    await event(writer, 'close');
+    assert.ok(takenByTheTurn < 4 * MiB && taken === data.length, `${takenByTheTurn} bytes`);
+  }
+});
+
+test('and so does a writer that only fills memory', async () => {
+  const { writer } = make({ memoryLimit: Infinity });
+  let turned = false;
+  setImmediate(() => (turned = true));
+  while (!turned && writer.bytesWritten < 16 * MiB)
+    await called(writer, 'write', Buffer.alloc(MiB));
+  assert.ok(turned);
+  await event(writer.destroy(), 'close');
 });
