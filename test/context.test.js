@@ -108,8 +108,8 @@ describe('random access', () => {
     return assertContexts({
       ...many(4, () => (done) => file.write(0, Buffer.from('ab'), done)),
       stat: (done) => file.stat(done),
-      bad: (done) => file.read(-1, 1, done),
-      emitted: (done) => file.on('error', done).truncate(-1),
+      bad: (done) => file.read(-2, 1, done),
+      emitted: (done) => file.on('error', done).truncate(Number.NaN),
       suspend: (done) => file.suspend(done),
       unsuspend: (done) => file.on('unsuspend', done).open(),
       close: (done) => file.close(done),

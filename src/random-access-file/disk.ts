@@ -1,8 +1,10 @@
 // Making and removing a RandomAccessFile's file.
+import type { PathLike } from 'node:fs';
 import { openFile } from '../storage/descriptor.js';
 import { ignore, toPromise } from '../support/async.js';
+import { toBuffer } from '../support/buffers.js';
 import { codeOf, locked, unsupported } from '../support/errors.js';
-import { fs, NativePromise, paths } from '../support/host.js';
+import { fs, NativePromise, NodeBuffer, parseUrl, paths } from '../support/host.js';
 import type { RandomAccessFileOptions } from './options.js';
 
 const NO_LOCKS =
@@ -13,6 +15,13 @@ const FORBIDDEN = /^(EACCES|EPERM|ERR_ACCESS_DENIED)$/;
 /** Takes `name` as if `directory` were the root, so `..` stops there. A drive letter is dropped. */
 export function confine(directory: string, name: string): string {
   return paths.join(directory, paths.resolve('/', name).replace(/^[a-z]:/i, ''));
+}
+
+/** A name with no `directory` may be any path that `fs` takes. Latin-1 keeps a Buffer's bytes. */
+function folderOf(path: PathLike): PathLike {
+  if (typeof path === 'string') return paths.dirname(path);
+  if (!ArrayBuffer.isView(path)) return parseUrl('.', path) ?? path;
+  return NodeBuffer.from(paths.dirname(toBuffer('name', path).toString('latin1')), 'latin1');
 }
 
 export function accessMode({ readable = true, writable = true }: RandomAccessFileOptions): number {
@@ -32,7 +41,7 @@ export async function prepareFile(
   const readOnly = mode === fs.constants.O_RDONLY;
   const creates = create && !readOnly;
   if (creates)
-    await toPromise<unknown>((done) => fs.mkdir(paths.dirname(path), { recursive: true }, done));
+    await toPromise<unknown>((done) => fs.mkdir(folderOf(path), { recursive: true }, done));
   const prepare = async (fd: number): Promise<number> => {
     if (lock === true && !extensions?.tryLock(fd, { shared: readOnly })) throw locked(path);
     if (sparse && !readOnly) await extensions?.sparse(fd);
@@ -57,9 +66,10 @@ export async function remove(path: string, top: string | undefined): Promise<voi
   await toPromise((done) => fs.unlink(path, done)).catch(
     (error) => codeOf(error) === 'ENOENT' || NativePromise.reject(error),
   );
-  const inside = top && paths.join(paths.resolve(top), paths.sep);
+  if (!top) return;
+  const inside = paths.join(paths.resolve(top), paths.sep);
   const climb = async (folder: string): Promise<void> => {
-    if (!inside || folder.length <= inside.length || !folder.startsWith(inside)) return;
+    if (folder.length <= inside.length || !folder.startsWith(inside)) return;
     await toPromise((done) => fs.rmdir(folder, done));
     await climb(paths.dirname(folder));
   };

@@ -1,3 +1,4 @@
+import { wrongType } from '../support/errors.js';
 import type { Pool } from './pool.js';
 
 /** The functions of `fs-native-extensions` that are used. */
@@ -31,4 +32,22 @@ export interface RandomAccessFileOptions {
   pool?: Pool | undefined;
   /** Your own `fs-native-extensions` module, for locks and holes. */
   extensions?: Extensions | undefined;
+}
+
+/**
+ * A copy of the options, inherited ones too.
+ * @internal
+ */
+export function toFileOptions(given: RandomAccessFileOptions | undefined): RandomAccessFileOptions {
+  const { directory, truncate, size, readable, writable, rmdir } = given ?? {};
+  const { lock, sparse, alloc, pool, extensions } = given ?? {};
+  if (pool && typeof pool.enter !== 'function') throw wrongType('pool', 'from createPool()', pool);
+  const plain = { directory, truncate, size, readable, writable, rmdir, lock, sparse };
+  // Any falsy value means none, as from `useIt && pool`.
+  return {
+    ...plain,
+    alloc: alloc || undefined,
+    pool: pool || undefined,
+    extensions: extensions || undefined,
+  };
 }

@@ -22,7 +22,9 @@ export class Pool<File extends { fd: number } = { fd: number }> {
 
   /** @internal */
   constructor(maxSize: number) {
-    this.maxSize = toSize('maxSize', maxSize);
+    // To the original, what is no number is no bound, and a fraction below 1 lets one file in.
+    const size = maxSize > 0 && maxSize < 1 ? 1 : maxSize;
+    this.maxSize = Number.isNaN(Number(size)) ? Infinity : toSize('maxSize', size);
   }
 
   /** The files that are open now. */

@@ -5,15 +5,18 @@ import type { WriteStream, WriteStreamOptions } from '../streams/write-stream.js
 import { type Done, ignore, toPromise } from '../support/async.js';
 import { toBuffer } from '../support/buffers.js';
 import { wrongType } from '../support/errors.js';
-import { EventEmitter, fs } from '../support/host.js';
+import { EventEmitter, fs, isPath } from '../support/host.js';
 import { toCount, toOptions } from '../support/range.js';
+import { toLength, toReadOffset, toWriteOffset } from './arguments.js';
 import { accessMode, confine } from './disk.js';
 import { Ending } from './ending.js';
 import { erase } from './erase.js';
 import { closedError, LazyFile, toWork } from './lazy-file.js';
-import type { RandomAccessFileOptions } from './options.js';
+import { type RandomAccessFileOptions, toFileOptions } from './options.js';
 import { Pool } from './pool.js';
+import type { Work } from './scheduler.js';
 import { read, write } from './transfer.js';
+import { OpeningWriteStream } from './write-stream.js';
 
 /** Gets an error, or `null` and the result. */
 export type Callback<T = void> = (error: NodeJS.ErrnoException | null, value?: T) => void;
@@ -60,11 +63,12 @@ export class RandomAccessFile extends EventEmitter {
 
   constructor(name: string, options?: RandomAccessFileOptions) {
     super();
-    if (typeof name !== 'string') throw wrongType('name', 'a string', name);
-    this.directory = options?.directory || null;
+    if (!isPath(name)) throw wrongType('name', 'a path', name);
+    const given = toFileOptions(options);
+    this.directory = given.directory || null;
     this.filename = this.directory ? confine(this.directory, name) : name;
-    this.mode = accessMode(options ?? {});
-    this[kInner] = { lazy: new LazyFile(this, { ...options }), ending: undefined };
+    this.mode = accessMode(given);
+    this[kInner] = { lazy: new LazyFile(this, given), ending: undefined };
   }
 
   /** Opens the file now. Only a write, or the option `size` or `truncate`, creates it. */
@@ -78,9 +82,11 @@ export class RandomAccessFile extends EventEmitter {
   /** Reads exactly `length` bytes, or fails with `EPARTIALREAD`. */
   read(offset: number, length: number, callback: Callback<Buffer>): void {
     begin(this, 'read', callback, (lazy, done) => {
-      const start = toCount('offset', offset);
       const count = toCount('length', length);
-      lazy.run('read', start, start + count, (finish) => read(lazy, start, count, finish), done);
+      const start = count === 0 ? 0 : toReadOffset(offset);
+      const work: Work<Buffer> = (finish) => read(lazy, start, count, finish);
+      if (start === null) lazy.run('alone', 0, 0, work, done, false);
+      else lazy.run('read', start, start + count, work, done);
     });
   }
 
@@ -88,17 +94,18 @@ export class RandomAccessFile extends EventEmitter {
   write(offset: number, data: NodeJS.ArrayBufferView, callback?: Callback): void {
     begin(this, 'write', callback, (lazy, done) => {
       const bytes = toBuffer('data', data);
-      const start = toCount('offset', offset);
-      const end = toCount('offset + length', start + bytes.length);
-      lazy.run('write', start, end, (finish) => write(lazy, start, bytes, finish), done);
+      const start = toWriteOffset(offset);
+      const work: Work = (finish) => write(lazy, start, bytes, finish);
+      if (start === null) lazy.run('alone', 0, 0, work, done);
+      else lazy.run('write', start, toCount('offset + length', start + bytes.length), work, done);
     });
   }
 
   /** Zeroes a range without growing the file. A `length` of `Infinity` cuts the file there. */
   del(offset: number, length: number, callback?: Callback): void {
     begin(this, 'write', callback, (lazy, done) => {
-      const start = toCount('offset', offset);
       const count = length === Infinity ? length : toCount('length', length);
+      const start = count === Infinity ? toLength(offset) : toCount('offset', offset);
       const erasing = () => erase(lazy, start, count);
       if (count === Infinity) lazy.alone(true, erasing, done);
       else lazy.run('del', start, start + count, toWork(erasing), done);
@@ -108,7 +115,7 @@ export class RandomAccessFile extends EventEmitter {
   /** Sets the file's length. */
   truncate(offset: number, callback?: Callback): void {
     begin(this, 'ftruncate', callback, (lazy, done) => {
-      const size = toCount('offset', offset);
+      const size = toLength(offset);
       lazy.alone(true, () => toPromise((next) => fs.ftruncate(this.fd, size, next)), done);
     });
   }
@@ -145,7 +152,7 @@ export class RandomAccessFile extends EventEmitter {
 
   /** A Writable over a range of the file, as on a slicer. */
   createWriteStream(options?: WriteStreamOptions): WriteStream {
-    return IN_TURN.writeStream(this[kInner].lazy, toOptions(options));
+    return new OpeningWriteStream(this[kInner].lazy, toOptions(options));
   }
 }
 

@@ -17,7 +17,7 @@ const CALLS = [
   ],
   ...[['stat'], ['open'], ['suspend'], ['read', 0, 0], ['read', 99, 1]],
   ...[
-    ['read', -1, 1],
+    ['read', -2, 1],
     ['write', 0, 'text'],
     ['del', 0, Number.NaN],
     ['truncate', 'x'],

@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
 import RandomAccessFile from 'fd-slicer-next/random-access-file';
 import { dice, MiB, noise, sameBytes, tempDir, tempFile } from '../support/data.js';
 import { fdsOn } from '../support/descriptors.js';
@@ -64,6 +65,30 @@ test('size and truncate apply once, and not again after a suspend', async () => 
   }
 });
 
+test('a write stream with no bytes still empties, sizes or makes the file, or fails to', async () => {
+  const missing = join(tempDir(), 'a/new');
+  for (const [path, options, expected] of [
+    [tempFile('hello'), { truncate: true }, ''],
+    [tempFile('hello'), { size: 2 }, 'he'],
+    [tempFile('hello'), {}, 'hello'],
+    [missing, {}, ''],
+  ]) {
+    const file = new RandomAccessFile(path, options);
+    const final = (done) => done(file.opened ? null : new Error('too early'));
+    await pipeline([], file.createWriteStream(path === missing ? { final } : {}));
+    assert.equal(fs.readFileSync(path, 'utf8'), expected);
+    await ok(file, 'close');
+  }
+  const locked = new RandomAccessFile(tempFile('hello'), { truncate: true, lock: true });
+  await assert.rejects(pipeline([], locked.createWriteStream()), { code: 'ENOTSUP' });
+});
+
+test("close() fails if it drops the bytes of a stream that has no listener for 'error'", async () => {
+  const file = new RandomAccessFile(tempFile('hello'));
+  file.createWriteStream().write('abc');
+  assert.equal(await codeOf(file, 'close'), 'ECLOSED');
+});
+
 test('readable, writable and alloc are obeyed', async () => {
   const path = tempFile('hello');
   const mine = Buffer.alloc(2);
@@ -78,7 +103,7 @@ test('readable, writable and alloc are obeyed', async () => {
 
 test('bad arguments reach the callback, and an unheard failure is emitted', async () => {
   const file = new RandomAccessFile(tempFile('hello'), { writable: false });
-  assert.equal(await codeOf(file, 'read', -1, 2), 'ERR_OUT_OF_RANGE');
+  assert.equal(await codeOf(file, 'read', -2, 2), 'ERR_OUT_OF_RANGE');
   assert.equal(await codeOf(file, 'del', 0, Number.NaN), 'ERR_OUT_OF_RANGE');
   assert.equal(await codeOf(file, 'write', 0, 'text'), 'ERR_INVALID_ARG_TYPE');
   file.write(0, bytes('x'));

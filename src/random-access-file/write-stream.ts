@@ -1,0 +1,24 @@
+import { FileWriteStream } from '../compat/write-streams.js';
+import { kState } from '../streams/options.js';
+import { kStore, type WriteStreamOptions } from '../streams/write-stream.js';
+import type { LazyFile } from './lazy-file.js';
+
+/** A stream that was given no bytes must still make the file, size it, or fail to. */
+export class OpeningWriteStream extends FileWriteStream {
+  static get ['name' as string](): string {
+    return 'WriteStream';
+  }
+
+  constructor(lazy: LazyFile, options: WriteStreamOptions) {
+    super(lazy, options);
+    const final = this._final ?? ((done) => done());
+    this._final = (done) => {
+      if (this.bytesWritten > 0) return final.call(this, done);
+      this[kStore]([], ({ error }) => {
+        this[kState].failure ??= error;
+        if (error) done(error);
+        else final.call(this, done);
+      });
+    };
+  }
+}
