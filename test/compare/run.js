@@ -1,6 +1,7 @@
 // Runs generated programs against an original package and against ours, and compares what they see.
-// Usage: node test/compare/run.js fd-slicer|capacitor|seek|random-access-file [programs] [seed]
+// Usage: node test/compare/run.js fd-slicer|capacitor|seek|random-access-file [programs] [seed] [first]
 // Without a seed it draws one. With KEEP_GOING=1 it lists every failing program and shrinks none.
+// `first` is the number of the program to start at, as that list gives it.
 import assert from 'node:assert/strict';
 import { randomInt } from 'node:crypto';
 import fs from 'node:fs';
@@ -11,7 +12,7 @@ import fc from 'fast-check';
 import { judge } from './judge.js';
 import { install, show, World } from './world.js';
 
-const [name, programs = 1000, seed = randomInt(2 ** 31)] = process.argv.slice(2);
+const [name, programs = 1000, seed = randomInt(2 ** 31), first = 1] = process.argv.slice(2);
 const { load, program, run, relate } = await import(`./${name}/index.js`);
 const { ALLOWED } = await import(`./${name}/allowed.js`);
 const [original, replacement] = await load();
@@ -50,7 +51,8 @@ async function compare(given) {
     for (const row of rows) count(`allowed: ${row}`);
   } else if (process.env.KEEP_GOING) {
     count('failed');
-    console.log(`program ${tally.get('programs')}: ${[...ours.faults, ...unexplained].join(', ')}`);
+    const number = first - 1 + tally.get('programs');
+    console.log(`program ${number}: ${[...ours.faults, ...unexplained].join(', ')}`);
   } else {
     // Shrinking keeps to one kind of failure.
     const kind = String([...ours.faults, ...unexplained][0]).replace(/ [\d.]+\+*/g, '');
@@ -66,6 +68,7 @@ process.exitCode = 1;
 console.log(`${name} on Node ${process.version}, from seed ${seed}`);
 try {
   const options = { seed: Number(seed), numRuns: Number(programs), includeErrorInReport: true };
+  options.path = String(first - 1);
   // Shrinking a program that stalls takes too long.
   options.endOnFailure = Boolean(process.env.NO_SHRINK);
   await fc.assert(fc.asyncProperty(program, compare), options);

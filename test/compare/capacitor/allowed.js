@@ -29,6 +29,8 @@ export const ALLOWED = [
   ...cutOff('destroy() after end()', 'destroys after end()'),
   allow('A reader after release()', 'reads after it is freed', /throws$/, oursIs(/^ReadAfter/)),
   ...cutOff('Timing', 'cuts in'),
+  allow('Timing', 'races with a release', /^(ends|data)$/, (theirs, ours) => !(theirs && ours)),
+  allow('Timing', 'a reader races with a release', /^reader throws$/, oneGoesFurther),
   allow('Timing', 'cuts a reader', /^data$/, oneIsAPrefix),
   allow('Timing', 'cuts a reader', /^ends$/, sameWithout(/^(GIVEN|end)$/)),
 ];

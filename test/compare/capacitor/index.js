@@ -46,6 +46,9 @@ export async function run(world, { WriteStream }, given, folder) {
   const readers = [];
   const written = [];
   let letGo = false;
+  /** The reader whose listener was the first to let go, and for each new reader the one that made it. */
+  let letGoBy;
+  world.madeBy = new Map();
   const watch = (id, stream) => {
     for (const name of ['end', 'finish', 'close'])
       stream.on(name, () => world.see(`${id} ends`, name));
@@ -60,6 +63,8 @@ export async function run(world, { WriteStream }, given, folder) {
 
   const acts = {
     write(step) {
+      if (writer.writableFinished && !writer.destroyed && !fault && step.pick === 0)
+        writer.write('stray');
       if (writer.writableEnded || writer.destroyed) return;
       const bytes = NOISE.subarray(2 * step.id, 2 * step.id + step.length);
       const chunk = step.encoding === 'hex' ? bytes.toString('hex') : bytes;
@@ -74,7 +79,8 @@ export async function run(world, { WriteStream }, given, folder) {
     end: () => writer.writableEnded || writer.end(),
     cork: () => writer.writableEnded || writer.cork(),
     uncork: () => writer.uncork(),
-    reader({ id, highWaterMark, encoding }) {
+    reader({ id, highWaterMark, encoding, actor }) {
+      world.madeBy.set(id, { actor, letGoBy });
       world.fact('reads after it is freed', letGo, writer.destroyed);
       const stream = watch(`reader ${id}`, writer.createReadStream({ highWaterMark, encoding }));
       readers.push({ id, stream, encoding, chunks: [] });
@@ -98,12 +104,14 @@ export async function run(world, { WriteStream }, given, folder) {
       world.fact('cuts a reader');
       each.stream.destroy(step.flag ? osError('GIVEN') : undefined);
     },
-    release() {
+    release({ actor }) {
+      if (!letGo) letGoBy = actor;
       letGo = true;
       world.fact('cuts in', unsettled() && !readers.some(({ stream }) => !stream.destroyed));
       writer.release();
     },
     destroy(step) {
+      if (!letGo) letGoBy = step.actor;
       letGo = true;
       world.fact('destroys after end()', !step.flag && writer.writableEnded);
       world.fact('cuts in', unsettled() || step.reacting);
@@ -114,13 +122,14 @@ export async function run(world, { WriteStream }, given, folder) {
       const [stream, event] = step.flag
         ? [writer, 'finish']
         : [pick(step)?.stream, step.pick % 2 ? 'end' : 'close'];
-      stream?.once(event, () => react(step));
+      const actor = step.flag ? undefined : pick(step)?.id;
+      stream?.once(event, () => react(step, actor));
     },
   };
   const act = (step) => world.attempt(step.name, () => acts[step.name]?.(step), /^ReadAfter/);
-  function react({ id, next: step }) {
+  function react({ id, next: step }, actor) {
     world.fact('cuts in', step.name !== 'nothing', writer.writableCorked);
-    act({ ...step, id: id + 0.5, flag: step.name !== 'write' && step.flag, reacting: true });
+    act({ ...step, id: id + 0.5, flag: step.name !== 'write' && step.flag, reacting: true, actor });
   }
 
   for (const [id, each] of steps.entries()) {
@@ -151,4 +160,14 @@ export async function run(world, { WriteStream }, given, folder) {
   world.fault('stall', 'the writer', !writer.closed);
   world.see('files left', fs.readdirSync(folder).length);
   for (const name of fs.readdirSync(folder)) fs.rmSync(join(folder, name));
+}
+
+/** The original's readers each wait for the disk, so two of them end in no fixed order. */
+export function relate(theirs, ours) {
+  for (const [id, { actor, letGoBy }] of theirs.madeBy) {
+    const others = [letGoBy, ours.madeBy.get(id)?.letGoBy].filter((each) => each !== undefined);
+    if (actor === undefined || others.length !== 1 || others[0] === actor) continue;
+    ours.fact(`reader ${id} races with a release`);
+    ours.fact('a reader races with a release');
+  }
 }

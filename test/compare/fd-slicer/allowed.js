@@ -73,6 +73,12 @@ export const ALLOWED = [
   allow('A batch', 'is cut off in a batch', /^progress$/, oursGoesFurther),
   allow('A batch', 'is cut off in a batch', /^bytesWritten$/, oursIsMore),
   allow('A batch', 'is cut off in a batch', /^callback/, oursIs(/^ok$/)),
+  allow(
+    'A batch',
+    'fails twice in a batch',
+    /^ends$/,
+    (theirs, ours) => `${theirs}` === 'ERR_STREAM_WRITE_AFTER_END' && /^(ETOOBIG|EIO)$/.test(ours),
+  ),
   allow('A batch', 'fails behind an empty chunk', /^progress$/, oursStopsSooner),
   allow('A batch', 'fails behind an empty chunk', /^callback/, oursIs(/EIO/)),
 

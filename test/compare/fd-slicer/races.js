@@ -33,13 +33,15 @@ const overlap = (a, b) => a.owner !== b.owner && a.position < endOf(b) && b.posi
 
 /**
  * How many chunks came before the two streams got different calls of `read(n)`, which sets the size.
- * A step goes to another stream if fd-slicer has thrown where we made one.
+ * A step goes to another stream if fd-slicer has thrown where we made one, and a listener's call that
+ * raises the size comes after another chunk if the stream is raced.
  */
-function calledAlike(a, b) {
+function calledAlike(a, b, isRaced) {
   for (let index = 0; a.takes[index] || b.takes[index]; index++) {
-    const both = [a.takes[index], b.takes[index]];
-    if (both[0]?.count === both[1]?.count) continue;
-    return Math.min(...both.map((take) => take?.after ?? Infinity));
+    const [x, y] = [a.takes[index], b.takes[index]];
+    const raisesApart = isRaced && x?.raises && x.after !== y?.after;
+    if (x?.count === y?.count && !raisesApart) continue;
+    return Math.min(x?.after ?? Infinity, y?.after ?? Infinity);
   }
   return Infinity;
 }
@@ -50,7 +52,7 @@ function compareChunkSizes(theirs, ours) {
     const original = theirs.ledger.chunkSizes.get(owner);
     if (!original) continue;
     const [sizes, expected] = [
-      pushed.sizes.slice(0, calledAlike(pushed, original)),
+      pushed.sizes.slice(0, calledAlike(pushed, original, ours.facts.has(`${owner} is raced`))),
       original.sizes,
     ];
     const differs = sizes.some((size, index) => size > 0 && (expected[index] ?? size) !== size);
@@ -61,7 +63,6 @@ function compareChunkSizes(theirs, ours) {
 /** Adds to our run the facts that follow from both runs together, and the contested ranges. */
 export function relate(theirs, ours) {
   if (!ours.ledger) return;
-  compareChunkSizes(theirs, ours);
   const both = (name) => [...theirs[name], ...ours[name]];
   const has = (fact) => theirs.facts.has(fact) || ours.facts.has(fact);
   const hasAny = (owner, names) => names.some((name) => has(`${owner} ${name}`));
@@ -126,4 +127,5 @@ export function relate(theirs, ours) {
       }
     }
   }
+  compareChunkSizes(theirs, ours);
 }

@@ -196,7 +196,10 @@ export class Reader extends StreamUser {
       this.world.facts.has(`${this.id} is cut into chunks`),
     );
     this.fact('is lazy', !this.program.isFile);
-    if (count) this.pushed.takes.push({ count, after: this.pushed.sizes.length });
+    const raises = count > this.stream.readableHighWaterMark && this.program.acting.length > 0;
+    // A read that has begun has its size already.
+    const after = this.pushed.sizes.length + Number(this.stream._readableState.reading);
+    if (count) this.pushed.takes.push({ count, raises, after });
     this.see('takes', this.stream.read(count)?.length ?? null);
   }
 

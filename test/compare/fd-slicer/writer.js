@@ -74,6 +74,13 @@ export class Writer extends StreamUser {
   expectFailure(cause) {
     this.fact('fails');
     if (cause === 'ERR_STREAM_WRITE_AFTER_END') this.cutOff();
+    // fd-slicer, which writes one chunk at a time, has yet to get to the one that fails.
+    this.fact(
+      'fails twice in a batch',
+      this.doomed,
+      this.program.isFile,
+      this.stream.writableLength > 0,
+    );
     return this.causes.add(cause);
   }
 

@@ -1,6 +1,12 @@
 // The allowed differences from random-access-file. ../judge.js says how to read a row.
 import { allow, excuse } from '../judge.js';
-import { asTheDataSays, bothFail, oursIs } from '../relations.js';
+import { asTheDataSays, bothFail, oursIs, sameWithout } from '../relations.js';
+
+const bothAreShort = (...both) => both.slice(0, 2).every((list) => /^EPARTIALREAD/.test(list));
+const sameBut = (pattern) => (theirs, ours) =>
+  String(theirs).replace(pattern, '') === String(ours).replace(pattern, '');
+
+const MAKES_IT_LATE = 'makes the file after close()';
 
 export const ALLOWED = [
   excuse('Calls that overlap', 'wrong bytes'),
@@ -11,20 +17,16 @@ export const ALLOWED = [
     /^(answer|stored|tree|flags|events)$/,
     asTheDataSays,
   ),
-  allow('Calls that overlap', 'hurries', /^answer$/, (...both) =>
-    both.slice(0, 2).every((list) => /^EPARTIALREAD/.test(list)),
-  ),
+  allow('Calls that overlap', 'hurries', /^answer$/, bothAreShort),
+  allow('Calls that overlap', "finds a later write's file", /^answer$/, oursIs(/^ENOENT/)),
   allow('A failed open', 'follows a failed open', /^answer$/, bothFail),
-  allow('A failed open', 'opens beside a write', /^answer$/, oursIs(/^ENOENT/)),
-  allow(
-    'A call after close()',
-    'changes after close()',
-    /^flags$/,
-    (theirs, ours) =>
-      String(theirs).replaceAll('writing,', '') === String(ours).replaceAll('writing,', ''),
-  ),
+  allow('A call after close()', 'changes after close()', /^flags$/, sameBut(/writing,/g)),
+  allow('A call after close()', MAKES_IT_LATE, /^flags$/, sameBut(/(opened|writing),/g)),
+  allow('A call after close()', MAKES_IT_LATE, /^events$/, sameWithout(/^open$/)),
+  allow('A call after close()', MAKES_IT_LATE, /^tree$/, oursIs(/^false$/)),
   allow('A call after close()', 'comes after close()', /^answer$/, oursIs(/^Closed/)),
   allow('size and truncate', 'sizes again', /^answer$/, bothFail),
   allow('del()', 'deletes nothing', /^answer$/, oursIs(/^ok/)),
+  allow('del()', 'del() grows the file', /^answer$/, bothAreShort),
   allow('Making the file', 'creates read-only', /^(answer|events|flags|tree)$/, asTheDataSays),
 ];

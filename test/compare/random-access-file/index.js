@@ -29,6 +29,7 @@ const step = stepOf(
     endless: rarely(6, true),
     silent: rarely(25, true),
     hurry: rarely(3, true),
+    loose: rarely(20, 'null', 'undefined', '-1'),
   },
   [...CALLS, ...CALLS, 'close', 'unlink', 'grow'],
   ['nothing', 'nothing', 'nothing', 'nothing', ...CALLS, 'close'],
@@ -39,6 +40,7 @@ export const program = sparse({
   content: oneOf(30, 30, 30, 30, 0, undefined, undefined),
   obstacle: rarely(5, 'neighbour', 'stuck folder', 'is a folder'),
   withExtensions: rarely(2, true),
+  inherits: rarely(8, true),
   options: sparse({
     truncate: rarely(12, true),
     size: rarely(10, 20, 0, -1),
@@ -47,12 +49,13 @@ export const program = sparse({
     rmdir: rarely(2, true),
     lock: rarely(6, true, 'a function'),
     sparse: rarely(8, true),
-    alloc: rarely(8, true),
-    pool: rarely(5, 2),
+    alloc: rarely(8, true, false),
+    pool: rarely(5, 2, 2, 'any', false),
   }),
   steps: listOf(step, 8),
 });
 
+const LOOSE = { null: null, undefined, '-1': -1 };
 const FLAGS = ['opened', 'suspended', 'closed', 'unlinked', 'writing'];
 
 export async function run(world, File, given, folder) {
@@ -62,7 +65,7 @@ export async function run(world, File, given, folder) {
   if (options.lock === 'a function') options.lock = () => {};
   options.alloc &&= (length) => Buffer.alloc(length, 1);
   options.pool &&= File.createPool(options.pool);
-  const file = new File(given.name, options);
+  const file = new File(given.name, given.inherits ? Object.create(options) : options);
   const { filename } = file;
   fs.rmSync(directory, { recursive: true, force: true });
   if (given.content !== undefined) {
@@ -71,10 +74,24 @@ export async function run(world, File, given, folder) {
       fs.writeFileSync(filename, NOISE.subarray(0, given.content));
     if (given.obstacle === 'neighbour') fs.writeFileSync(`${filename}.other`, '');
   }
-  world.intercept = (name, args) =>
-    name === 'rmdir' &&
-    given.obstacle === 'stuck folder' &&
-    setImmediate(args[1], osError('EBUSY'));
+  const outstanding = new Set();
+  let hasChanged = false;
+  world.intercept = (name, args) => {
+    if (name === 'open' && args[1] & fs.constants.O_CREAT && !isFile() && !sized) noteMaking();
+    if (name === 'ftruncate') {
+      const cuts = [...outstanding].some((call) => call.cutsAt === args[1]);
+      world.fact('del() grows the file', cuts && args[1] > fs.fstatSync(args[0]).size);
+    }
+    const isStuck = name === 'rmdir' && given.obstacle === 'stuck folder';
+    return isStuck && setImmediate(args[1], osError('EBUSY'));
+  };
+  /** The original makes the file as soon as any write waits, whichever call it is opening it for. */
+  function noteMaking() {
+    for (const { name, id, isEarly } of outstanding) {
+      world.fact(`${name} ${id} finds a later write's file`, isEarly);
+    }
+    world.fact('makes the file after close()', !hasChanged);
+  }
   world.see('made', [filename, file.directory, file.mode, file.readable, file.writable]);
   for (const name of ['open', 'close', 'suspend', 'unsuspend', 'unlink'])
     file.on(name, () => world.see('events', name));
@@ -85,7 +102,6 @@ export async function run(world, File, given, folder) {
   const content =
     given.content === undefined ? undefined : Buffer.from(NOISE.subarray(0, given.content));
   const model = isFolder ? undefined : new Model(content, options);
-  const outstanding = new Set();
   world.order = [];
   const sized = options.truncate || options.size > 0;
   let [closing, suspended] = [false, false];
@@ -99,17 +115,23 @@ export async function run(world, File, given, folder) {
   const isFile = () => fs.statSync(filename, { throwIfNoEntry: false })?.isFile();
 
   function act(step, id) {
-    const { name, at, length } = step;
+    const { name, length } = step;
     if (name === 'nothing') return;
     const count = step.endless && name === 'del' ? Infinity : length;
+    // To punch a hole, the original reads such an offset from memory that it has not set.
+    const isLoose = step.loose && (name !== 'del' || step.endless);
+    const refusesNull = step.loose === 'null' && /del|truncate/.test(name);
+    const at = isLoose && !refusesNull ? LOOSE[step.loose] : step.at;
     const args =
       {
-        read: [at, count],
+        // The original can't continue a short read at the fd's own position.
+        read: [at, isLoose ? Math.min(1, count) : count],
         del: [at, count],
         truncate: [at],
-        write: [at, NOISE.subarray(100 + 7 * at + length).subarray(0, length)],
+        write: [at, NOISE.subarray(100 + 7 * step.at + length).subarray(0, length)],
       }[name] ?? [];
-    const call = { name };
+    hasChanged ||= /write|del|truncate/.test(name) && !closing;
+    const call = { name, id, isEarly: !hasChanged, cutsAt: count === Infinity && at };
     world.fact('hurries', outstanding.size > 0);
     for (const other of outstanding) {
       const both = [call, other].every((each) => !/open|suspend|close|unlink/.test(each.name));
@@ -119,7 +141,6 @@ export async function run(world, File, given, folder) {
         [name, other.name].includes('suspend') || file.suspended,
       );
     }
-    world.fact(`${name} ${id} opens beside a write`, name === 'open', step.hurry, !isFile());
     world.fact(`${name} ${id} comes after close()`, closing && !/close|unlink|suspend/.test(name));
     world.fact(
       `${name} ${id} deletes nothing`,
@@ -143,7 +164,10 @@ export async function run(world, File, given, folder) {
       const shown = Buffer.isBuffer(value) ? show(value) : value?.size;
       const answer = due === undefined || Buffer.isBuffer(due) ? due && show(due) : due;
       world.fault('wrong bytes', `${name} ${id}`, model, shown !== answer);
-      const detail = error?.code === 'EPARTIALREAD' ? [error.path, error.offset, error.size] : [];
+      const detail =
+        error?.code === 'EPARTIALREAD'
+          ? [error.path, at === step.at && error.offset, error.size]
+          : [];
       world.see(`${name} ${id} answer`, [nameOf(error), shown, ...detail].join());
       if (step.next) act(step.next, `${id}+`);
     };
@@ -164,7 +188,7 @@ export async function run(world, File, given, folder) {
     await world.settle();
     world.see(
       'flags',
-      [...FLAGS.filter((flag) => file[flag]), file.fd > 0, options.pool?.active.length].join(),
+      [...FLAGS.filter((flag) => file[flag]), file.fd > 0, options.pool?.active?.length].join(),
     );
   }
   await world.settle();

@@ -3,6 +3,8 @@
 export class Model {
   #opened = false;
   #closed = false;
+  /** The fd's own position, for calls that name none. */
+  #own = 0;
 
   /** @param data The file's bytes, or `undefined` if there is no file. */
   constructor(data, { readable = true, writable = true, size, truncate }) {
@@ -28,7 +30,10 @@ export class Model {
   }
 
   /** Makes a call. For a read or a stat that must succeed, it returns the bytes or the size. */
-  apply(name, at, what) {
+  apply(name, offset, what) {
+    const isOwn = !(typeof offset === 'number' && offset >= 0);
+    if (name === 'suspend') this.#own = 0;
+    const at = isOwn ? (/read|write/.test(name) ? this.#own : 0) : offset;
     if (name === 'unlink') this.data = undefined;
     this.#closed ||= name === 'unlink' || name === 'close';
     const changes = /write|del|truncate/.test(name);
@@ -36,6 +41,8 @@ export class Model {
     const { length } = this.data;
     if (name === 'stat') return length;
     if (name === 'read' && what === 0) return Buffer.alloc(0);
+    if (name === 'read' && this.readable && isOwn)
+      this.#own = Math.max(at, Math.min(at + what, length));
     if (name === 'read' && this.readable && at + what <= length) {
       return Buffer.from(this.data.subarray(at, at + what));
     }
@@ -46,6 +53,7 @@ export class Model {
     if (name === 'write' && what.length > 0) {
       this.#resize(Math.max(length, at + what.length));
       this.data.set(what, at);
+      if (isOwn) this.#own += what.length;
     }
   }
 }

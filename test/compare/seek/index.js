@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { Writable } from 'node:stream';
+import { addAbortSignal, Writable } from 'node:stream';
 import { noise } from '../../support/data.js';
 import { listOf, oneOf, rarely, sparse, stepOf } from '../generate.js';
 import { nameOf, show } from '../world.js';
@@ -17,6 +17,7 @@ const step = stepOf(
     length: oneOf(4, 1, 10, 150, 600),
     flag: rarely(2, true),
     odd: rarely(30, -1, '3'),
+    twist: rarely(3, true),
   },
   'seek seek seek seek take take take await await await flow pause grow open close iterate on pipe'.split(
     ' ',
@@ -27,6 +28,7 @@ const step = stepOf(
 export const program = sparse({
   length: oneOf(400, 400, 1000, 1000, 10, 10, 0),
   missing: rarely(30, true),
+  aborts: rarely(25, true),
   start: rarely(5, 3, 50),
   end: rarely(4, 9, 399, 600),
   highWaterMark: oneOf(2000, 2000, 256, 512),
@@ -37,9 +39,10 @@ export const program = sparse({
 });
 
 export async function run(world, ReadStream, given, folder) {
-  const { length, missing, steps, ...options } = given;
+  const { length, missing, aborts, steps, ...options } = given;
   const path = join(folder, 'file');
   let size = length;
+  let data = NOISE;
   fs.writeFileSync(path, NOISE.subarray(0, size));
   if (missing) fs.rmSync(path);
   // The original's streams share memory through the class, which would tie programs together.
@@ -64,7 +67,7 @@ export async function run(world, ReadStream, given, folder) {
     world.fault(
       'wrong bytes',
       'a chunk',
-      !bytes.equals(NOISE.subarray(position, Math.min(size, position + bytes.length))),
+      !bytes.equals(data.subarray(position, Math.min(size, position + bytes.length))),
     );
     position += bytes.length;
     world.fault('wrong bytes', 'the position', stream.readPos !== position);
@@ -93,15 +96,21 @@ export async function run(world, ReadStream, given, folder) {
     return chunk === null || flows ? chunk && show(chunk) : check(chunk);
   };
 
+  const isInRange = (at) => at >= (options.start ?? 0) && at <= (options.end ?? Infinity);
+
   const acts = {
     seek({ id, at, odd }) {
       try {
         // The original does not recover from its end.
         hadEnded ||= ended || stream._readableState.ended;
+        // Only the original opens the file for a read that comes after close().
+        const isReading =
+          world.inFlight > 0 && world.facts.has(`${passes.at(-1).id} reads while closed`);
         stream.seek(odd ?? at);
         // A seek on a missing file throws here only, and the passes must keep the same names.
         if (!missing) passes.push({ id: `pass ${id}`, position: at, got: [] });
         fact('follows the end', hadEnded);
+        fact('meets a read after close() past the end', isReading, closed, at >= size);
         world.fact('reopens', closed);
         sought = true;
         [position, ended, closed] = [at, ended && at === position, false];
@@ -140,7 +149,7 @@ export async function run(world, ReadStream, given, folder) {
     async grow({ length }) {
       await world.settle();
       if (missing) return;
-      fs.appendFileSync(path, NOISE.subarray(size, size + length / 2));
+      fs.appendFileSync(path, data.subarray(size, size + length / 2));
       size = fs.statSync(path).size;
     },
     async open() {
@@ -150,15 +159,36 @@ export async function run(world, ReadStream, given, folder) {
       stream.open((error) => world.see('opens', [nameOf(error), typeof stream.fd]));
       await world.settle();
     },
-    async close() {
+    /** With `twist`, the file is then written anew, and the stream seeks in it. */
+    async close(step) {
       await world.settle();
       closed = true;
       stream.close((error) => world.see('closes', [nameOf(error), stream.fd]));
       await world.settle();
+      if (!step.twist || missing || !isInRange(step.at)) return;
+      data = data.subarray(1);
+      fs.writeFileSync(path, data.subarray(0, size));
+      acts.seek({ ...step, odd: undefined });
+    },
+    /** A loop that breaks off from a helper, and a seek at once. */
+    async leaveHelper(step) {
+      fact('counts on a chunk');
+      let isLeft = false;
+      const loop = async () => {
+        for await (const _chunk of stream.map(check)) break;
+        isLeft = true;
+        acts.seek({ ...step, odd: undefined });
+        fact('counts on a chunk');
+      };
+      loop().catch((error) => world.fault('crash', nameOf(error)));
+      await world.settle();
+      world.fault('stall', 'a helper', !isLeft);
     },
     /** A loop that breaks off, or with `flag` one that goes to the end. */
-    async iterate({ flag, length }) {
+    async iterate(step) {
+      const { flag, length, twist } = step;
       if (flows) return;
+      if (twist && !closed && !missing && isInRange(step.at)) return acts.leaveHelper(step);
       fact('reads while closed', closed);
       fact('counts on a chunk', sought, !flag);
       const loop = async () => {
@@ -205,6 +235,16 @@ export async function run(world, ReadStream, given, folder) {
     if (each.wait) await world.settle();
   }
   await world.settle();
+  if (aborts && !ended && !closed && !missing) {
+    const controller = new AbortController();
+    addAbortSignal(controller.signal, stream);
+    world.fact('is aborted');
+    controller.abort();
+    closed = true;
+    await world.settle();
+    world.see('aborts', world.seen.errors?.pop());
+    if (world.seen.errors?.length === 0) delete world.seen.errors;
+  }
   for (let round = 0; round < 3 && !ended && !closed; round++) {
     acts.flow();
     await world.settle();
@@ -223,6 +263,7 @@ const DIVERGES =
 
 /** Once a pass has gone another way, a listener that seeks or pauses may do so in another place. */
 export function relate(theirs, ours) {
+  ours.fault('stall', 'an abort', ours.seen.aborts, String(ours.seen.aborts) !== 'ABORT_ERR');
   const facts = [...theirs.facts, ...ours.facts];
   const numberOf = (text) => Number(/^pass ([\d.]+)/.exec(text)?.[1]);
   const first = Math.min(...facts.filter((fact) => DIVERGES.test(fact)).map(numberOf));
