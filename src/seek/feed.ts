@@ -12,8 +12,8 @@ type Stream = Rewindable & Readonly<{ start: number; end: number }>;
 export class Feed {
   backlog: Backlog;
   bytesRead = 0;
-  /** The read in flight. One from before a stop is forgotten, since the file may be another by now. */
-  private reading: Promise<unknown> | undefined;
+  /** The read in flight. A stop forgets it, since the file may be another by the next seek. */
+  reading: Promise<unknown> | 'none yet' | 'none' = 'none yet';
   private failed = false;
   /** Node's callback for a `destroy()` that is still closing the file. A seek calls it off. */
   private onClosed: Done | undefined;
@@ -69,12 +69,12 @@ export class Feed {
     const position = this.backlog.filePos;
     const length = Math.min(size, this.stream.end + 1 - position);
     if (length <= 0) return void this.arrive(EMPTY);
-    if (sent || this.reading) return;
+    if (sent || typeof this.reading !== 'string') return;
     const reading = this.source.read(position, length);
     this.reading = reading;
     toCallback(reading, (error, bytes) => {
       if (this.reading !== reading) return;
-      this.reading = undefined;
+      this.reading = 'none';
       if (!bytes) return this.fail(error as Error);
       this.bytesRead += bytes.length;
       // A seek may have made these bytes useless.
@@ -85,7 +85,7 @@ export class Feed {
 
   stop(closeFile: boolean, callback: Done): void {
     this.onClosed = callback;
-    this.reading = undefined;
+    this.reading = 'none yet';
     toCallback(this.source.letGo(closeFile), (error) => {
       if (this.onClosed === callback) callback(error);
       else if (error) this.fail(error);

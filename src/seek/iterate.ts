@@ -1,42 +1,43 @@
 import { ignore } from '../support/async.js';
-import { breakOff } from '../support/errors.js';
+import { breakOff, takenByEarlierLoop } from '../support/errors.js';
 import { nextTick } from '../support/event-loop.js';
 import { NativePromise, Readable, streams } from '../support/host.js';
 import { before, define, type Methods } from '../support/members.js';
-
-/** The streams with a loop that has had a chunk, and waits for the next. */
-export const awaitedByLoop = new WeakSet<Readable>();
+import { kPass, type Rewindable } from './rewindable.js';
 
 /**
  * The loop of a stream that can seek. Node's own takes the first end for the last, even if the
  * body of the loop seeks after it, and leaves a listener that keeps the stream from ever flowing.
  */
-export function iterate(stream: Readable, destroyOnReturn: boolean): AsyncGenerator {
+export function iterate(stream: Rewindable, destroyOnReturn: boolean): AsyncGenerator {
+  const pass = stream[kPass];
   let [over, wake, leave] = [false, ignore, ignore];
   const [listener, onError] = [(): void => wake(), (): void => {}];
   const change = (): Promise<void> =>
     new NativePromise((resolve, reject) => {
-      const stop = streams.finished(stream, (error) => {
-        over = true;
+      const stop = streams.finished(stream as Readable, (error) => {
+        [over, pass.loopWaits] = [true, false];
         if (error) reject(error);
         wake();
       });
-      wake = () => resolve(stop() ?? void awaitedByLoop.delete(stream));
+      wake = () => resolve(stop());
     });
   async function* steps(): AsyncGenerator {
+    if (pass.loop) throw takenByEarlierLoop();
     // An error is thrown into the loop, so it is not an unhandled one.
     stream.on('readable', listener).on('error', onError);
     leave = () => {
       stream.off('readable', listener).off('error', onError);
       if (!over && destroyOnReturn) stream.once('error', ignore).destroy(breakOff());
-      [over, leave] = [true, ignore];
+      [over, leave, pass.loopWaits] = [true, ignore, false];
       wake();
     };
     try {
       for (let hasYielded = false; !over; ) {
+        pass.loopWaits = false;
         const chunk: unknown = stream.destroyed ? null : stream.read();
-        if (chunk !== null) hasYielded = true;
-        else if (hasYielded && destroyOnReturn) awaitedByLoop.add(stream);
+        hasYielded ||= chunk !== null;
+        pass.loopWaits = chunk === null && hasYielded && destroyOnReturn;
         if (chunk === null) await change();
         else yield chunk;
       }

@@ -108,8 +108,8 @@ export class ReadStream extends Rewindable {
   open(callback?: (error: Error | null, fd?: number) => void): void {
     if (this[kFeed].dead) return void soon(callback ?? ignore, streamDestroyed());
     this[kFeed].open((error) => {
-      // As in the original, a file that is open starts to fill the buffer.
-      if (!this.destroyed && !this[kFeed].backlog.atEnd) this.read(0);
+      // As in the original, a file that has just been opened starts to fill the buffer.
+      if (this[kFeed].reading === 'none yet' && !this.destroyed) this.read(0);
       callback?.(error, this.fd ?? undefined);
     });
   }

@@ -1,5 +1,4 @@
 // The one file that touches Node's stream internals.
-//
 // A Readable ends once, and its public API has no way back, but a seek after the last read must
 // make it readable again. `_undestroy()` does most of that: `net.Socket` uses it to reconnect. The
 // rest is a few fields of `_readableState`, and the seek tests run on every supported runtime.
@@ -7,7 +6,6 @@ import { ignore, soon } from '../support/async.js';
 import { isBreakOff, takenByEarlierLoop } from '../support/errors.js';
 import { nextTurn } from '../support/event-loop.js';
 import { Readable } from '../support/host.js';
-import { awaitedByLoop } from './iterate.js';
 import { isInPipeline, Listened, removeHelpers, settleHelpers } from './leftovers.js';
 
 type Flag = 'paused' | 'autoDestroy' | 'ended' | 'destroyed';
@@ -29,11 +27,13 @@ interface Pass {
   step: 'reading' | 'end' | 'destroy';
   /** Whether there has been a 'data' listener since the last rewind. */
   heard: boolean;
-  /** Set if a loop was waiting at the last seek. It may be one that was left, and drops what it gets. */
+  /** Whether a loop has had a chunk, and waits for the next. */
+  loopWaits?: boolean;
+  /** Set if one did at the last seek. It may be one that was left, and drops what it gets. */
   loop?: 'alone' | 'joined' | undefined;
 }
 
-const kPass: unique symbol = Symbol('pass');
+export const kPass: unique symbol = Symbol('pass');
 
 const stateOf = (stream: Readable) => (stream as unknown as Internals)._readableState;
 
@@ -51,7 +51,9 @@ export class Rewindable extends Listened {
   /** @internal */
   override on(event: string | symbol, listener: Parameters<Readable['on']>[1]): this {
     if (this[kPass]?.loop && (event === 'data' || event === 'readable')) {
-      if (event === 'readable' || !this.readable) throw takenByEarlierLoop();
+      // A listener for 'data' sees what the loop takes, and one on a stream that is over awaits a seek.
+      const endsShort = this.readable ? event === 'readable' : stateOf(this).pipes.length > 0;
+      if (endsShort) throw takenByEarlierLoop();
       this[kPass].loop = 'joined';
     }
     return super.on(event, listener);
@@ -166,7 +168,7 @@ export function dismiss(stream: Rewindable, moved: boolean, awaited: boolean): b
   const runsOut = state.flowing && awaited && (!over || pass.step === 'end');
   if (left && !runsOut) Object.assign(state, { flowing: null, paused: false });
   pass.heard = false;
-  pass.loop = awaitedByLoop.has(stream) ? 'alone' : undefined;
+  pass.loop = pass.loopWaits && pass.step !== 'end' ? 'alone' : undefined;
   return over;
 }
 

@@ -70,10 +70,9 @@ export class SeekSource {
   }
 
   private adopt(given: number | FileHandle): Source {
-    const fd = toFd(given);
-    const descriptor = typeof given === 'number' ? byNumber({ fd }) : byHandle(given);
+    this.reader.fd = toFd(given);
+    const descriptor = typeof given === 'number' ? byNumber({ fd: given }) : byHandle(given);
     const lifetime = new Lifetime({ schedule: (task) => task(), free: descriptor.close });
-    this.reader.fd = fd;
     this.file = { storage: new File(descriptor), lifetime };
     return this.file;
   }

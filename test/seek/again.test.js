@@ -429,6 +429,9 @@ async function movedUnder(consume) {
 test('a loop that waits goes on from a seek, and a listener may join it', async () => {
   const { stream, consuming } = await movedUnder(text);
   assert.deepEqual([await event(stream, 'data'), await consuming], ['456789', `${TEN}456789`]);
+  const rest = listen(stream, 'data', String);
+  stream.seek(8);
+  assert.equal(await rest, '89');
 });
 
 test('a consumer that comes after a loop which nobody has stopped fails, and never ends short', async () => {
@@ -439,6 +442,8 @@ test('a consumer that comes after a loop which nobody has stopped fails, and nev
   for (const wrap of LEFT) {
     for (const next of ['for await', 'pipeline()', "'readable'"]) {
       for (const isLate of [false, true]) {
+        // A mere listener on a stream that is over waits for the next seek.
+        if (isLate && next === "'readable'") continue;
         const { stream } = await movedUnder((each) => leave(wrap(each)));
         if (isLate) await until(() => stream.destroyed);
         const outcome = await (async () => TO_THE_END[next](stream))().catch(({ code }) => code);

@@ -31,7 +31,7 @@ export const ALLOWED = [
   allow('close()', 'meets a read after close() past the end', /^(takes|ends at)$/, oneGoesFurther),
   allow('close()', 'opens after close()', /^opens$/, asTheDataSays),
   allow('autoClose: false', 'no autoClose', /^opens$/, asTheDataSays),
-  allow('destroy(error)', 'is aborted', /^aborts$/, oursIs(/^ABORT_ERR$/)),
+  allow('destroy(error)', 'is aborted', /^abort$/, oursIs(/^ABORT_ERR$/)),
   allow('After an error', 'fails to open', /^errors$/, oursHasTheFirst),
   allow('After an error', 'fails to open', /^(opens|loops|bad seeks)$/, oursGoesFurther),
   allow('After an error', 'fails to open', /^(position|takes)$/, asTheDataSays),

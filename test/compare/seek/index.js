@@ -235,16 +235,6 @@ export async function run(world, ReadStream, given, folder) {
     if (each.wait) await world.settle();
   }
   await world.settle();
-  if (aborts && !ended && !closed && !missing) {
-    const controller = new AbortController();
-    addAbortSignal(controller.signal, stream);
-    world.fact('is aborted');
-    controller.abort();
-    closed = true;
-    await world.settle();
-    world.see('aborts', world.seen.errors?.pop());
-    if (world.seen.errors?.length === 0) delete world.seen.errors;
-  }
   for (let round = 0; round < 3 && !ended && !closed; round++) {
     acts.flow();
     await world.settle();
@@ -256,6 +246,22 @@ export async function run(world, ReadStream, given, folder) {
   if (ended) see('fd at the end', typeof stream.fd);
   stream.removeAllListeners('data').removeAllListeners('end').pause().close();
   await world.settle();
+  if (aborts && !missing && size > 50) await abortOne(world, new ReadStream(path, options));
+}
+
+/** Aborts another stream from outside, at its first chunk. */
+async function abortOne(world, stream) {
+  const controller = new AbortController();
+  addAbortSignal(controller.signal, stream).on('error', (error) =>
+    world.see('abort', nameOf(error)),
+  );
+  stream.once('data', () => {
+    world.fact('is aborted');
+    controller.abort();
+  });
+  await world.settle();
+  stream.close();
+  await world.settle();
 }
 
 const DIVERGES =
@@ -263,7 +269,7 @@ const DIVERGES =
 
 /** Once a pass has gone another way, a listener that seeks or pauses may do so in another place. */
 export function relate(theirs, ours) {
-  ours.fault('stall', 'an abort', ours.seen.aborts, String(ours.seen.aborts) !== 'ABORT_ERR');
+  ours.fault('stall', 'an abort', ours.facts.has('is aborted'), !ours.seen.abort);
   const facts = [...theirs.facts, ...ours.facts];
   const numberOf = (text) => Number(/^pass ([\d.]+)/.exec(text)?.[1]);
   const first = Math.min(...facts.filter((fact) => DIVERGES.test(fact)).map(numberOf));
