@@ -20,7 +20,7 @@ const parts = await file.split(Math.max(leastMiB, partMiB) * MiB);
 if (parts.length === 0) parts.push(file.slice(0, 0));
 const { UploadId } = await s3.createMultipartUpload({ Bucket, Key, ChecksumAlgorithm: 'CRC32' });
 
-/** Left to work this out itself, the SDK would hold a part in memory, and crash if its stream failed. */
+/** Left to work this out itself, the SDK would crash if a part's stream failed. */
 async function checksumOf(part, scratch) {
   let crc = 0;
   for (let position = 0; position < part.end - part.start; position += scratch.length) {

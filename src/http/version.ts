@@ -39,7 +39,7 @@ export function spanOf(answer: Exchange): Span | undefined {
 /** `NaN` if there is none. */
 export const statedLength = (answer: Exchange): number => Number(answer.header('content-length'));
 
-export const isEncoded = (answer: Exchange): boolean =>
+const isEncoded = (answer: Exchange): boolean =>
   !/^identity$/i.test(answer.header('content-encoding') ?? 'identity');
 
 /** Resolves to the bytes from `start` to `end`, or to the first of them if the server sends fewer. */

@@ -1,6 +1,7 @@
 import { NativePromise, NodeBuffer } from '../support/host.js';
 
 const CAPACITY = 1024 * 1024;
+const BLOCK_SIZE = 128 * 1024;
 const PAGES_PER_BLOCK = 32;
 
 /** Reads once from what lies behind a cache. The count may be short. */
@@ -18,14 +19,11 @@ export class Cache {
   /** The most recently used comes first. */
   private readonly blocks: Block[] = [];
 
-  constructor(
-    private readonly blockSize: number,
-    private readonly fetch: Read,
-  ) {}
+  constructor(private readonly fetch: Read) {}
 
   read(target: Buffer, position: number): Promise<number> {
     // A longer read gains nothing from being copied through a block.
-    if (target.length > this.blockSize / 2) return this.fetch(target, position);
+    if (target.length > BLOCK_SIZE / 2) return this.fetch(target, position);
     const block = this.use(position, position + target.length);
     return block
       ? NativePromise.resolve(copy(block, target, position))
@@ -41,7 +39,7 @@ export class Cache {
    * other miss reads just its own pages, which keeps random access cheap.
    */
   private async load(target: Buffer, position: number): Promise<number> {
-    const page = this.blockSize / PAGES_PER_BLOCK;
+    const page = BLOCK_SIZE / PAGES_PER_BLOCK;
     const scanned = this.use(position, position - 4 * page + 1);
     const block = scanned ?? this.evict();
     const start = position - (position % page);
@@ -68,9 +66,9 @@ export class Cache {
   }
 
   private evict(): Block {
-    const { blocks, blockSize } = this;
-    const oldest = blocks.length === CAPACITY / blockSize ? blocks.pop() : undefined;
-    const block = oldest ?? { memory: NodeBuffer.allocUnsafeSlow(blockSize), start: 0, end: 0 };
+    const { blocks } = this;
+    const oldest = blocks.length === CAPACITY / BLOCK_SIZE ? blocks.pop() : undefined;
+    const block = oldest ?? { memory: NodeBuffer.allocUnsafeSlow(BLOCK_SIZE), start: 0, end: 0 };
     blocks.unshift(block);
     return block;
   }

@@ -5,6 +5,8 @@ import { serveRanges } from '../support/http.js';
 import { brokenLinks, filesIn, PAGES, read, snippetsIn } from '../support/manual.js';
 import { isWindows, output, projectDir, ROOT, start, testIf } from '../support/programs.js';
 import { makeZip } from '../support/zip.js';
+import { GUARANTEES } from '../trust/guarantees.js';
+import { MUTANTS } from '../trust/mutations.js';
 
 const groups = (text, pattern) => [...text.matchAll(pattern)].map((match) => match[1]);
 const TSC = [
@@ -48,10 +50,11 @@ test('every link and every npm script in the manual exists', () => {
   }
 });
 
-test('every guarantee names a test that exists', () => {
-  const rows = [...read('docs/guarantees.md').matchAll(/\| `([\w/.-]+\.js)` \| `(.+)` \|$/gm)];
-  assert.equal(rows.length, read('docs/guarantees.md').match(/^\|/gm).length - 2);
-  for (const [, path, title] of rows) assert.ok(read(`test/${path}`).includes(title), title);
+test('every guarantee names a test that exists, and has a bug for it to catch', () => {
+  assert.equal(GUARANTEES.length, read('docs/guarantees.md').match(/^\|/gm).length - 2);
+  for (const { path, title, bug } of GUARANTEES) {
+    assert.ok(read(`test/${path}`).includes(title) && bug in MUTANTS, title);
+  }
 });
 
 test('the tables of errors list exactly the codes that the source makes', () => {

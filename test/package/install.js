@@ -12,6 +12,7 @@ import { manifest, Project, TARBALL, tool } from './projects.js';
 
 const NODE = nodeOf(26);
 const README = ['README.md', 'Cure a stalled unzip'];
+const INSTALL = ['README.md', 'Install and use'];
 const PAGE = 'docs/install.md';
 const SEVERAL = [PAGE, 'npm, with several versions of fd-slicer'];
 const CHECK = fromManual(PAGE, 'Checking that it worked', 'sh');
@@ -172,21 +173,29 @@ test('playwright-core 1.57 has a copy of fd-slicer that npm does not see', async
   await project.run("grep -rq 'maximum file length exceeded' node_modules/playwright-core/lib");
 });
 
-test("the README's commands work in a fresh clone, and its links in the installed package", async () => {
-  const clone = new Project({}, {}, { npm_config_ignore_scripts: 'false' });
-  await clone.run('rm -r vendor && git clone -q "$1" .', ROOT);
-  const [demo, tests] = fromManual('README.md', 'fd-slicer-next', 'sh').trim().split('\n');
-  assert.match(await clone.run(demo), /sums match/);
-  // To run these here would run every test twice.
-  for (const command of tests.split(' && ')) assert.ok(read('.ci/run').includes(`\n${command}\n`));
-  await clone.run(fromManual(...README, 'sh', 'npm pack'));
+for (const ignores of ['true', ...(isLong ? ['false'] : [])]) {
+  test(`the README's commands work in a fresh clone with ignore-scripts=${ignores}`, async () => {
+    const clone = new Project({}, {}, { npm_config_ignore_scripts: ignores });
+    await clone.run('rm -r vendor && git clone -q "$1" .', ROOT);
+    await clone.run(fromManual(...INSTALL, 'sh', 'npm pack'));
+    const project = projectUnder('npm 12', {});
+    const install = fromManual(...INSTALL, 'sh', 'npm install');
+    await project.run(`rm -r vendor\n${install.replace('/path/to/clone', '"$1"')}`, clone.folder);
+    project.write('digits.txt', '0123456789');
+    project.write('main.mjs', fromManual(...INSTALL, 'js'));
+    assert.match(await project.run('node main.mjs'), /^234\n/);
+    const installed = project.path('node_modules/fd-slicer-next');
+    assert.ok(fs.existsSync(join(installed, 'dist/index.d.ts')));
+    for (const page of PAGES) assert.deepEqual(brokenLinks(installed, page), [], page);
 
-  const project = projectUnder('npm 12', {});
-  await project.run('cp "$1"/*.tgz vendor', clone.folder);
-  await project.run(/`(npm install \.\/.*?)`/.exec(read('README.md'))[1]);
-  const installed = project.path('node_modules/fd-slicer-next');
-  for (const page of PAGES) assert.deepEqual(brokenLinks(installed, page), [], page);
-});
+    const [demo, tests] = fromManual(...INSTALL, 'sh', 'npm test')
+      .trim()
+      .split('\n');
+    assert.match(await clone.run(`rm -r dist\n${demo}`), /sums match/);
+    // To run this here would run every test twice.
+    assert.ok(read('.ci/run').includes(`\n${tests}\n`));
+  });
+}
 
 for (const name of isLong ? ['npm 10', 'npm 11'] : ['npm 11']) {
   test(`the git URL works under ${name}, and the check fails on a package with no build`, async () => {

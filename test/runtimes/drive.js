@@ -1,4 +1,4 @@
-// Runs the given test files in this runtime, with no test framework.
+// Runs the given test files in this runtime, with no test framework. TEST_ONLY picks tests by title.
 import { pathToFileURL } from 'node:url';
 
 const TIMEOUT = Number(process.env.TEST_TIMEOUT ?? 120_000);
@@ -8,7 +8,9 @@ const afterHooks = [];
 const titles = [];
 
 globalThis.afterEach = (hook) => afterHooks.push(hook);
-globalThis.test = (title, body) => tests.push({ title: [...titles, title].join(' > '), body });
+globalThis.test = (title, body) =>
+  title.includes(process.env.TEST_ONLY ?? '') &&
+  tests.push({ title: [...titles, title].join(' > '), body });
 globalThis.test.skip = (title) => skipped.push([...titles, title].join(' > '));
 globalThis.describe = (title, declare) => {
   titles.push(title);

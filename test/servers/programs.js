@@ -15,7 +15,7 @@ const PREFIX = join(TEST_DIR, '.scratch', 'servers');
 const [NGINX, MINIO] = ['sbin/nginx', 'bin/minio'].map((path) => join(PREFIX, path));
 
 /** Keeps the SDK from looking for credentials anywhere else. MinIO is started with these. */
-export const SDK_ENV = {
+const SDK_ENV = {
   AWS_REGION: 'us-east-1',
   AWS_ACCESS_KEY_ID: 'tester',
   AWS_SECRET_ACCESS_KEY: 'only-on-loopback',
@@ -24,13 +24,13 @@ export const SDK_ENV = {
   AWS_SHARED_CREDENTIALS_FILE: '/dev/null',
 };
 
-export function useSdkEnv() {
+function useSdkEnv() {
   for (const name of Object.keys(process.env))
     if (name.startsWith('AWS_')) delete process.env[name];
   Object.assign(process.env, SDK_ENV);
 }
 
-export function installServers() {
+function installServers() {
   if ([NGINX, MINIO].every((path) => fs.existsSync(path))) return;
   if (spawnSync('micromamba', ['--version']).error) throw new Error('Install micromamba first.');
   const from = ['--override-channels', '--channel', 'conda-forge'];

@@ -1,10 +1,12 @@
 // Shows that the tests can fail: puts one bug at a time into the built package, and runs the suites
 // against it. A mutant that survives fails this program. An argument picks mutants by name.
+// The bug of a guarantee must be caught by the test that the manual names for it.
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { CORE } from '../runtimes/run.js';
 import { TEST_DIR, testsIn } from '../support/programs.js';
+import { GUARANTEES } from './guarantees.js';
 import { MUTANTS } from './mutations.js';
 
 const drive = (files) => ['runtimes/drive.js', ...files];
@@ -23,26 +25,40 @@ function likeliest(name) {
   return /^(seek|random access|capacitor):/.test(name) ? "other entry points' cases" : 'model';
 }
 
-function fails(suite) {
+function fails(args, only = '') {
   const env = {
     ...process.env,
     TEST_TIMEOUT: '30000',
     TEST_BAIL: '1',
     TEST_LONG: '1',
+    TEST_ONLY: only,
     NO_SHRINK: '1',
   };
-  const options = { cwd: TEST_DIR, env, timeout: 240_000 };
-  return spawnSync(process.execPath, SUITES[suite], options).status !== 0;
+  return spawnSync(process.execPath, args, { cwd: TEST_DIR, env, timeout: 600_000 }).status !== 0;
 }
 
-if (Object.keys(SUITES).some(fails)) throw new Error('the tests fail with no bug put in');
+const failsTest = ({ path, title }) => fails(drive([path]), title);
+const guaranteeOf = (name) => GUARANTEES.find(({ bug }) => bug === name);
+
+/** What catches the bug that is in the build now, if anything does. */
+function catcherOf(name, only) {
+  const guarantee = guaranteeOf(name);
+  if (guarantee) return failsTest(guarantee) && `test "${guarantee.title}"`;
+  const suites = only ? [only] : new Set([likeliest(name), ...Object.keys(SUITES)]);
+  return [...suites].find((suite) => fails(SUITES[suite]));
+}
+
+const chosen = Object.entries(MUTANTS).filter(([name]) => name.includes(process.argv[2] ?? ''));
+const named = chosen.map(([name]) => guaranteeOf(name)).filter(Boolean);
+const broken =
+  Object.keys(SUITES).find((suite) => fails(SUITES[suite])) ?? named.find(failsTest)?.title;
+if (broken) throw new Error(`"${broken}" fails with no bug put in`);
 
 const dist = join(TEST_DIR, 'node_modules/fd-slicer-next/dist');
 const built = fs
   .readdirSync(dist)
   .filter((name) => /\.c?js$/.test(name))
   .map((name) => ({ path: join(dist, name), code: fs.readFileSync(join(dist, name), 'utf8') }));
-const chosen = Object.entries(MUTANTS).filter(([name]) => name.includes(process.argv[2] ?? ''));
 let killed = 0;
 for (const [name, [from, to, only]] of chosen) {
   const changed = built.filter(({ code }) => code.replace(from, to) !== code);
@@ -53,8 +69,7 @@ for (const [name, [from, to, only]] of chosen) {
       const { status } = spawnSync(process.execPath, ['--check', path]);
       if (status !== 0) throw new Error(`"${name}" does not parse`);
     }
-    const suites = only ? [only] : new Set([likeliest(name), ...Object.keys(SUITES)]);
-    const suite = [...suites].find(fails);
+    const suite = catcherOf(name, only);
     if (suite) killed++;
     console.log(`${suite ? `killed by the ${suite}` : 'SURVIVED'}: ${name}`);
   } finally {
