@@ -63,8 +63,8 @@ export async function run(world, { WriteStream }, given, folder) {
 
   const acts = {
     write(step) {
-      if (writer.writableFinished && !writer.destroyed && !fault && step.pick === 0)
-        writer.write('stray');
+      const isStray = writer.writableFinished && step.pick === 0 && !step.reacting;
+      if (isStray && !letGo && !fault) writer.write('stray');
       if (writer.writableEnded || writer.destroyed) return;
       const bytes = NOISE.subarray(2 * step.id, 2 * step.id + step.length);
       const chunk = step.encoding === 'hex' ? bytes.toString('hex') : bytes;

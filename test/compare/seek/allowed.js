@@ -28,7 +28,12 @@ export const ALLOWED = [
   ...ownOrder('What is buffered', ['finds nothing after a seek', 'counts on a chunk', 'is raced']),
   ...ownOrder('close()', 'reads while closed'),
   allow('What is buffered', 'a seek is raced', /^bad seeks$/, oneGoesFurther),
-  allow('close()', 'meets a read after close() past the end', /^(takes|ends at)$/, oneGoesFurther),
+  allow(
+    'close()',
+    'meets a read after close() past the end',
+    /^(takes|ends at|fd at the end)$/,
+    oneGoesFurther,
+  ),
   allow('close()', 'opens after close()', /^opens$/, asTheDataSays),
   allow('autoClose: false', 'no autoClose', /^opens$/, asTheDataSays),
   allow('destroy(error)', 'is aborted', /^abort$/, oursIs(/^ABORT_ERR$/)),

@@ -43,6 +43,8 @@ export async function run(world, ReadStream, given, folder) {
   const path = join(folder, 'file');
   let size = length;
   let data = NOISE;
+  /** The moment of a seek that found the file being opened again, for a read after close(). */
+  let reopenedAt;
   fs.writeFileSync(path, NOISE.subarray(0, size));
   if (missing) fs.rmSync(path);
   // The original's streams share memory through the class, which would tie programs together.
@@ -104,13 +106,13 @@ export async function run(world, ReadStream, given, folder) {
         // The original does not recover from its end.
         hadEnded ||= ended || stream._readableState.ended;
         // Only the original opens the file for a read that comes after close().
-        const isReading =
-          world.inFlight > 0 && world.facts.has(`${passes.at(-1).id} reads while closed`);
+        const wasRead = closed && world.facts.has(`${passes.at(-1).id} reads while closed`);
+        if (wasRead && world.inFlight > 0) reopenedAt = world.changes;
         stream.seek(odd ?? at);
         // A seek on a missing file throws here only, and the passes must keep the same names.
         if (!missing) passes.push({ id: `pass ${id}`, position: at, got: [] });
         fact('follows the end', hadEnded);
-        fact('meets a read after close() past the end', isReading, closed, at >= size);
+        fact('meets a read after close() past the end', reopenedAt === world.changes, at >= size);
         world.fact('reopens', closed);
         sought = true;
         [position, ended, closed] = [at, ended && at === position, false];
