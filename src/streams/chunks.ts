@@ -12,6 +12,7 @@ export interface ChunksOptions extends ReadRangeOptions {
   size?: number | undefined;
 }
 
+/** The memory is reused, so smaller reads would only add trips. */
 const BLOCK_SIZE = 2 * 1024 * 1024;
 
 /** Checks the options at once. The reading starts with the first step. */

@@ -1,5 +1,9 @@
 // Usage: node test/bench/run.js [--rounds N] [--against COMMIT] [--skip NAME]... [part of a job's name]...
 // Each measurement is a fresh process of this runtime. Rivals are interleaved, in rotating order.
+// An earlier commit of this package runs each of our jobs too. BENCH_SCALE=10 makes the jobs of the
+// capacitor, seek and random access ten times as large, which takes 5 GiB of disk and half as much tmpfs.
+// After a collection glibc may hand chunks back to the system, which makes the capacitor's time for two
+// readers swing. MALLOC_TRIM_THRESHOLD_=1000000000 and MALLOC_MMAP_THRESHOLD_=4000000 take that out.
 import { execFileSync } from 'node:child_process';
 import os from 'node:os';
 import { fileURLToPath } from 'node:url';

@@ -1,5 +1,6 @@
 // Small operations, once all is compiled. A contender and this package take turns in one process, in
 // short bursts, so that whatever slows the machine down slows both. Ours against itself shows the noise.
+// The figure is the median ratio of the timed pairs of bursts.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';

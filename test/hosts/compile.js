@@ -1,4 +1,13 @@
 // Bundles a program, with all that it imports. Usage: node compile.js COMPILER ENTRY OUTPUT
+//
+// Compilers get some correct code wrong, so the source does without it:
+// - A function literal, passed to a function that is used once and calls it once. webpack 5.114
+//   inlines both, and mixes up their variables.
+// - An arrow function whose body is an optional call with an unused result. webpack drops the call.
+// - `??=` on a plain variable. webpack prints code that doesn't parse.
+// - Spread or `for…of` over a Set or a Map. Loose Babel and SWC, and TypeScript for ES5, take it for
+//   an array.
+// - A subclass of Error that doesn't set its prototype. `instanceof` fails under TypeScript for ES5.
 import fs from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
