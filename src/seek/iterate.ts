@@ -62,7 +62,7 @@ export function stopWithHelpers(target: Readable, isSeeking: boolean): void {
       const result = (Readable.prototype as unknown as Methods)[name]?.apply(loop ?? this, args);
       if (!(result instanceof Readable)) return (result as Promise<unknown>).finally(stop);
       stopWithHelpers(result, false);
-      return before(result, ['destroy'], () => result.destroyed || stop());
+      return before(result, ['destroy'], () => result.readable && stop());
     });
   }
 }

@@ -2,7 +2,7 @@ import { Hold } from '../storage/hold.js';
 import type { Source } from '../storage/source.js';
 import { type Written, writeAll } from '../storage/storage.js';
 import { type Done, ignore, soon, toCallback } from '../support/async.js';
-import { bindContext, errorMonitor, Writable } from '../support/host.js';
+import { errorMonitor, Writable } from '../support/host.js';
 import { type RangeOptions, toCount, toEnd } from '../support/range.js';
 import { admit, answerAndGather, answerOnce, type Entry, report } from './batch.js';
 import {
@@ -101,12 +101,12 @@ export class WriteStream extends Writable {
   }
 
   /**
-   * Keeps the callback in its caller's async context, and out of that of the last write.
+   * Keeps the callback in its caller's async context. If it threw, Node would never emit 'finish'.
    * @internal
    */
   override end(...args: unknown[]): this {
     const bound = args.map((arg) =>
-      typeof arg === 'function' ? bindContext(arg as Callback) : arg,
+      typeof arg === 'function' ? answerOnce(arg as Callback) : arg,
     );
     return super.end(...(bound as []));
   }

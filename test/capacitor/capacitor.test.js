@@ -59,7 +59,7 @@ for (const [place, memoryLimit] of [
       for (const stray of ['write', 'end']) {
         const { writer, folder } = make({ memoryLimit });
         const early = writer.createReadStream();
-        await event(writer.end('abc'), 'finish');
+        await pipeline(['abc'], writer);
         const life = lifeOf(writer);
         const [error] = await called(writer, stray, 'stray');
         await turn();

@@ -11,7 +11,7 @@ import { fdsOn } from '../support/descriptors.js';
 import { called, event, lifeOf, turn, until } from '../support/events.js';
 import { gate } from '../support/fs-double.js';
 import { onFd } from '../support/kinds.js';
-import { isLong, isNode, isWindows } from '../support/programs.js';
+import { isLong, isNode, isWindows, testIf } from '../support/programs.js';
 
 const TEN = '0123456789';
 const ignore = () => {};
@@ -410,6 +410,16 @@ test('a helper that is still at work goes on from a seek', async () => {
   const stream = new ReadStream(tempFile(TEN), { highWaterMark: 2, encoding: 'utf8' });
   const seeking = (chunk) => (chunk === '01' && stream.seek(7)) || chunk;
   assert.equal(await text(stream.map(seeking).filter(same)), '01789');
+});
+
+testIf(isNode)('a helper that runs to its end leaves a stream without autoClose open', async () => {
+  for (const help of [(each) => each.map(same), (each) => each.compose(new PassThrough())]) {
+    const stream = new ReadStream(tempFile(TEN), { autoClose: false });
+    assert.equal(await text(help(stream)), TEN);
+    await settle();
+    assert.deepEqual([stream.destroyed, typeof stream.fd], [false, 'number']);
+    await called(stream, 'close');
+  }
 });
 
 /** Resolves to a stream whose loop has had all that there is so far, and that has then been moved. */

@@ -407,6 +407,18 @@ test("an exception from 'progress' or a callback in a batch misplaces nothing", 
   assert.equal(await output(child), 'AABBCCDD 8 true 4\nAABBCCDD 8 true 8');
 });
 
+test("an exception from the callback of end() holds up neither 'finish' nor close()", async () => {
+  const child = script(
+    `import { createFromBuffer } from 'fd-slicer-next';
+    process.on('uncaughtException', ({ message }) => console.log(message));
+    const slicer = createFromBuffer(Buffer.alloc(1));
+    slicer.createWriteStream().on('finish', () => console.log('finish')).end('a', () => { throw new Error('thrown'); });
+    await slicer.close();
+    console.log('closed');`,
+  );
+  assert.deepEqual((await output(child)).split(/\r?\n/).sort(), ['closed', 'finish', 'thrown']);
+});
+
 test('a write error that nothing listens for ends the process', async () => {
   const { status, stderr } = await script(
     `import { createFromBuffer } from 'fd-slicer-next';

@@ -114,6 +114,10 @@ export const MUTANTS = {
     'if (!error) return cursor.release();',
     'if (!error) return;',
   ],
+  'leaks the reference of a failed reader': [
+    'const release = () => cursor.release();',
+    'const release = () => {};',
+  ],
   'keeps a stale cache': ['block.end = block.start;', ';'],
   'serves the cache past its end': ['if (block.end >= position + target.length)', 'if (true)'],
   'reads one past end': ['Math.min(size, end - position);', 'Math.min(size, end - position + 1);'],
