@@ -2,7 +2,7 @@
 // turn the values that work there into plain ones.
 import { toCount } from '../support/range.js';
 
-/** `null` is the fd's own position. */
+/** `null` is the file's own position. */
 type Offset = number | null;
 
 export const toReadOffset = (offset: unknown): Offset =>

@@ -40,6 +40,8 @@ export class LazyFile implements Source, Member<Owner> {
     schedule: (task, syscall) => toPromise((done) => this.alone(syscall !== 'read', task, done)),
     free: () => toPromise((done) => this.between(() => this.shut(), done)),
   });
+  /** Where a call with no offset goes. The fd's own position would be lost when the pool closes it. */
+  position = 0;
   private readonly scheduler = new Scheduler();
   private readonly initialSize: number | undefined;
   /** How many calls have been made, which numbers them. */
@@ -94,7 +96,11 @@ export class LazyFile implements Source, Member<Owner> {
   }
 
   suspend(done: Done): void {
-    this.between(() => this.rest(), done);
+    const startOver = (): Promise<void> => {
+      this.position = 0;
+      return this.rest();
+    };
+    this.between(startOver, done);
   }
 
   /** Runs in the async context of whoever made this file, since the pool calls it for another. */

@@ -14,8 +14,7 @@ import { erase } from './erase.js';
 import { closedError, LazyFile, toWork } from './lazy-file.js';
 import { type RandomAccessFileOptions, toFileOptions } from './options.js';
 import { Pool } from './pool.js';
-import type { Work } from './scheduler.js';
-import { read, write } from './transfer.js';
+import { atOwnPosition, read, write } from './transfer.js';
 import { OpeningWriteStream } from './write-stream.js';
 
 /** Gets an error, or `null` and the result. */
@@ -84,9 +83,11 @@ export class RandomAccessFile extends EventEmitter {
     begin(this, 'read', callback, (lazy, done) => {
       const count = toCount('length', length);
       const start = count === 0 ? 0 : toReadOffset(offset);
-      const work: Work<Buffer> = (finish) => read(lazy, start, count, finish);
-      if (start === null) lazy.run('alone', 0, 0, work, done, false);
-      else lazy.run('read', start, start + count, work, done);
+      if (start === null) {
+        const work = atOwnPosition<Buffer>(lazy, count, (at, next) => read(lazy, at, count, next));
+        return lazy.run('alone', 0, 0, work, done, false);
+      }
+      lazy.run('read', start, start + count, (finish) => read(lazy, start, count, finish), done);
     });
   }
 
@@ -95,9 +96,14 @@ export class RandomAccessFile extends EventEmitter {
     begin(this, 'write', callback, (lazy, done) => {
       const bytes = toBuffer('data', data);
       const start = toWriteOffset(offset);
-      const work: Work = (finish) => write(lazy, start, bytes, finish);
-      if (start === null) lazy.run('alone', 0, 0, work, done);
-      else lazy.run('write', start, toCount('offset + length', start + bytes.length), work, done);
+      if (start === null) {
+        const work = atOwnPosition<void>(lazy, bytes.length, (at, next) =>
+          write(lazy, at, bytes, next),
+        );
+        return lazy.run('alone', 0, 0, work, done);
+      }
+      const end = toCount('offset + length', start + bytes.length);
+      lazy.run('write', start, end, (finish) => write(lazy, start, bytes, finish), done);
     });
   }
 

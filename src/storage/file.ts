@@ -3,7 +3,7 @@ import { codeOf, tooBig, unsupported } from '../support/errors.js';
 import { NativePromise, NodeBuffer } from '../support/host.js';
 import { Budget } from './budget.js';
 import { type Descriptor, refusal } from './descriptor.js';
-import { after, fits, readJoined, type Storage, type WindowSize } from './storage.js';
+import { fits, readJoined, type Storage, type WindowSize } from './storage.js';
 
 /** The most that Linux moves in one call, and nearly the most that `fs` takes. More goes in steps. */
 const MAX_BYTES = 2 ** 31 - 4096;
@@ -80,7 +80,7 @@ export class File implements Storage {
   private async readInSteps(target: Buffer, position: number | null): Promise<number> {
     const count = await this.read(target.subarray(0, MAX_BYTES), position);
     if (count < MAX_BYTES) return count;
-    const rest = this.read(target.subarray(count), after(position, count));
+    const rest = this.read(target.subarray(count), position === null ? null : position + count);
     return count + (await rest.catch(() => 0));
   }
 }

@@ -65,19 +65,11 @@ const MAX_CHUNKS = 1024;
 export const fits = (limit: number, length: number, position: number | null): boolean =>
   length <= Math.max(0, limit - (position ?? 0));
 
-/** The position `count` bytes on. A file's own moves by itself. */
-export const after = <At extends number | null>(position: At, count: number): At =>
-  (position === null ? null : position + count) as At;
-
 /** Fills `target` as far as the data goes, and resolves to the count. */
-export async function fill<At extends number | null>(
-  storage: { read(target: Buffer, position: At): Promise<number> },
-  target: Buffer,
-  position: At,
-): Promise<number> {
+export async function fill(storage: ReadsAt, target: Buffer, position: number): Promise<number> {
   let filled = 0;
   for (let count = 1; count > 0 && filled < target.length; filled += count) {
-    count = await storage.read(target.subarray(filled), after(position, filled));
+    count = await storage.read(target.subarray(filled), position + filled);
   }
   return filled;
 }
@@ -113,7 +105,7 @@ export async function writeAll(
     for (let index = 0; index < chunks.length; index += MAX_CHUNKS) {
       let rest = chunks.length > MAX_CHUNKS ? chunks.slice(index, index + MAX_CHUNKS) : chunks;
       while (rest.length > 0) {
-        const taken = await storage.write(rest, after(position, count));
+        const taken = await storage.write(rest, position === null ? null : position + count);
         count += taken;
         if (count >= length) return { count, error: null };
         const left = skip(rest, taken);

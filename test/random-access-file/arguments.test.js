@@ -42,16 +42,25 @@ test("an offset that names no position is the fd's own", async () => {
   for (const offset of [null, undefined, -1]) {
     await check(plain, Array(2).fill(['read', offset, 2]), ['01', '23', TEN]);
   }
+  await check(plain, [['read', null, 2], ['suspend'], ['read', null, 2]], ['01', '01', TEN]);
   for (const offset of [null, undefined, -1, -2, Number.NaN, false, '', 'x', {}]) {
     await check(plain, Array(2).fill(['write', offset, AB]), ['abab456789']);
   }
 });
 
-test("calls at the fd's own position keep their order", async () => {
-  const file = new RandomAccessFile(join(tempDir(), 'new'));
-  for (const digit of TEN.repeat(20)) file.write(null, Buffer.from(digit));
-  await called(file, 'close');
-  assert.equal(fs.readFileSync(file.filename, 'utf8'), TEN.repeat(20));
+test('calls at that position keep their order, and go on after the pool has closed the fd', async () => {
+  const pool = RandomAccessFile.createPool(1);
+  const files = ['a', 'b'].map((name) => new RandomAccessFile(join(tempDir(), name), { pool }));
+  for (const digit of TEN) {
+    for (const file of files) {
+      file.write(null, Buffer.from(digit));
+      await called(file, 'write', null, AB);
+    }
+  }
+  for (const file of files) {
+    await called(file, 'close');
+    assert.equal(fs.readFileSync(file.filename, 'utf8'), TEN.replace(/./g, '$&ab'));
+  }
 });
 
 test('a read of nothing takes any offset', async () => {
