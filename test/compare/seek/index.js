@@ -177,7 +177,8 @@ export async function run(world, ReadStream, given, folder) {
       fact('counts on a chunk');
       let isLeft = false;
       const loop = async () => {
-        for await (const _chunk of stream.map(check)) break;
+        // Node 26 may still map a chunk that it had taken before the break.
+        for await (const _chunk of stream.map((chunk) => isLeft || check(chunk))) break;
         isLeft = true;
         acts.seek({ ...step, odd: undefined });
         fact('counts on a chunk');
