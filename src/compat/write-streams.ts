@@ -4,6 +4,7 @@ import type { Written } from '../storage/storage.js';
 import { answerOnce } from '../streams/batch.js';
 import { type Callback, kState } from '../streams/options.js';
 import { kStore, WriteStream, type WriteStreamOptions } from '../streams/write-stream.js';
+import { ignore } from '../support/async.js';
 import { warnOfNoLimit } from '../support/errors.js';
 import { nextTick } from '../support/event-loop.js';
 import {
@@ -65,15 +66,11 @@ export class BufferWriteStream extends FileWriteStream {
   }
 
   /**
-   * Node never finishes a stream that a listener ends while waiting chunks go out, if the last of them
-   * is answered at once.
+   * Node never finishes a stream that a listener ends while corked chunks are answered at once, unless
+   * one of them has a callback.
    */
-  override _write(chunk: Buffer, encoding: BufferEncoding, callback: Callback): void {
-    super._write(chunk, encoding, (error) => {
-      if (error || !this.writableEnded) return callback(error);
-      if (this.writableLength > (this.writableObjectMode ? 1 : chunk.length)) callback(null);
-      else nextTick(() => callback(null));
-    });
+  override write(chunk: unknown, encoding?: BufferEncoding | Callback, callback?: Callback) {
+    return super.write(chunk, encoding, callback ?? (this.writableCorked ? ignore : undefined));
   }
 
   override [kStore](chunks: Buffer[], done: (written: Written) => void): void {

@@ -141,9 +141,9 @@ export const MUTANTS = {
   'fails close() for a write that was not dropped': ['(dropsChunks || state.failure)', 'true'],
   'lets close() wait for open streams': ['hold.interrupt(closedUnderStream())', ';'],
   'interrupts every stream at each close()': ['this.again.splice(0)', 'this.holds.members()'],
-  "answers a buffer's last chunk at once": [
-    'if (error || !this.writableEnded) return callback',
-    'return callback',
+  "gives a buffer's corked chunks no callback": [
+    'this.writableCorked ? ignore :',
+    'false ? ignore :',
   ],
   'reads no more once its buffer was full': [
     'cursorOf(stream).releaseIfOver();',

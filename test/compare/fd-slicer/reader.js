@@ -145,7 +145,8 @@ export class Reader extends StreamUser {
       // Once a file's stream has pushed its end, a plain destroy() lets it flow out.
       const flowsOut = this.pushedEnd && readableFlowing && cause === 'stream destroyed';
       if (flowsOut) this.stream.once('pause', () => this.fact('is destroyed while it holds data'));
-      const holds = !this.program.isFile || readableLength > 0 || this.pushedEnd;
+      const decodes = this.stream._readableState.decoder?.lastNeed > 0;
+      const holds = !this.program.isFile || readableLength > 0 || decodes || this.pushedEnd;
       this.fact('is destroyed while it holds data', holds, !flowsOut);
       this.fact(
         'is destroyed with its first chunk',
