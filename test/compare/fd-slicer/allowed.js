@@ -38,6 +38,7 @@ export const ALLOWED = [
   allow('A stall', 'stalls', /^data$/, theirsIsAPrefix),
   allow('A stall', 'stalls', /^takes$/, asTheDataSays),
   allow('A stall', 'stalls', /^unaided$/, oursIsMore),
+  allow('A stall', "throws before 'finish'", /^ends$/, sameWithout(/^finish$/)),
   ownSubjects('A stall', 'is stuck'),
 
   allow('A write fails', 'fails', /^(ends|uncaught|wrapped|callback)/, oursGoesFurther),
@@ -52,6 +53,12 @@ export const ALLOWED = [
 
   ownSubjects('The end of a buffer', 'gives wrong bytes'),
   allow('A bad argument', 'has a bad bound', /^throws$/, oursIs(/ERR_OUT_OF_RANGE/)),
+  allow(
+    'A bad argument',
+    'is destroyed at a fraction',
+    /^(ends|loop)$/,
+    sameWithout(/^(stream destroyed|end|done)$/),
+  ),
   ownSubjects('A bad argument', 'has a loose argument'),
   ownSubjects('An option', 'has a harmful option'),
 

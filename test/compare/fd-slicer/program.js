@@ -96,6 +96,9 @@ export class Program {
       // It unwinds through every listener that is running.
       for (const each of [...this.acting, actor]) each.threw = true;
       this.world.reactions.push({ actor: actor.id, target: actor.id, late });
+      // From the callback of end(), it keeps fd-slicer's 'finish' from coming.
+      const finishes = event === 'callback' && actor.stream?.writableFinished;
+      this.world.fact(`${actor.id} throws before 'finish'`, finishes, !actor.over);
       // fd-slicer lets this exception out of write(), and its stream is stuck from then on.
       this.world.fact(`${actor.id} is stuck`, !this.isFile, event === 'progress');
     }

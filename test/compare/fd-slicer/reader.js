@@ -141,7 +141,14 @@ export class Reader extends StreamUser {
   stop(cause) {
     if (!this.over && !this.stopped) {
       this.fact('is destroyed');
-      const { readableLength, readableFlowing } = this.stream;
+      const { readableLength, readableFlowing, pos } = this.stream;
+      // fd-slicer makes one more read for the fraction, and pushes its end only after that.
+      this.fact(
+        'is destroyed at a fraction',
+        this.options.end % 1,
+        pos === this.bound,
+        !this.pushedEnd,
+      );
       // Once a file's stream has pushed its end, a plain destroy() lets it flow out.
       const flowsOut = this.pushedEnd && readableFlowing && cause === 'stream destroyed';
       if (flowsOut) this.stream.once('pause', () => this.fact('is destroyed while it holds data'));
