@@ -103,7 +103,7 @@ export async function run(world, File, given, folder) {
     given.content === undefined ? undefined : Buffer.from(NOISE.subarray(0, given.content));
   const model = isFolder ? undefined : new Model(content, options);
   world.order = [];
-  const sized = options.truncate || options.size > 0;
+  const sized = options.size ? options.size > 0 : options.truncate;
   let [closing, suspended] = [false, false];
   world.fact(
     'creates read-only',
