@@ -77,6 +77,12 @@ export const ALLOWED = [
   ...ownOrder('The last byte', 'starts after our close'),
 
   allow('A batch', 'writes beside its batch', /^answers$/, asTheDataSays),
+  allow(
+    'A batch',
+    'drains before an empty chunk',
+    /^progress$/,
+    (theirs, ours) => theirs?.length === ours?.length && theirs.at(-1) === ours.at(-1),
+  ),
   allow('A batch', 'is cut off in a batch', /^progress$/, oursGoesFurther),
   allow('A batch', 'is cut off in a batch', /^bytesWritten$/, oursIsMore),
   allow('A batch', 'is cut off in a batch', /^callback/, oursIs(/^ok$/)),

@@ -197,7 +197,10 @@ export class Reader extends StreamUser {
   }
 
   take(step) {
-    const count = step.flag && !this.options.encoding ? step.length : undefined;
+    // With a highWaterMark of 0 the count sets the size of all reads, which a large file has too many of.
+    const scale =
+      this.program.given.length === LARGE && this.options.highWaterMark === 0 ? 8192 : 1;
+    const count = step.flag && !this.options.encoding ? scale * step.length : undefined;
     this.fact(
       'counts on chunk sizes',
       this.way === 'records',

@@ -32,6 +32,10 @@ export class Writer extends StreamUser {
         write(chunk, ...rest);
       });
     }
+    // fd-slicer emits this while empty chunks still wait, ahead of the callback of the chunk before them.
+    this.stream.on('drain', () =>
+      this.fact('drains before an empty chunk', this.waiting[0]?.bytes.length === 0),
+    );
     this.stream.on('finish', () => {
       this.world.fault('wrong bytes', id, this.doomed || this.waiting.length > 0);
       this.ends('finish');
