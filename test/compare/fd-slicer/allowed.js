@@ -38,7 +38,6 @@ export const ALLOWED = [
   allow('A stall', 'stalls', /^data$/, theirsIsAPrefix),
   allow('A stall', 'stalls', /^takes$/, asTheDataSays),
   allow('A stall', 'stalls', /^unaided$/, oursIsMore),
-  allow('A stall', "throws before 'finish'", /^ends$/, sameWithout(/^finish$/)),
   ownSubjects('A stall', 'is stuck'),
 
   allow('A write fails', 'fails', /^(ends|uncaught|wrapped|callback)/, oursGoesFurther),

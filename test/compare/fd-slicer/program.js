@@ -96,9 +96,10 @@ export class Program {
       // It unwinds through every listener that is running.
       for (const each of [...this.acting, actor]) each.threw = true;
       this.world.reactions.push({ actor: actor.id, target: actor.id, late });
-      // From the callback of end(), it keeps fd-slicer's 'finish' from coming.
-      const finishes = event === 'callback' && actor.stream?.writableFinished;
-      this.world.fact(`${actor.id} throws before 'finish'`, finishes, !actor.over);
+      // From an ended stream's last callback it keeps fd-slicer's 'finish' from ever coming. A later
+      // destroy() would hide that stall.
+      const isLast = event === 'callback' && actor.ending && actor.waiting.length === 0;
+      this.world.fact(`${actor.id} stalls`, isLast, !actor.over);
       // fd-slicer lets this exception out of write(), and its stream is stuck from then on.
       this.world.fact(`${actor.id} is stuck`, !this.isFile, event === 'progress');
     }
