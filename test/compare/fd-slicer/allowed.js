@@ -44,6 +44,13 @@ export const ALLOWED = [
   allow('A write fails', 'fails', /^callback/, bothFail),
   allow('A write fails', 'fails', /^answers$/, asTheDataSays),
 
+  allow(
+    'A short write',
+    'follows a short write',
+    /^data$/,
+    (theirs, ours) => theirs?.position < ours?.position,
+  ),
+
   ...ownOrder('Use of a closed fd', 'starts after its close'),
 
   allow('One unref() too many', 'gives back too many', /^count after a throw$/, oursIs(/^0$/)),

@@ -71,7 +71,11 @@ export class Call {
     const { program, meant, write } = this;
     Object.assign(this, { error, count, over: true, ended: program.ledger.now() });
     this.position = meant?.position ?? program.ownPosition;
-    if (meant?.position === null) program.ownPosition += count;
+    if (meant?.position === null) {
+      program.ownPosition += count;
+      this.world.fact(`${this.id} follows a short write`, program.fellShort);
+      program.fellShort ||= write && !error && count < meant.length;
+    }
     if (write) {
       const bytes = write.bytes.subarray(0, count);
       Object.assign(write, { bytes, position: this.position, answered: this.ended });
