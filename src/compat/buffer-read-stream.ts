@@ -4,7 +4,7 @@ import { rangeIn } from '../streams/cursor.js';
 import { fail, kState } from '../streams/options.js';
 import { kEnd, ReadStream, type ReadStreamOptions } from '../streams/read-stream.js';
 import { soon } from '../support/async.js';
-import { toSize } from '../support/range.js';
+import { toLooseSize } from '../support/range.js';
 import {
   amend,
   hearRejections,
@@ -61,8 +61,7 @@ export class BufferReadStream extends ReadStream {
       // The range is taken now, because a list of buffers may drop its first bytes before they are read.
       bytes: memory.share(range.start, range.end),
       base: range.start,
-      // A fraction works in fd-slicer, also one below 1.
-      maxChunkSize: size > 0 && size < 1 ? 1 : toSize('maxChunkSize', size),
+      maxChunkSize: toLooseSize('maxChunkSize', size),
       wanted: Infinity,
       putBack: false,
       waking: false,

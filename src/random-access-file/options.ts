@@ -42,12 +42,7 @@ export function toFileOptions(given: RandomAccessFileOptions | undefined): Rando
   const { directory, truncate, size, readable, writable, rmdir } = given ?? {};
   const { lock, sparse, alloc, pool, extensions } = given ?? {};
   if (pool && typeof pool.enter !== 'function') throw wrongType('pool', 'from createPool()', pool);
-  const plain = { directory, truncate, size, readable, writable, rmdir, lock, sparse };
+  const plain = { directory, truncate, size, readable, writable, rmdir, lock, sparse, alloc };
   // Any falsy value means none, as from `useIt && pool`.
-  return {
-    ...plain,
-    alloc: alloc || undefined,
-    pool: pool || undefined,
-    extensions: extensions || undefined,
-  };
+  return { ...plain, pool: pool || undefined, extensions: extensions || undefined };
 }

@@ -1,5 +1,5 @@
 import { NativePromise } from '../support/host.js';
-import { toSize } from '../support/range.js';
+import { toLooseSize } from '../support/range.js';
 
 /** @internal */
 export interface Member<File> {
@@ -22,9 +22,8 @@ export class Pool<File extends { fd: number } = { fd: number }> {
 
   /** @internal */
   constructor(maxSize: number) {
-    // To the original, what is no number is no bound, and a fraction below 1 lets one file in.
-    const size = maxSize > 0 && maxSize < 1 ? 1 : maxSize;
-    this.maxSize = Number.isNaN(Number(size)) ? Infinity : toSize('maxSize', size);
+    // To the original, what is no number is no bound.
+    this.maxSize = Number.isNaN(Number(maxSize)) ? Infinity : toLooseSize('maxSize', maxSize);
   }
 
   /** The files that are open now. */

@@ -39,10 +39,12 @@ export class Scans {
     scan.position = position;
     scan.until = until;
     if (scan.steps < LEAST_STEPS && !this.startsIndex(position)) return false;
-    // An index is fetched in large calls from the start, as if the scan had come a long way.
-    const headStart = (LARGEST_CALL - this.sizes.first) / GROWTH;
-    const origin = scan.steps < LEAST_STEPS ? position - headStart : scan.origin;
-    scan.prefetch ??= new Prefetch(this.blocks, this.sizes, position, origin, true);
+    if (!scan.prefetch) {
+      // An index is fetched in large calls from the start, as if the scan had come a long way.
+      const headStart = (LARGEST_CALL - this.sizes.first) / GROWTH;
+      const origin = scan.steps < LEAST_STEPS ? position - headStart : scan.origin;
+      scan.prefetch = new Prefetch(this.blocks, this.sizes, position, origin, true);
+    }
     scan.prefetch.advance({ position, until, end: this.size });
     return true;
   }

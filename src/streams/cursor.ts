@@ -66,10 +66,6 @@ export class Cursor {
     return this.rest === 'none';
   }
 
-  get isStopped(): boolean {
-    return this.hold.isStopped;
-  }
-
   /**
    * Holds the storage from now on, or returns the error if it is too late. An abort stops the
    * cursor, after a call of `onInterrupted`. So does a `close()`, unless the last byte has been read.

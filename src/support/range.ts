@@ -55,6 +55,10 @@ export function toSize(name: string, value: unknown): number {
   throw outOfRange(name, 'at least 1', value);
 }
 
+/** Does `toSize()` for the originals, in which a fraction below 1 works too. */
+export const toLooseSize = (name: string, value: number): number =>
+  value > 0 && value < 1 ? 1 : toSize(name, value);
+
 /** Callers compute `end`, so any number will do, a negative one too. */
 export function toEnd(end: unknown): number | undefined {
   if (end === undefined || end === null) return undefined;
