@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
@@ -53,8 +54,19 @@ const ownHost: Plugin = {
   },
 };
 
+/** `support/build-id.ts` says what this is for. */
+function hashSource(): string {
+  const files = readdirSync('src', { recursive: true, encoding: 'utf8' });
+  const hash = createHash('sha256');
+  for (const file of files.filter((name) => name.endsWith('.ts')).sort()) {
+    hash.update(readFileSync(join('src', file)));
+  }
+  return hash.digest('hex').slice(0, 12);
+}
+
 const CODE: Options = {
   ...common,
+  define: { SOURCE_HASH: JSON.stringify(hashSource()) },
   entry: { ...MODULES, ...CLASSES },
   // What Node 10, webpack 4 and browserify can parse. fd-slicer's dependents still use them.
   target: 'es2019',

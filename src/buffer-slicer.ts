@@ -1,12 +1,12 @@
-import { AT_ONCE } from './compat/access.js';
 import { asBuffer, asList } from './compat/arguments.js';
 import { callable } from './compat/callable.js';
+import { SYNCHRONOUS_IO } from './compat/io-strategy.js';
 import type { FdSlicerOptions } from './fd-slicer.js';
-import { kAccess, kCoerceArguments, kShown, Slicer } from './slicer.js';
+import { kCoerceArguments, kInspectFields, kIoStrategy, Slicer } from './slicer.js';
 import { Lifetime } from './storage/lifetime.js';
 import { Memory } from './storage/memory.js';
 import { kSource } from './storage/source.js';
-import { turn } from './support/async.js';
+import { yieldToEventLoop } from './support/async.js';
 import { type BufferList, isBytes, isList } from './support/buffers.js';
 import { wrongType } from './support/errors.js';
 
@@ -41,7 +41,7 @@ export class BufferSlicer<T extends Uint8Array | BufferList = Buffer> extends Sl
   }
 
   /** @internal */
-  override [kShown](): object {
+  override [kInspectFields](): object {
     return { size: this.buffer?.length };
   }
 }
@@ -58,13 +58,14 @@ function setUp(
   slicer.buffer = buffer;
   slicer.maxChunkSize = options?.maxChunkSize || Number.MAX_SAFE_INTEGER;
   slicer[kCoerceArguments] = isBytes(buffer) ? asBuffer : asList;
-  const lifetime = new Lifetime({
+  const lifetime: Lifetime = new Lifetime({
     schedule: (task) => task(),
-    // There is nothing to free, but earlier calls are still a turn away from their callbacks.
-    free: turn,
+    // There is nothing to free. But earlier calls call back in the next iteration of the event
+    // loop, and `close()` must resolve after them.
+    free: () => lifetime.pacer.run(yieldToEventLoop),
   });
   slicer[kSource] = { storage: new Memory(slicer), lifetime };
-  slicer[kAccess] = AT_ONCE;
+  slicer[kIoStrategy] = SYNCHRONOUS_IO;
 }
 
 export const CallableBufferSlicer: typeof BufferSlicer = callable(BufferSlicer, setUp);

@@ -2,11 +2,11 @@ import type { FileHandle } from 'node:fs/promises';
 import { asFile } from './compat/arguments.js';
 import { callable } from './compat/callable.js';
 import { QueuedSlicer, setUpQueue } from './queued-slicer.js';
-import { kCoerceArguments, kShown } from './slicer.js';
-import { watch } from './storage/changes.js';
+import { kCoerceArguments, kInspectFields } from './slicer.js';
+import { CachedFile, cachesByDefault } from './storage/cached-file.js';
+import { watchForChanges } from './storage/changes.js';
 import { byHandle, byNumber, toFd } from './storage/descriptor.js';
 import { File } from './storage/file.js';
-import { CachedFile, cachesByDefault } from './storage/read-ahead.js';
 import { kSource } from './storage/source.js';
 
 /** The options of any slicer over a file. */
@@ -17,8 +17,9 @@ export interface FileOptions {
    */
   readAhead?: boolean | undefined;
   /**
-   * Fail any reader of a range with `ECHANGED`, before its last bytes, if the file's size or
-   * modification time is not what it was at the start. Default: `false`.
+   * Fail the reading of a range with `ECHANGED` if the file's size or modification time has changed
+   * since the slicer was created. The error comes before the last bytes are delivered. Default:
+   * `false`.
    */
   detectChanges?: boolean | undefined;
 }
@@ -44,7 +45,7 @@ export class FdSlicer extends QueuedSlicer {
   }
 
   /** @internal */
-  override [kShown](): object {
+  override [kInspectFields](): object {
     return { fd: this.fd, autoClose: this.autoClose };
   }
 }
@@ -53,11 +54,18 @@ function setUp(slicer: FdSlicer, file: number | FileHandle, options?: FdSlicerOp
   slicer.fd = toFd(file);
   slicer[kCoerceArguments] = asFile;
   const descriptor = typeof file === 'number' ? byNumber(slicer) : byHandle(file);
-  // The count and the queue, whose last task is `descriptor.close`.
-  const lifetime = setUpQueue(slicer, options, descriptor);
-  const storage = new ((options?.readAhead ?? cachesByDefault()) ? CachedFile : File)(descriptor);
-  const verify = options?.detectChanges ? watch(slicer.fd, descriptor) : undefined;
-  slicer[kSource] = { storage, lifetime, verify };
+  const clearCache = (): unknown => cached?.cache.clear();
+  // This sets up the reference count and the queue. The queue's last task is `descriptor.close`.
+  const lifetime = setUpQueue(slicer, options, { close: descriptor.close, clearCache });
+  const isCached = options?.readAhead ?? cachesByDefault();
+  const cached: CachedFile | undefined = isCached
+    ? new CachedFile(descriptor, lifetime.pacer)
+    : undefined;
+  const storage = cached ?? new File(descriptor, lifetime.pacer);
+  const checkUnchanged = options?.detectChanges
+    ? watchForChanges(slicer.fd, descriptor)
+    : undefined;
+  slicer[kSource] = { storage, lifetime, checkUnchanged };
 }
 
 export const CallableFdSlicer: typeof FdSlicer = callable(FdSlicer, setUp);

@@ -6,12 +6,12 @@ import * as reader from './reader-slicer.js';
 
 export type { BufferSlicerOptions } from './buffer-slicer.js';
 export * from './classes.js';
+export type { Pend } from './compat/pend.js';
 export type { FdSlicerOptions } from './fd-slicer.js';
 export type { OpenOptions } from './open.js';
 export type { ReaderSlicerOptions } from './reader-slicer.js';
 export type { Reader } from './remote/reader.js';
 export type { Part } from './slicer.js';
-export type { Pend } from './storage/queue.js';
 export type { ChunksOptions } from './streams/chunks.js';
 export type { ReadStreamOptions } from './streams/read-stream.js';
 export type { WriteStreamOptions } from './streams/write-stream.js';
@@ -19,7 +19,8 @@ export type { BufferList } from './support/buffers.js';
 export type { CallCallback, CallOptions, Position } from './support/call.js';
 export type { RangeOptions, ReadRangeOptions } from './support/range.js';
 
-// Constants and not re-exports: CommonJS would make those getters, which a test can't stub.
+// These are constants and not re-exports. CommonJS would turn re-exports into getters, which a test
+// can't stub.
 /** A slicer over an open file. A `FileHandle` is kept alive, and closed through its own `close()`. */
 export const createFromFd = fd.createFromFd;
 /** A slicer over memory, which is not copied. A list of buffers can be read but not written. */
@@ -29,8 +30,9 @@ export const createFromReader = reader.createFromReader;
 /** Opens a file as a slicer that stays open until `close()`. `flags` are as in `fs.open`. */
 export const open = file.open;
 
-// At run time these hide the re-exports of classes.ts. The types leave them out, because only a
-// real class can be augmented with `declare module`.
+// At run time these constants take the place of the re-exports from classes.ts. The type
+// declarations leave them out and keep the re-exports, because only a real class can be augmented
+// with `declare module`.
 /** @internal */
 export const FdSlicer = fd.CallableFdSlicer;
 /** @internal */

@@ -22,11 +22,11 @@ export async function open(
   flags?: OpenMode | OpenOptions,
   options?: OpenOptions | Mode,
 ): Promise<FdSlicer> {
-  const [second, third] = [named('flags', flags), named('mode', options)];
+  const [second, third] = [toNamedOptions('flags', flags), toNamedOptions('mode', options)];
   const how = { flags: second.flags ?? third.flags ?? 'r', mode: third.mode ?? second.mode };
   return openFile(path, how, (fd) => new FdSlicer(fd, { ...second, ...third, autoClose: false }));
 }
 
-/** An argument is either the options or the value of one of them. */
-const named = (name: keyof OpenOptions, value?: OpenOptions | Mode): OpenOptions =>
+/** An argument of `open()` is either an options object, or the value of the option `name`. */
+const toNamedOptions = (name: keyof OpenOptions, value?: OpenOptions | Mode): OpenOptions =>
   typeof value === 'string' || typeof value === 'number' ? { [name]: value } : toOptions(value);

@@ -1,16 +1,17 @@
-import { IN_TURN } from './compat/access.js';
-import { kAccess, kListeningViews, Slicer } from './slicer.js';
+import { QUEUED_IO } from './compat/io-strategy.js';
+import { type Pend, QueueFacade } from './compat/pend.js';
+import { kIoStrategy, kListeningViews, Slicer } from './slicer.js';
 import { Lifetime } from './storage/lifetime.js';
-import { type Pend, Queue } from './storage/queue.js';
+import { Queue } from './storage/queue.js';
 import { kSource } from './storage/source.js';
 import { ignore, type Task, toCallback, toPromise } from './support/async.js';
-import { sureTick } from './support/event-loop.js';
+import { tickDespiteFakeTimers } from './support/event-loop.js';
 
 const kCloseCalled: unique symbol = Symbol('close() was called');
 
 /**
- * A count, a queue of one, and the closing of what they guard: a descriptor, or the caller's reader.
- * Emits `'close'` once it has closed that, or `'error'` if the closing failed.
+ * A slicer with a reference count and a queue, which guard a descriptor or the caller's reader. It
+ * emits `'close'` once it has closed that, or `'error'` if the closing failed.
  */
 export abstract class QueuedSlicer extends Slicer {
   /** Whether the fd or the reader is closed when the reference count returns to 0. */
@@ -22,14 +23,15 @@ export abstract class QueuedSlicer extends Slicer {
 
   override unref(): void {
     super.unref();
-    // A failure to close is emitted.
-    if (this.refCount === 0 && this.autoClose) this[kSource].lifetime.closeQuietly().catch(ignore);
+    // The rejection is ignored, because a failure to close is emitted as 'error'.
+    if (this.refCount === 0 && this.autoClose)
+      this[kSource].lifetime.closeWithoutInterrupting().catch(ignore);
   }
 
   /**
    * Finishes queued calls and the write streams that were ended, fails other open streams with
-   * `ECLOSED`, then closes the fd or the reader whatever the count. Rejects if that or one of those
-   * writes fails, or if it drops bytes of a stream that has no `'error'` listener.
+   * `ECLOSED`, then closes the fd or the reader whatever the count. Rejects if closing fails, if a
+   * pending write fails, or if bytes are dropped from a stream that has no `'error'` listener.
    */
   close(): Promise<void> {
     this[kCloseCalled] = true;
@@ -42,38 +44,52 @@ export abstract class QueuedSlicer extends Slicer {
   }
 }
 
+/** What a slicer's count and queue guard: a descriptor, or the caller's reader. */
+interface Resource {
+  close: Task;
+  /** The error for a call that can never work. */
+  refuse?: (syscall: string) => Error | undefined;
+  /** Empties the storage's cache, because a task of `pend.go()` may write to the fd directly. */
+  clearCache?: () => void;
+}
+
 /**
- * Gives a slicer its count and its queue, and returns the lifetime that they make.
+ * Gives a slicer its reference count and its queue, and returns the lifetime that uses them.
  * @internal
  */
 export function setUpQueue(
   slicer: QueuedSlicer,
   options: { autoClose?: boolean | undefined } | undefined,
-  guarded: { close: Task; refuse?: (syscall: string) => Error | undefined },
+  resource: Resource,
   queue = new Queue(),
 ): Lifetime {
-  slicer.pend = queue;
+  slicer.pend = new QueueFacade(queue, {
+    invalidateCaches() {
+      lifetime.flushPendingBatch?.();
+      lifetime.writes.announce();
+      resource.clearCache?.();
+    },
+    wasCloseCalled: () => Boolean(slicer[kCloseCalled]),
+  });
   slicer.refCount = 0;
   slicer.autoClose = Boolean(options?.autoClose);
   slicer[kListeningViews] = new Set();
-  slicer[kAccess] = IN_TURN;
+  slicer[kIoStrategy] = QUEUED_IO;
   const lifetime: Lifetime = new Lifetime({
-    schedule(task, syscall) {
-      if (syscall === 'write') lifetime.changes++;
-      return queue.run(task);
-    },
-    refuse: guarded.refuse,
+    schedule: (task) => queue.run(task),
+    refuse: resource.refuse,
     // Streams go through the public methods, because dependents patch them.
     ref: () => slicer.ref(),
-    // A stray `unref()` may have spent a stream's reference. Throwing here would reach nobody.
+    // An extra `unref()` by the user may have used up a stream's reference. An exception here would
+    // reach nobody.
     unref: () => slicer.refCount > 0 && slicer.unref(),
     free: () =>
       toPromise((done) =>
-        toCallback(queue.runLast(guarded.close), (error) =>
+        toCallback(queue.runLast(resource.close), (error) =>
           // The event waits a tick, so that it follows the 'error' of a stream that has just failed.
-          sureTick(() => {
+          tickDespiteFakeTimers(() => {
             done(error);
-            announce(slicer, error);
+            emitCloseOrError(slicer, error);
           }),
         ),
       ),
@@ -81,7 +97,8 @@ export function setUpQueue(
   return lifetime;
 }
 
-function announce(slicer: QueuedSlicer, error: Error | null): void {
+/** Emits 'close' or 'error' on the slicer, and on each view that listens. */
+function emitCloseOrError(slicer: QueuedSlicer, error: Error | null): void {
   const everyone = [slicer, ...Array.from(slicer[kListeningViews] ?? [])];
   slicer[kListeningViews]?.clear();
   if (!error) {

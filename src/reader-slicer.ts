@@ -1,8 +1,8 @@
 import { QueuedSlicer, setUpQueue } from './queued-slicer.js';
 import type { Reader } from './remote/reader.js';
 import { Remote } from './remote/remote.js';
-import { kShown } from './slicer.js';
-import { Overlap, Queue } from './storage/queue.js';
+import { kInspectFields } from './slicer.js';
+import { ConcurrentQueue, Queue } from './storage/queue.js';
 import { kSource } from './storage/source.js';
 import { readOnly, unsupported } from './support/errors.js';
 import { toOptions, toSize } from './support/range.js';
@@ -11,7 +11,7 @@ import { toOptions, toSize } from './support/range.js';
 export interface ReaderSlicerOptions {
   /** Call the reader's `close()` when the reference count returns to 0. Default: `false`. */
   autoClose?: boolean | undefined;
-  /** Cache small reads, and fetch ahead of those that follow one another. Default: `true`. */
+  /** Cache small reads, and prefetch for sequential ones. Default: `true`. */
   readAhead?: boolean | undefined;
   /** The most calls of the reader's `read()` that are in flight at once. Default: 1. */
   concurrency?: number | undefined;
@@ -25,18 +25,18 @@ export class ReaderSlicer extends QueuedSlicer {
   constructor(reader: Reader, options?: ReaderSlicerOptions) {
     super();
     const { concurrency, readAhead, autoClose } = toReaderOptions(options, 1);
-    const storage = new Remote(reader, concurrency, readAhead);
-    const guarded = {
+    const resource = {
       close: () => storage.close(),
       refuse: (syscall: string) => (syscall === 'write' ? readOnly() : undefined),
     };
-    const queue = concurrency > 1 ? new Overlap() : new Queue();
-    const lifetime = setUpQueue(this, { autoClose }, guarded, queue);
+    const queue = concurrency > 1 ? new ConcurrentQueue() : new Queue();
+    const lifetime = setUpQueue(this, { autoClose }, resource, queue);
+    const storage: Remote = new Remote(reader, concurrency, readAhead, lifetime.pacer);
     this[kSource] = { storage, lifetime };
   }
 
   /** @internal */
-  override [kShown](): object {
+  override [kInspectFields](): object {
     return { size: this[kSource].storage.limit, autoClose: this.autoClose };
   }
 }
@@ -47,7 +47,7 @@ export class ReaderSlicer extends QueuedSlicer {
  */
 export function toReaderOptions(options: ReaderSlicerOptions | undefined, concurrency: number) {
   const given: ReaderSlicerOptions & { detectChanges?: unknown } = toOptions(options);
-  // To ignore it would leave the caller believing that changes are noticed.
+  // Ignoring this option would leave the caller believing that changes are detected.
   if (given.detectChanges) throw unsupported('only the reader can detect a change', 'open');
   return {
     autoClose: given.autoClose,

@@ -1,7 +1,7 @@
 import type { InspectOptions } from 'node:util';
-import { type Access, withContext } from './compat/access.js';
 import { asView, type CoerceArguments } from './compat/arguments.js';
 import { hideEagain } from './compat/eagain.js';
+import { type IoStrategy, withContext } from './compat/io-strategy.js';
 import { kSource, narrow, type Source } from './storage/source.js';
 import { bytes } from './streams/bytes.js';
 import { type ChunksOptions, chunks } from './streams/chunks.js';
@@ -22,17 +22,20 @@ import { EventEmitter, NativePromise, util } from './support/host.js';
 import { type ReadRangeOptions, toCount, toEndAfter, toOptions, toSize } from './support/range.js';
 
 /**
- * A slicer's state is under symbols, so that it works behind a Proxy and leaves every name to
- * subclasses.
+ * A slicer's state is under symbols, so that it works behind a Proxy and leaves every property name
+ * free for subclasses.
  * @internal
  */
 export const kListeningViews: unique symbol = Symbol('listening views');
 /** @internal */
 export const kCoerceArguments: unique symbol = Symbol('coerce arguments');
+/**
+ * How the slicer reaches its bytes: through its queue, or synchronously as a buffer does.
+ * @internal
+ */
+export const kIoStrategy: unique symbol = Symbol('I/O strategy');
 /** @internal */
-export const kAccess: unique symbol = Symbol('access');
-/** @internal */
-export const kShown: unique symbol = Symbol('shown');
+export const kInspectFields: unique symbol = Symbol('inspect fields');
 const kRoot: unique symbol = Symbol('root');
 
 const MAX_PARTS = 1_000_000;
@@ -42,7 +45,7 @@ export abstract class Slicer extends EventEmitter {
   /** @internal */
   declare [kSource]: Source;
   /** @internal */
-  declare [kAccess]: Access;
+  declare [kIoStrategy]: IoStrategy;
   /** @internal */
   declare [kListeningViews]?: Set<Slice>;
   /** @internal */
@@ -50,7 +53,10 @@ export abstract class Slicer extends EventEmitter {
   /** @internal */
   declare [kRoot]?: Slicer;
 
-  /** How many references are held: one for each `ref()` and for each open stream, except on a buffer. */
+  /**
+   * How many references are held: one for each `ref()` and for each open stream. A buffer's streams
+   * hold none.
+   */
   declare refCount: number;
 
   /** Takes a reference, which keeps an `autoClose` fd open. */
@@ -121,7 +127,10 @@ export abstract class Slicer extends EventEmitter {
    * @example slicer.createReadStream({ start: 100, end: 200 }).pipe(response);
    */
   createReadStream(options?: ReadStreamOptions): ReadStream {
-    return withContext(this[kAccess].readStream(this[kSource], streamOptions(this, options)), this);
+    return withContext(
+      this[kIoStrategy].readStream(this[kSource], streamOptions(this, options)),
+      this,
+    );
   }
 
   /**
@@ -130,7 +139,7 @@ export abstract class Slicer extends EventEmitter {
    */
   createWriteStream(options?: WriteStreamOptions): WriteStream {
     return withContext(
-      this[kAccess].writeStream(this[kSource], streamOptions(this, options)),
+      this[kIoStrategy].writeStream(this[kSource], streamOptions(this, options)),
       this,
     );
   }
@@ -159,7 +168,7 @@ export abstract class Slicer extends EventEmitter {
 
   /** A copy of a range as one Buffer, cut at the end of the data. */
   bytes(options?: ReadRangeOptions): Promise<OwnBuffer> {
-    return attempt(() => bytes(this[kSource], toOptions(options), this[kAccess].copyRange));
+    return attempt(() => bytes(this[kSource], toOptions(options), this[kIoStrategy].copyNow));
   }
 
   /**
@@ -174,11 +183,12 @@ export abstract class Slicer extends EventEmitter {
   /** Views that cover the data once, in order. All but the last have `partSize` bytes. */
   async split(partSize: number): Promise<Parts> {
     const step = toSize('partSize', partSize);
-    const { storage, lifetime, sized, verify } = this[kSource];
+    const { storage, lifetime, isExactByDefault, checkUnchanged } = this[kSource];
     const size = await lifetime.run('fstat', async () => {
-      // The parts of a part cover all of it, so that they fail where the data has shrunk since.
-      const measured = sized ? storage.limit : await storage.size();
-      await verify?.();
+      // A part is split by its full length and not by the present size, so its own parts fail if
+      // the data has shrunk.
+      const measured = isExactByDefault ? storage.limit : await storage.size();
+      await checkUnchanged?.();
       return measured;
     });
     if (size / step > MAX_PARTS) {
@@ -195,7 +205,7 @@ export abstract class Slicer extends EventEmitter {
    * What `console.log` shows of this kind of slicer.
    * @internal
    */
-  [kShown](): object {
+  [kInspectFields](): object {
     return {};
   }
 
@@ -204,12 +214,15 @@ export abstract class Slicer extends EventEmitter {
     const { name } = this.constructor;
     if (depth < 0) return `[${name}]`;
     const closed = this[kSource]?.lifetime.closing && { closed: true };
-    const shown = { ...this[kShown](), refCount: this.refCount, ...closed };
-    return `${name} ${util.inspect(shown, options)}`;
+    const fields = { ...this[kInspectFields](), refCount: this.refCount, ...closed };
+    return `${name} ${util.inspect(fields, options)}`;
   }
 }
 
-/** fd-slicer takes anything as a stream's options, and so do its two kinds of slicer. */
+/**
+ * fd-slicer accepts any value as a stream's options, so `FdSlicer` and `BufferSlicer` do too. Other
+ * slicers and views check.
+ */
 const streamOptions = <T extends object>(slicer: Slicer, options?: T): Partial<T> =>
   slicer[kCoerceArguments] ? options || {} : toOptions(options);
 
@@ -227,11 +240,11 @@ function call<T>(
   const { bytes, position } = parseCall(syscall, given, args);
   const accepted = !lifetime.closing;
   const answer: Done<number> = (error, count = 0) => {
-    // This was one of the last writes, which `close()` answers for.
-    if (error && syscall === 'write' && accepted && lifetime.closing) lifetime.fail(error);
+    // `close()` has been waiting for this write, and must reject if it fails.
+    if (error && syscall === 'write' && accepted && lifetime.closing) lifetime.recordFailure(error);
     callback(error, count, buffer);
   };
-  slicer[kAccess][syscall](source, bytes, position, answer);
+  slicer[kIoStrategy][syscall](source, bytes, position, answer);
 }
 
 /**
@@ -243,7 +256,10 @@ export class Slice extends Slicer {
   readonly start: number;
   /** Where the view ends in its parent: exclusive, and `Infinity` if it has no bound. */
   readonly end: number;
-  /** How many bytes it has. Set only on a part that `split()` made, since a file can change. */
+  /**
+   * The length in bytes. It is set only on a part that `split()` made, since a file's size can
+   * change.
+   */
   declare readonly byteLength?: number;
   /** @internal */
   override readonly [kRoot]: Slicer;
@@ -258,8 +274,9 @@ export class Slice extends Slicer {
     this.start = Math.min(from, limit);
     this.end = Math.min(to, limit);
     if (isPart) this.byteLength = this.end - this.start;
-    this[kSource] = narrow(parent[kSource], this.start, this.end, isPart);
-    this[kAccess] = parent[kAccess];
+    const section = parent[kIoStrategy].section(parent[kSource], this.start, this.end);
+    this[kSource] = narrow(parent[kSource], section, this.start, isPart);
+    this[kIoStrategy] = parent[kIoStrategy];
     this[kRoot] = parent[kRoot] ?? parent;
   }
 
@@ -272,7 +289,7 @@ export class Slice extends Slicer {
   }
 
   /** @internal */
-  override [kShown](): object {
+  override [kInspectFields](): object {
     const { start, end, byteLength } = this;
     return byteLength === undefined ? { start, end } : { start, end, byteLength };
   }
@@ -283,7 +300,9 @@ export interface Part extends Slice {
   readonly byteLength: number;
 }
 
-/** Any view may be added to the list. */
+/**
+ * The result of `split()`. It is a `Slice[]` too, so that a caller can push other views into it.
+ */
 type Parts = Part[] & Slice[];
 
 Object.defineProperty(Slice.prototype, 'refCount', {
@@ -295,7 +314,8 @@ Object.defineProperty(Slice.prototype, 'refCount', {
   },
 });
 
-// The slicer knows a view only while it listens, so that all others can be collected.
+// A slicer refers to a view only while the view has 'close' or 'error' listeners, so all other
+// views can be garbage-collected.
 for (const name of ['on', 'addListener', 'prependListener', 'off', 'removeListener'] as const) {
   Slice.prototype[name] = function (this: Slice, event, listener) {
     EventEmitter.prototype[name].call(this, event, listener);

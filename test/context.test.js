@@ -7,13 +7,14 @@ import { WriteStream as Capacitor } from 'fd-slicer-next/capacitor';
 import RandomAccessFile from 'fd-slicer-next/random-access-file';
 import SeekStream from 'fd-slicer-next/seek';
 import { defer } from './support/cleanup.js';
-import { MiB, noise, tempDir, tempFile } from './support/data.js';
+import { KiB, MiB, noise, tempDir, tempFile } from './support/data.js';
 import { called, event } from './support/events.js';
 import { replace } from './support/fs-double.js';
-import { forEachKind, forEachWritableKind, onFd } from './support/kinds.js';
+import { forEachKind, forEachWritableKind } from './support/kinds.js';
 
 const storage = new AsyncLocalStorage();
 const TEN = '0123456789';
+const LONG = noise(MiB);
 
 /** Runs each action in a context of its own, all at once, and checks where each calls back. */
 async function assertContexts(actions) {
@@ -28,9 +29,16 @@ async function assertContexts(actions) {
 
 const many = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 
+/** The readers that have events. The others give promises, whose contexts the runtime keeps. */
+const STREAMS = {
+  'a read stream': (slicer) => slicer.createReadStream({ highWaterMark: 64 * KiB }),
+  'a read stream that prefetches': (slicer) => slicer.createReadStream(),
+  'a seeking stream': (slicer) => new SeekStream(slicer),
+};
+
 forEachKind(({ make }) => {
-  test('calls and streams that share the queue keep their contexts', () => {
-    const { slicer } = make(TEN);
+  test('calls and streams that share the queue keep their contexts', async () => {
+    const { slicer } = await make(TEN);
     return assertContexts({
       ...many(5, (at) => (done) => slicer.read(Buffer.alloc(1), 0, 1, at, done)),
       data: (done) => slicer.createReadStream().on('data', done),
@@ -39,18 +47,34 @@ forEachKind(({ make }) => {
     });
   });
 
-  test("a stream that somebody else's close() fails keeps its context", () => {
-    const { slicer, root } = make(TEN);
-    return assertContexts({
-      reader: (done) => slicer.createReadStream().on('error', done),
-      closer: (done) => root.close().then(done),
+  for (const [name, open] of Object.entries(STREAMS)) {
+    test(`${name} keeps its context in each event, while others read the same bytes`, async () => {
+      const { slicer } = await make(LONG, { maxChunkSize: 64 * KiB });
+      defer(() => storage.disable());
+      const contextsOf = async () => {
+        const [stream, seen] = [open(slicer), new Set()];
+        for (const each of ['data', 'end', 'close'])
+          stream.on(each, () => seen.add(storage.getStore()));
+        await event(stream, 'close');
+        return [...seen];
+      };
+      const seen = await Promise.all(many(3, (index) => storage.run(index, contextsOf)));
+      assert.deepEqual(seen, [[0], [1], [2]]);
     });
-  });
+
+    test(`${name} that somebody else's close() fails keeps its context`, async () => {
+      const { slicer, root } = await make(TEN);
+      return assertContexts({
+        reader: (done) => open(slicer).on('error', done),
+        closer: (done) => root.close().then(done),
+      });
+    });
+  }
 });
 
 forEachWritableKind(({ make }) => {
-  test('each callback of a write stream keeps its context', () => {
-    const stream = make(TEN).slicer.createWriteStream();
+  test('each callback of a write stream keeps its context', async () => {
+    const stream = (await make(TEN)).slicer.createWriteStream();
     return assertContexts({
       ...many(4, () => (done) => stream.write('a', done)),
       end: (done) => stream.end(done),
@@ -58,13 +82,19 @@ forEachWritableKind(({ make }) => {
   });
 });
 
-test('pend.wait() keeps its context', () => {
-  const { slicer } = onFd(TEN);
-  return assertContexts({
-    read: (done) => slicer.read(Buffer.alloc(1), 0, 1, 0, done),
-    wait: (done) => slicer.pend.wait(done),
-  });
-});
+forEachKind(
+  ({ make }) => {
+    test('pend.wait() keeps its context', async () => {
+      const { slicer, root } = await make(TEN);
+      return assertContexts({
+        read: (done) => slicer.read(Buffer.alloc(1), 0, 1, 0, done),
+        wait: (done) => root.pend.wait(done),
+      });
+    });
+  },
+  // A buffer has no queue.
+  ({ isFile }) => isFile,
+);
 
 test('a reader is asked in the context of the call that needs the bytes', () => {
   const askers = [];

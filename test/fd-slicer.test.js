@@ -11,7 +11,7 @@ import { MiB, noise, sameBytes, tempDir, tempFile } from './support/data.js';
 import { fdsOn, openFd } from './support/descriptors.js';
 import { called, collect, event, flow, lifeOf, turn } from './support/events.js';
 import { gate, limitWrites, osError, replace, spy } from './support/fs-double.js';
-import { onFd } from './support/kinds.js';
+import { forEachKind, onFd, scriptOnKind } from './support/kinds.js';
 import {
   isLong,
   isNode,
@@ -21,6 +21,7 @@ import {
   testIf,
   testOnLinux,
 } from './support/programs.js';
+import { drain, READERS } from './support/readers.js';
 
 const TEN = '0123456789';
 
@@ -179,29 +180,6 @@ describe('the descriptor', () => {
     assert.ok(turned);
   });
 
-  test("a caller's exception is an uncaught exception, and all goes on", async () => {
-    const child = script(
-      `import fs from 'node:fs';
-      import { createFromBuffer, createFromFd } from 'fd-slicer-next';
-      const seen = [];
-      process.on('uncaughtException', (error) => seen.push(error.message));
-      process.on('unhandledRejection', () => seen.push('rejection'));
-      const fail = (message) => () => { throw new Error(message); };
-      const file = createFromFd(fs.openSync(process.argv[2], 'r+'));
-      for (const slicer of [file, createFromBuffer(Buffer.alloc(9))]) {
-        slicer.read(Buffer.alloc(1), 0, 1, 0, fail('read'));
-        slicer.write(Buffer.alloc(1), 0, 1, 0, fail('write'));
-        await slicer.read(Buffer.alloc(1), 0, 1, 0);
-      }
-      await new Promise((done) => file.createReadStream().on('data', fail('data')).on('close', done));
-      file.createWriteStream().on('progress', fail('progress')).end('a');
-      await file.close();
-      console.log(seen.join());`,
-      { args: [tempFile(TEN)] },
-    );
-    assert.equal(await output(child), 'read,write,read,write,data,progress');
-  });
-
   test('pend counts the operations, and wait() calls back when there are none', async () => {
     const { slicer } = onFd(TEN);
     const seen = [];
@@ -272,6 +250,68 @@ describe('the descriptor', () => {
   }
 });
 
+forEachKind(({ name, make, isFile, isReader, isConcurrent }) => {
+  test("a caller's exception is an uncaught exception, and all goes on", async () => {
+    const child = scriptOnKind(
+      name,
+      `import SeekStream from 'fd-slicer-next/seek';
+      const { slicer, root } = await make('${TEN}');
+      const seen = [];
+      process.on('uncaughtException', (error) => seen.push(error.message));
+      process.on('unhandledRejection', () => seen.push('rejection'));
+      const fail = (message) => () => { throw new Error(message); };
+      slicer.read(Buffer.alloc(1), 0, 1, 0, fail('read'));
+      slicer.write(Buffer.alloc(1), 0, 1, 0, fail('write'));
+      await slicer.read(Buffer.alloc(1), 0, 1, 0);
+      for (const [message, open] of [
+        ['data', () => slicer.createReadStream({ highWaterMark: 64 })],
+        ['prefetched data', () => slicer.createReadStream()],
+        ['sought data', () => new SeekStream(slicer)],
+      ]) {
+        await new Promise((done) => open().on('data', fail(message)).on('close', done));
+      }
+      if (${!isReader}) {
+        await new Promise((done) => slicer.createWriteStream().on('progress', fail('progress')).on('close', done).end('a'));
+      }
+      await root.close();
+      console.log(seen.join());`,
+    );
+    const seen = (await output(child)).split(',');
+    // The order of answers is promised only at a concurrency of 1.
+    if (isConcurrent) seen.unshift(...seen.splice(0, 2).sort());
+    const streams = ['data', 'prefetched data', 'sought data', ...(isReader ? [] : ['progress'])];
+    assert.deepEqual(seen, ['read', 'write', ...streams]);
+  });
+
+  if (!isFile) return;
+
+  for (const way of ['autoClose', 'close()']) {
+    test(`after ${way}, it never touches the number again once another file has it`, async () => {
+      const { slicer, root, path } = await make(TEN, { autoClose: way === 'autoClose' });
+      const [[fd], other] = [fdsOn(path), tempFile('other')];
+      const closed = event(slicer, 'close');
+      slicer.ref();
+      slicer.unref();
+      await Promise.all([closed, way === 'close()' && root.close()]);
+      // A URL's fd is the server's and stays open. Each request would show as a read of it.
+      while (openFd(other) < fd);
+      const { calls } = spy('read', 'write', 'fstat', 'close');
+      for (const method of ['read', 'write']) {
+        assert.equal((await called(slicer, method, Buffer.from('x'), 0, 1, 0))[0].code, 'EBADF');
+      }
+      await assert.rejects(slicer.size(), { code: 'EBADF' });
+      assert.deepEqual(await lifeOf(slicer.createWriteStream().end('x')), ['EBADF', 'close']);
+      assert.deepEqual(await lifeOf(slicer.createReadStream().resume()), ['EBADF', 'close']);
+      for (const reader of READERS) {
+        const { bytes, code } = await drain(reader.open(slicer));
+        assert.deepEqual([code, bytes.length], ['EBADF', 0], reader.name);
+      }
+      await root.close();
+      assert.deepEqual([calls, fs.readFileSync(other, 'utf8')], [[], 'other']);
+    });
+  }
+});
+
 describe('autoClose', () => {
   test('is off by default', async () => {
     const { slicer, path } = onFd(TEN);
@@ -325,20 +365,6 @@ describe('autoClose', () => {
       slicer.createWriteStream().end('abc', () => resolve(slicer.createReadStream()));
     });
     assert.equal(String(await collect(next)), 'abc');
-  });
-
-  test('never touches the number again once another file has it', async () => {
-    const { slicer, fd } = onFd(TEN, { autoClose: true });
-    const other = tempFile('other');
-    slicer.ref();
-    slicer.unref();
-    await event(slicer, 'close');
-    while (openFd(other) < fd);
-    const { calls } = spy('read', 'write', 'close');
-    assert.equal((await called(slicer, 'write', Buffer.from('x'), 0, 1, 0))[0].code, 'EBADF');
-    assert.deepEqual(await lifeOf(slicer.createWriteStream().end('x')), ['EBADF', 'close']);
-    assert.deepEqual(await lifeOf(slicer.createReadStream().resume()), ['EBADF', 'close']);
-    assert.deepEqual([calls, fs.readFileSync(other, 'utf8')], [[], 'other']);
   });
 
   test('a stream whose reference a stray unref() spent fails with EBADF if it goes on', async () => {

@@ -8,7 +8,7 @@ const TEN = '0123456789';
 
 forEachKind(({ make, bounded }) => {
   test('a view counts from 0, is cut to its parent, and has no close()', async () => {
-    const view = make(TEN).slicer.slice(2, 8);
+    const view = (await make(TEN)).slicer.slice(2, 8);
     const inner = view.slice(3, 99);
     assert.deepEqual([view.start, view.end, inner.start, inner.end], [2, 8, 3, 6]);
     assert.deepEqual([String(await inner.bytes()), await inner.size()], ['567', 3]);
@@ -17,13 +17,13 @@ forEachKind(({ make, bounded }) => {
   });
 
   test('a view with no end reaches as far as the data', async () => {
-    const view = make(TEN).slicer.slice(7);
+    const view = (await make(TEN)).slicer.slice(7);
     assert.deepEqual([view.end, await view.size()], [bounded ? 10 : Infinity, 3]);
     assert.equal(await view.slice(9).size(), 0);
   });
 
-  test('a reversed or negative view is a RangeError', () => {
-    const { slicer } = make(TEN);
+  test('a reversed or negative view is a RangeError', async () => {
+    const { slicer } = await make(TEN);
     for (const bounds of [[5, 4], [-1, 4], [0, -1], [Number.NaN], [0, Number.NaN]]) {
       assert.throws(() => slicer.slice(...bounds), {
         name: 'RangeError',

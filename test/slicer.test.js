@@ -6,13 +6,16 @@ import { ReadStream, Slice, Slicer, WriteStream } from 'fd-slicer-next';
 import { MiB, noise, sameBytes } from './support/data.js';
 import { called, collect, event, flow, lifeOf, turn } from './support/events.js';
 import { afterTurn, replace } from './support/fs-double.js';
-import { forEachKind } from './support/kinds.js';
+import { forEachKind, sampleFor } from './support/kinds.js';
 import { nodeMajor } from './support/programs.js';
+import { drain, READERS } from './support/readers.js';
 
 const TEN = '0123456789';
+const LONG = noise(7 * MiB);
 const CLASSES = { Slicer, Slice, ReadStream, WriteStream };
 
-forEachKind(({ make, isFile, bounded, isReader }) => {
+forEachKind((kind) => {
+  const { make, isFile, bounded, isReader } = kind;
   // reader-slicer.test.js has what becomes of a write to a reader.
   const testWriting = isReader ? () => {} : test;
   const writers = (slicer) => (isReader ? [] : [slicer.createWriteStream()]);
@@ -20,13 +23,20 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
   describe('read() and write()', () => {
     test('read() fills the given part of the target and hands it back', async () => {
       const target = Buffer.from('......');
-      const [error, count, buffer] = await called(make(TEN).slicer, 'read', target, 1, 4, 3);
+      const [error, count, buffer] = await called(
+        (await make(TEN)).slicer,
+        'read',
+        target,
+        1,
+        4,
+        3,
+      );
       assert.deepEqual([error, count, String(target)], [null, 4, '.3456.']);
       assert.equal(buffer, target);
     });
 
     test('the count is true at and past the end', async () => {
-      const { slicer } = make(TEN);
+      const { slicer } = await make(TEN);
       for (const [position, expected] of [
         [7, '789.....'],
         [10, '........'],
@@ -39,7 +49,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
     });
 
     testWriting('write() stores the given part of the source', async () => {
-      const { slicer, stored } = make(TEN);
+      const { slicer, stored } = await make(TEN);
       const source = Buffer.from('abcdef');
       const [error, count, buffer] = await called(slicer, 'write', source, 1, 3, 7);
       assert.deepEqual([error, count, String(stored())], [null, 3, '0123456bcd']);
@@ -47,7 +57,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
     });
 
     testWriting('callbacks come later, in order, and see earlier writes', async () => {
-      const { slicer } = make(TEN);
+      const { slicer } = await make(TEN);
       const seen = [];
       const note = (_error, count, buffer) => seen.push(buffer.toString('utf8', 0, count));
       slicer.read(Buffer.alloc(2), 0, 2, 0, note);
@@ -60,7 +70,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
     });
 
     test('a call with bad arguments fails at once, and the next works', async () => {
-      const { slicer, root, stored } = make(TEN);
+      const { slicer, root, stored } = await make(TEN);
       const target = Buffer.alloc(4);
       const bad = [
         [[target, 0, 5, 0], 'ERR_OUT_OF_RANGE'],
@@ -86,7 +96,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
     });
 
     test('an offset past the given buffer is refused, as fs refuses it', async () => {
-      const { slicer } = make(TEN);
+      const { slicer } = await make(TEN);
       const [abc, refusal] = [
         Buffer.from('abc'),
         { code: 'ERR_OUT_OF_RANGE', message: /"offset"/ },
@@ -102,7 +112,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
     });
 
     test('takes the loose arguments that fd-slicer took', async () => {
-      const { slicer, stored } = make(TEN);
+      const { slicer, stored } = await make(TEN);
       const read = async (...args) => {
         const [, count, buffer] = await called(slicer, 'read', Buffer.alloc(8), ...args);
         return buffer.toString('utf8', 0, count);
@@ -118,12 +128,12 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
 
     test('counts in bytes for any typed array', async () => {
       const words = new Uint16Array(new ArrayBuffer(8), 2, 2);
-      assert.equal((await called(make(TEN).slicer, 'read', words, 1, 3, 0))[1], 3);
+      assert.equal((await called((await make(TEN)).slicer, 'read', words, 1, 3, 0))[1], 3);
       assert.equal(Buffer.from(words.buffer).toString(), '\0\0\x00012\0\0');
     });
 
     test('with no callback they resolve as FileHandle does', async () => {
-      const { slicer } = make(TEN);
+      const { slicer } = await make(TEN);
       const buffer = Buffer.from('abc');
       if (!isReader)
         assert.deepEqual(await slicer.write(buffer, 0, 3, 1), { bytesWritten: 3, buffer });
@@ -135,7 +145,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
     testWriting(
       bounded ? 'a write past the end is ETOOBIG' : 'a write past the end extends',
       async () => {
-        const { slicer, stored } = make('1234');
+        const { slicer, stored } = await make('1234');
         const [error, count] = await called(slicer, 'write', Buffer.from(TEN), 0, 10, 0);
         const expected = bounded ? ['ETOOBIG', 0, '1234'] : [undefined, 10, TEN];
         assert.deepEqual([error?.code, count, String(stored())], expected);
@@ -143,7 +153,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
     );
 
     testWriting('a write near the largest position lands nowhere else', async () => {
-      const { slicer, stored } = make(TEN);
+      const { slicer, stored } = await make(TEN);
       const writing = slicer.write(Buffer.from('abc'), 0, 3, Number.MAX_SAFE_INTEGER - 1);
       await assert.rejects(writing, { code: 'ETOOBIG' });
       assert.equal(String(stored()), TEN);
@@ -151,7 +161,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
 
     test('a loop of calls lets the event loop turn', async () => {
       replace('read', afterTurn);
-      const { slicer } = make(TEN);
+      const { slicer } = await make(TEN);
       await slicer.read(Buffer.alloc(1), 0, 1, 0);
       let turned = false;
       setImmediate(() => {
@@ -164,7 +174,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
 
   testWriting("works behind a Proxy, and behind Vue's", async () => {
     for (const wrap of [(target) => new Proxy(target, {}), reactive]) {
-      const { slicer: raw, root, stored } = make(TEN);
+      const { slicer: raw, root, stored } = await make(TEN);
       const slicer = wrap(raw);
       const streams = [0, 1, 2].map((start) => wrap(slicer.createReadStream({ start, end: 3 })));
       assert.deepEqual((await Promise.all(streams.map(collect))).map(String), ['012', '12', '2']);
@@ -183,16 +193,16 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
     }
   });
 
-  test("can be put in JSON, and is its streams' context", () => {
-    const { slicer } = make(TEN);
+  test("can be put in JSON, and is its streams' context", async () => {
+    const { slicer } = await make(TEN);
     for (const stream of [slicer.createReadStream(), ...writers(slicer)]) {
       assert.equal(stream.context, slicer);
       assert.equal(JSON.parse(JSON.stringify(stream.destroy())).pos, 0);
     }
   });
 
-  test('it and its streams are instances of the exported classes', () => {
-    const { slicer, root } = make(TEN);
+  test('it and its streams are instances of the exported classes', async () => {
+    const { slicer, root } = await make(TEN);
     const [reading, writing] = [slicer.createReadStream(), slicer.createWriteStream()];
     const classesOf = (object) =>
       Object.keys(CLASSES).filter((name) => object instanceof CLASSES[name]);
@@ -206,8 +216,8 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
   });
 
   describe('references', () => {
-    test('one unref() too many throws and leaves the count at 0', () => {
-      const { slicer } = make(TEN);
+    test('one unref() too many throws and leaves the count at 0', async () => {
+      const { slicer } = await make(TEN);
       assert.ok(slicer instanceof EventEmitter);
       slicer.ref();
       assert.equal(slicer.refCount, 1);
@@ -216,15 +226,15 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
       assert.equal(slicer.refCount, 0);
     });
 
-    test('refCount can be patched', () => {
-      const { slicer, root } = make(TEN);
+    test('refCount can be patched', async () => {
+      const { slicer, root } = await make(TEN);
       slicer.refCount = 5;
       slicer.unref();
       assert.equal(root.refCount, 4);
     });
 
     test(`a stream holds ${isFile ? 'one, and gives it back once' : 'none'}`, async () => {
-      const { slicer } = make(TEN);
+      const { slicer } = await make(TEN);
       slicer.ref();
       const streams = [slicer.createReadStream(), ...writers(slicer)];
       assert.equal(slicer.refCount, isFile ? 1 + streams.length : 1);
@@ -239,7 +249,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
 
   describe('size(), bytes() and split()', () => {
     test('bytes() copies a range, cut at the end of the data', async () => {
-      const { slicer, stored } = make(TEN);
+      const { slicer, stored } = await make(TEN);
       assert.equal(await slicer.size(), 10);
       const cases = [
         [undefined, TEN],
@@ -260,7 +270,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
     });
 
     test('exact makes a short result EPARTIALREAD', async () => {
-      const { slicer } = make(TEN);
+      const { slicer } = await make(TEN);
       const ways = [
         (range) => slicer.bytes(range),
         (range) => collect(slicer.chunks(range)),
@@ -276,7 +286,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
     });
 
     test('split() covers the data once, and each part can be streamed again', async () => {
-      const parts = await make(TEN).slicer.split(4);
+      const parts = await (await make(TEN)).slicer.split(4);
       assert.deepEqual(
         parts.map(({ start, end }) => [start, end]),
         [
@@ -289,12 +299,12 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
         const texts = await Promise.all(parts.map((part) => collect(part.createReadStream())));
         assert.deepEqual(texts.map(String), ['0123', '4567', '89']);
       }
-      assert.equal((await make(TEN).slicer.split(5)).length, 2);
-      assert.deepEqual(await make('').slicer.split(5), []);
+      assert.equal((await (await make(TEN)).slicer.split(5)).length, 2);
+      assert.deepEqual(await (await make('')).slicer.split(5), []);
     });
 
     test('a part has a byteLength, and no other view has', async () => {
-      const { slicer } = make(TEN);
+      const { slicer } = await make(TEN);
       const parts = await slicer.slice(1).split(4);
       assert.deepEqual(
         parts.map((part) => part.byteLength),
@@ -306,7 +316,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
     });
 
     test('options that are not an object are a TypeError, except where fd-slicer took them', async () => {
-      const { slicer, root } = make(TEN);
+      const { slicer, root } = await make(TEN);
       const refusal = { name: 'TypeError', code: 'ERR_INVALID_ARG_TYPE', message: /"options"/ };
       for (const options of [2, 0, 'utf8', true, [2, 4], () => {}]) {
         await assert.rejects(slicer.bytes(options, 4), refusal);
@@ -321,7 +331,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
     });
 
     test('split() refuses a bad size, and more than a million parts', async () => {
-      const { slicer } = make(Buffer.alloc(1_000_001));
+      const { slicer } = await make(Buffer.alloc(1_000_001));
       for (const size of [0, -1, 0.5, Number.NaN, undefined, 1]) {
         await assert.rejects(slicer.split(size), { name: 'RangeError', code: 'ERR_OUT_OF_RANGE' });
       }
@@ -330,7 +340,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
 
   describe('close()', () => {
     testWriting('finishes queued calls and ended write streams', async () => {
-      const { slicer, root, stored } = make(Buffer.alloc(3 * MiB));
+      const { slicer, root, stored } = await make(Buffer.alloc(3 * MiB));
       const data = noise(3 * MiB);
       const written = slicer.write(data, 0, MiB, 0);
       const read = slicer.bytes({ end: MiB });
@@ -346,7 +356,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
     });
 
     test('resolves only after the callbacks of earlier calls', async () => {
-      const { slicer, root } = make(TEN);
+      const { slicer, root } = await make(TEN);
       const seen = [];
       const methods = [isReader ? 'read' : 'write', 'read'];
       for (const method of methods) {
@@ -357,7 +367,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
     });
 
     test('fails other open streams with ECLOSED, and waits for no consumer', async () => {
-      const { slicer, root } = make(noise(3 * MiB), { maxChunkSize: 1000 });
+      const { slicer, root } = await make(noise(3 * MiB), { maxChunkSize: 1000 });
       const stalled = slicer.createReadStream();
       await event(stalled, 'readable');
       const steps = slicer.chunks({ size: 10 });
@@ -370,8 +380,24 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
       assert.equal(slicer.refCount, 1);
     });
 
+    for (const { name, open, step, isCall } of sampleFor(kind, READERS)) {
+      // A call has no consumer to wait for, and close() finishes it.
+      if (isCall) continue;
+      test(`waits for no consumer of ${name}, which then fails with ECLOSED`, async () => {
+        // It is too long for any reader to have fetched its last byte by the first step.
+        const data = LONG.subarray(0, Math.max(3 * MiB, 3.5 * step));
+        const { slicer, root } = await make(data, { maxChunkSize: 1000 });
+        const stalled = open(slicer);
+        const first = await stalled.next();
+        await root.close();
+        const { bytes, code } = await drain(stalled);
+        assert.deepEqual([code, slicer.refCount], ['ECLOSED', 0]);
+        sameBytes(Buffer.concat([first, bytes]), data.subarray(0, first.length + bytes.length));
+      });
+    }
+
     test('never throws ECLOSED for want of a listener', async () => {
-      const { slicer, root } = make(noise(MiB), { maxChunkSize: 1000 });
+      const { slicer, root } = await make(noise(MiB), { maxChunkSize: 1000 });
       const piped = slicer.createReadStream();
       const client = piped.pipe(new PassThrough());
       await event(piped, 'pause');
@@ -385,7 +411,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
     });
 
     test('leaves a stream alone once it has read its last byte', async () => {
-      const { slicer, root } = make(TEN);
+      const { slicer, root } = await make(TEN);
       const stream = slicer.createReadStream();
       stream.on('data', () => root.close());
       assert.equal(String(Buffer.concat(await flow(stream))), TEN);
@@ -393,7 +419,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
 
     testWriting('rejects if one of the last writes fails', async () => {
       for (const first of ['', 'ab']) {
-        const { slicer, root } = make(TEN);
+        const { slicer, root } = await make(TEN);
         const stream = slicer.createWriteStream({ end: 4 });
         if (first) stream.write(first);
         stream.end('12345');
@@ -402,7 +428,7 @@ forEachKind(({ make, isFile, bounded, isReader }) => {
     });
 
     test('can be called twice, and all later use is EBADF', async () => {
-      const { slicer, root } = make(TEN);
+      const { slicer, root } = await make(TEN);
       await Promise.all([root.close(), root[Symbol.asyncDispose]()]);
       const target = Buffer.alloc(1);
       for (const use of [

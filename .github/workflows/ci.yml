@@ -16,6 +16,9 @@ jobs:
     container: node:20-bookworm
     steps:
       - uses: actions/checkout@v5
+        with:
+          # The tests build earlier releases.
+          fetch-depth: 0
       # The checkout belongs to the runner's user, and the tests of installing clone it.
       - run: git config --global --add safe.directory '*'
       # nginx and MinIO come from conda-forge.

@@ -1,11 +1,11 @@
 import { byNumber, openFile } from '../storage/descriptor.js';
 import { FILE_WINDOW, File } from '../storage/file.js';
+import type { Pacer } from '../storage/pacer.js';
 import { orThrow, readJoined, type Storage, writeAll } from '../storage/storage.js';
 import { ignore, toPromise } from '../support/async.js';
 import { allocate, EMPTY, lengthOf } from '../support/buffers.js';
 import { partialRead } from '../support/errors.js';
-import { fs, paths, randomName } from '../support/host.js';
-import { Pace } from '../support/pace.js';
+import { fs, NativePromise, paths, randomName } from '../support/host.js';
 
 /** Data that only grows: in memory while it is small, then in a file. */
 export class Spool implements Storage {
@@ -26,23 +26,17 @@ export class Spool implements Storage {
   private tail: Buffer[] = [];
   /** Where each chunk of the tail ends. */
   private ends: number[] = [];
-  /** The tail is read without I/O. This counts from the last write to the file, which took a turn. */
-  private pace = new Pace();
   /** The readers that wait, each with the position that it is at. */
   private readonly waiting = new Map<() => void, number>();
 
   constructor(
     private readonly memoryLimit: number,
     private readonly folder: () => string,
+    private readonly pacer: Pacer,
   ) {}
 
   /** Is short only at the end of the data so far. */
   async read(target: Buffer, position: number): Promise<number> {
-    const { pace } = this;
-    if (position >= this.stored) {
-      if (pace.due) await pace.stepAside();
-      pace.count(target.length);
-    }
     let filled = 0;
     while (this.disk && position + filled < this.stored && filled < target.length) {
       const part = target.subarray(filled, this.stored - position);
@@ -71,7 +65,7 @@ export class Spool implements Storage {
     this.setTail(fits ? [this.append(chunks, length)] : this.tail.concat(chunks));
     this.length += length;
     // The write starts first, so that the disk works while the readers copy.
-    const storing = fits ? this.keep(length) : this.spill(length);
+    const storing = fits ? NativePromise.resolve(length) : this.spill(length);
     this.wake();
     return storing;
   }
@@ -136,23 +130,15 @@ export class Spool implements Storage {
     return this.small.subarray(0, end);
   }
 
-  private async keep(length: number): Promise<number> {
-    const { pace } = this;
-    if (pace.due) await pace.stepAside();
-    pace.count(length);
-    return length;
-  }
-
   private async spill(length: number): Promise<number> {
     this.small = EMPTY;
     if (!this.disk) {
       const descriptor = byNumber({ fd: await openNameless(this.folder()) });
-      this.disk = { file: new File(descriptor), close: descriptor.close };
+      this.disk = { file: new File(descriptor, this.pacer), close: descriptor.close };
     }
     orThrow(await writeAll(this.disk.file, this.tail, this.stored));
     // The chunks are about to be the producer's again.
     this.stored = this.length;
-    this.pace = new Pace();
     this.setTail([]);
     return length;
   }

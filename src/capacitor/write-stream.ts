@@ -1,10 +1,10 @@
 import { Lifetime } from '../storage/lifetime.js';
-import { kState } from '../streams/options.js';
+import { kState } from '../streams/common.js';
 import { WriteStream as SliceWriteStream } from '../streams/write-stream.js';
 import { type Done, toCallback } from '../support/async.js';
 import { wrongType } from '../support/errors.js';
 import { bindContext, os } from '../support/host.js';
-import { expose } from '../support/members.js';
+import { exposeFields } from '../support/members.js';
 import { toCount } from '../support/range.js';
 import { kReaders, ReadStream, type ReadStreamOptions } from './read-stream.js';
 import { Readers } from './readers.js';
@@ -32,9 +32,13 @@ export class WriteStream extends SliceWriteStream {
     const folder = tmpdir ?? os.tmpdir;
     if (typeof folder !== 'function') throw wrongType('tmpdir', 'a function', tmpdir);
     const inMemory = memoryLimit === Infinity ? Number.MAX_SAFE_INTEGER : memoryLimit;
-    const storage = new Spool(toCount('memoryLimit', inMemory ?? 64 * 1024), folder);
     // No queue: there is one writer, and the readers touch only what it has finished with.
     const lifetime = new Lifetime({ schedule: (task) => task(), free: () => storage.free() });
+    const storage: Spool = new Spool(
+      toCount('memoryLimit', inMemory ?? 64 * 1024),
+      folder,
+      lifetime.pacer,
+    );
     const source = { storage, lifetime };
     const place = { start: 0, endOffset: 0, pos: 0, bytesWritten: 0 };
     super(source, { highWaterMark, defaultEncoding, autoDestroy: false }, place);
@@ -68,13 +72,15 @@ export class WriteStream extends SliceWriteStream {
     this[kReaders].destroyAll(error ?? undefined);
     const { lifetime } = this[kState].source;
     super._destroy(error, (failure) =>
-      toCallback(lifetime.closeQuietly(), (closeError) => callback(failure ?? closeError)),
+      toCallback(lifetime.closeWithoutInterrupting(), (closeError) =>
+        callback(failure ?? closeError),
+      ),
     );
   }
 }
 
-expose(
+exposeFields(
   WriteStream,
   ['start', 'endOffset', 'pos', 'bytesWritten'],
-  (writer) => writer[kState].place,
+  (writer) => writer[kState].offsets,
 );

@@ -1,9 +1,9 @@
 import type { Memory } from '../storage/memory.js';
-import type { Source } from '../storage/source.js';
+import { announceWrite, type Source } from '../storage/source.js';
 import type { Written } from '../storage/storage.js';
 import type { Done } from '../support/async.js';
 import { usedAfterClose } from '../support/errors.js';
-import { sureTick } from '../support/event-loop.js';
+import { tickDespiteFakeTimers } from '../support/event-loop.js';
 import { tryImmediate } from '../support/host.js';
 
 /**
@@ -11,16 +11,20 @@ import { tryImmediate } from '../support/host.js';
  * No promise may come in between, because tests drive that callback with fake timers.
  */
 export function callAtOnce(
-  { storage: memory, lifetime }: Source<Memory>,
+  source: Source<Memory>,
   syscall: 'read' | 'write',
   bytes: Buffer,
   position: number | null,
   done: Done<number>,
 ): void {
+  const { storage: memory, lifetime } = source;
   let outcome: Written;
   if (lifetime.closing) outcome = { count: 0, error: usedAfterClose(syscall) };
   else if (syscall === 'read') outcome = { count: memory.readNow(bytes, position), error: null };
-  else outcome = memory.writeNow([bytes], position);
+  else {
+    announceWrite(source, position, bytes.length);
+    outcome = memory.writeNow([bytes], position);
+  }
   const answer = (): void => done(outcome.error, outcome.count);
-  if (!tryImmediate(answer)) sureTick(answer);
+  if (!tryImmediate(answer)) tickDespiteFakeTimers(answer);
 }

@@ -1,10 +1,9 @@
 import type { Memory } from '../storage/memory.js';
 import type { Source } from '../storage/source.js';
-import { rangeIn } from '../streams/cursor.js';
-import { fail, kState } from '../streams/options.js';
-import { kEnd, ReadStream, type ReadStreamOptions } from '../streams/read-stream.js';
-import { soon } from '../support/async.js';
-import { toLooseSize } from '../support/range.js';
+import { fail, kState, pushChunk } from '../streams/common.js';
+import { kEnd, ReadStream, type ReadStreamOptions, streamCursor } from '../streams/read-stream.js';
+import { callInMicrotask } from '../support/async.js';
+import { toLenientSize } from '../support/range.js';
 import {
   amend,
   hearRejections,
@@ -53,25 +52,26 @@ export class BufferReadStream extends ReadStream {
     // To fd-slicer these two are no bound.
     const end: unknown = given.end;
     const options = end === false || end === '' ? amend(given, { end: undefined }) : given;
-    const range = rangeIn(source, options);
+    const cursor = streamCursor(source, options);
     const { maxChunkSize } = memory.owner;
-    const isForUpload = range.length !== undefined && maxChunkSize === Number.MAX_SAFE_INTEGER;
+    const isForUpload =
+      cursor.exactLength !== undefined && maxChunkSize === Number.MAX_SAFE_INTEGER;
     const size = isForUpload ? LARGEST_UPLOAD_CHUNK : maxChunkSize;
     const views: Views = {
       // The range is taken now, because a list of buffers may drop its first bytes before they are read.
-      bytes: memory.share(range.start, range.end),
-      base: range.start,
-      maxChunkSize: toLooseSize('maxChunkSize', size),
+      bytes: memory.share(cursor.position, cursor.end),
+      base: cursor.position,
+      maxChunkSize: toLenientSize('maxChunkSize', size),
       wanted: Infinity,
       putBack: false,
       waking: false,
       ended: false,
     };
-    super(source, withOwnHookErrors(options), range);
+    super(cursor, withOwnHookErrors(options));
     this[kViews] = views;
     hearRejections(this, options);
     // An empty range ends even while it is paused, and Node may never ask if `highWaterMark` is 0.
-    const unasked = range.start === range.end || this.readableHighWaterMark === 0;
+    const unasked = cursor.position === cursor.end || this.readableHighWaterMark === 0;
     if (unasked && !this.destroyed) this._read();
   }
 
@@ -104,24 +104,7 @@ export class BufferReadStream extends ReadStream {
   }
 
   override _read(): void {
-    const { cursor } = this[kState];
-    const views = this[kViews];
-    const { bytes, base, maxChunkSize } = views;
-    const end = endOf(this);
-    for (let count = 1; this.pos < end; count++) {
-      const start = Math.max(base, this.pos);
-      this.pos = Math.min(end, start + maxChunkSize);
-      cursor.moveTo(this.pos, end);
-      const whole = this.pos - start === bytes.length;
-      const hasRoom =
-        this.push(whole ? bytes : bytes.subarray(start - base, this.pos - base)) &&
-        !(this.readableLength >= views.wanted);
-      if (!hasRoom && !(this.readableFlowing && count < CHUNKS_AHEAD)) break;
-    }
-    if (this.pos < end) return;
-    const error = cursor.shortfall(this.pos);
-    if (error) fail(this, error);
-    else this[kEnd]();
+    pushChunks(this);
   }
 
   override destroy(...args: [error?: Error]): this {
@@ -129,6 +112,35 @@ export class BufferReadStream extends ReadStream {
     return super.destroy(...args);
   }
 }
+
+/**
+ * Pushes chunks until the stream's buffer is full, and then the end if it has been reached.
+ * @param mayGoOn Asked before each chunk but the first.
+ */
+export function pushChunks(stream: BufferReadStream, mayGoOn?: () => boolean): void {
+  const { cursor } = stream[kState];
+  const views = stream[kViews];
+  const { bytes, base, maxChunkSize } = views;
+  const end = endOf(stream);
+  for (let count = 1; stream.pos < end && (count === 1 || !mayGoOn || mayGoOn()); count++) {
+    const start = Math.max(base, stream.pos);
+    const length = Math.min(end - start, maxChunkSize);
+    const chunk =
+      length === bytes.length ? bytes : bytes.subarray(start - base, start - base + length);
+    if (start !== cursor.position || end !== cursor.end) cursor.moveTo(start, end);
+    cursor.advance(cursor.toPiece(chunk, start, 'more'));
+    stream.pos = start + length;
+    const hasRoom = pushChunk(stream, chunk) && !(stream.readableLength >= views.wanted);
+    if (!hasRoom && !(stream.readableFlowing && count < CHUNKS_AHEAD)) break;
+  }
+  if (stream.pos < end) return;
+  const error = cursor.shortfall(stream.pos);
+  if (error) fail(stream, error);
+  else stream[kEnd]();
+}
+
+export const nextLength = (stream: BufferReadStream): number =>
+  Math.max(0, Math.min(endOf(stream) - stream.pos, stream[kViews].maxChunkSize));
 
 function endOf(stream: BufferReadStream): number {
   const { base, bytes } = stream[kViews];
@@ -159,7 +171,7 @@ function wakeAgain(stream: BufferReadStream, growsIfPutBack: boolean): void {
   views.putBack = false;
   if (views.waking) return;
   views.waking = true;
-  soon(() => {
+  callInMicrotask(() => {
     views.waking = false;
     const further = !views.putBack || (growsIfPutBack && stream.pos < endOf(stream));
     if (further && !stream.destroyed && !stream.readableEnded) stream.emit('readable');

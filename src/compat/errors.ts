@@ -2,7 +2,7 @@
 // listener. Any other error still throws for want of one.
 
 import type { Readable, Writable } from 'node:stream';
-import { type Callback, fail, ignoreNextError, kState, type Stream } from '../streams/options.js';
+import { type Callback, fail, ignoreNextError, kState, type Stream } from '../streams/common.js';
 import type { WriteStreamOptions } from '../streams/write-stream.js';
 
 /** The stream whose chunk Node is refusing at this moment. */

@@ -1,6 +1,12 @@
 import type { Source } from '../storage/source.js';
-import { ignoreNextError } from '../streams/options.js';
-import { kEnd, kPull, ReadStream, type ReadStreamOptions } from '../streams/read-stream.js';
+import { ignoreNextError } from '../streams/common.js';
+import {
+  kEnd,
+  kPull,
+  ReadStream,
+  type ReadStreamOptions,
+  streamCursor,
+} from '../streams/read-stream.js';
 import type { Done } from '../support/async.js';
 import { streamDestroyed } from '../support/errors.js';
 import { Readable } from '../support/host.js';
@@ -21,7 +27,7 @@ export class FileReadStream extends ReadStream {
   declare [kPhase]?: 'ended' | 'lingers';
 
   constructor(source: Source, options: ReadStreamOptions) {
-    super(source, withOwnHookErrors(options));
+    super(streamCursor(source, options), withOwnHookErrors(options));
     hearRejections(this, options);
   }
 

@@ -1,6 +1,6 @@
 // The Writable of Node 10 and 12, which bundlers also ship, loses the error of a failed write when
 // it destroys the stream, and emits 'finish' all the same. An upload parser takes that for a whole file.
-import { kState } from '../streams/options.js';
+import { kState } from '../streams/common.js';
 import type { WriteStream } from '../streams/write-stream.js';
 import { nextTick } from '../support/event-loop.js';
 

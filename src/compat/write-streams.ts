@@ -1,10 +1,11 @@
 import type { Memory } from '../storage/memory.js';
-import type { Source } from '../storage/source.js';
+import { announceWrite, type Source } from '../storage/source.js';
 import type { Written } from '../storage/storage.js';
-import { answerOnce } from '../streams/batch.js';
-import { type Callback, kState } from '../streams/options.js';
+import { callbackOnce } from '../streams/batch.js';
+import { type Callback, kState } from '../streams/common.js';
 import { kStore, WriteStream, type WriteStreamOptions } from '../streams/write-stream.js';
 import { ignore } from '../support/async.js';
+import { lengthOf } from '../support/buffers.js';
 import { warnOfNoLimit } from '../support/errors.js';
 import { nextTick } from '../support/event-loop.js';
 import {
@@ -44,7 +45,7 @@ export class FileWriteStream extends WriteStream {
     if (!failure || this.destroyed || typeof done !== 'function') {
       return passOn(this, super.write, !this.writable, chunk, encoding, callback);
     }
-    const answer = answerOnce(done);
+    const answer = callbackOnce(done);
     nextTick(() => answer(failure));
     return super.write(chunk, done === encoding ? undefined : encoding, answer);
   }
@@ -74,8 +75,9 @@ export class BufferWriteStream extends FileWriteStream {
   }
 
   override [kStore](chunks: Buffer[], done: (written: Written) => void): void {
-    const memory = this[kState].source.storage as Memory;
-    done(memory.writeNow(chunks, this.pos));
+    const source = this[kState].source as Source<Memory>;
+    announceWrite(source, this.pos, lengthOf(chunks));
+    done(source.storage.writeNow(chunks, this.pos));
   }
 }
 

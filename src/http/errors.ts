@@ -1,11 +1,15 @@
 // The errors of openUrl(). People log them, so none shows a URL's query or a header's value.
-import { coded } from '../support/errors.js';
+import { codedError } from '../support/errors.js';
 
 export const badUrl = (): Error =>
-  coded('ERR_INVALID_URL', '"url" must be an absolute http: or https: URL', TypeError);
+  codedError('ERR_INVALID_URL', '"url" must be an absolute http: or https: URL', TypeError);
 
 export const badHeaders = (): Error =>
-  coded('ERR_INVALID_ARG_TYPE', '"headers" must be valid HTTP headers, without Range', TypeError);
+  codedError(
+    'ERR_INVALID_ARG_TYPE',
+    '"headers" must be valid HTTP headers, without Range',
+    TypeError,
+  );
 
 /** What an error tells of its request. */
 export interface Request {
@@ -18,7 +22,7 @@ export interface Request {
 export type HttpError = NodeJS.ErrnoException & { status?: number };
 
 function failed(code: string, what: string, { url, status }: Request): HttpError {
-  const error = coded(code, `${code}: ${what}, GET ${url.origin}${url.pathname}`);
+  const error = codedError(code, `${code}: ${what}, GET ${url.origin}${url.pathname}`);
   return status === undefined ? error : Object.assign(error, { status });
 }
 

@@ -1,6 +1,11 @@
 import type { ReaderSlicerOptions } from '../reader-slicer.js';
 import { outOfRange, unsupported, wrongType } from '../support/errors.js';
-import { asksForIdentity, hostFetch, NodeBuffer, parseUrl } from '../support/host.js';
+import {
+  fetchDisablesCompressionForRanges,
+  hostFetch,
+  NodeBuffer,
+  parseUrl,
+} from '../support/host.js';
 import { badHeaders, badUrl } from './errors.js';
 
 /** What `openUrl()` passes to `fetch`. */
@@ -86,7 +91,8 @@ export function targetOf(url: URL, given: Record<string, string>): Target {
     url.username = url.password = '';
   }
   // Where `fetch` adds this itself it would be sent twice, which breaks a signature over it.
-  if (!asksForIdentity() || 'accept-encoding' in headers) headers['accept-encoding'] = 'identity';
+  if (!fetchDisablesCompressionForRanges() || 'accept-encoding' in headers)
+    headers['accept-encoding'] = 'identity';
   return { url, headers };
 }
 

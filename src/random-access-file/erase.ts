@@ -1,5 +1,5 @@
 import { File } from '../storage/file.js';
-import { fill, orThrow, type Storage, writeAll } from '../storage/storage.js';
+import { orThrow, readFully, type Storage, writeAll } from '../storage/storage.js';
 import { toPromise } from '../support/async.js';
 import { codeOf, mayNotRead, partialRead } from '../support/errors.js';
 import { fs, NodeBuffer } from '../support/host.js';
@@ -19,7 +19,7 @@ export async function erase(lazy: LazyFile, start: number, length: number): Prom
   if (length === Infinity) return toPromise((done) => fs.ftruncate(file.fd, start, done));
   // The length that was asked for, so that the file's last block is freed too.
   if (options.extensions) return void (await options.extensions.trim(file.fd, start, length));
-  await zeroData(new File(descriptor), start, end).catch((error) => {
+  await zeroData(new File(descriptor, lazy.lifetime.pacer), start, end).catch((error) => {
     throw lazy.writeOnly && codeOf(error) === 'EBADF'
       ? mayNotRead(UNREADABLE, file.filename)
       : error;
@@ -31,7 +31,7 @@ async function zeroData(storage: Storage, start: number, end: number): Promise<v
   const memory = NodeBuffer.alloc(Math.min(AT_ONCE, end - start));
   for (let base = start; base < end; base += memory.length) {
     const block = memory.subarray(0, end - base);
-    const count = await fill(storage, block, base);
+    const count = await readFully(storage, block, base);
     if (count < block.length) throw partialRead(base + count, end);
     const runs: [start: number, end: number][] = [];
     for (let at = 0, next = 0; at < block.length; at = next) {

@@ -2,7 +2,14 @@ import { byNumber } from '../storage/descriptor.js';
 import { File } from '../storage/file.js';
 import { Lifetime } from '../storage/lifetime.js';
 import type { Source } from '../storage/source.js';
-import { attempt, type Done, guard, type Task, toCallback, toPromise } from '../support/async.js';
+import {
+  attempt,
+  callGuarded,
+  type Done,
+  type Task,
+  toCallback,
+  toPromise,
+} from '../support/async.js';
 import { notReadable, usedAfterClose } from '../support/errors.js';
 import { bindContext, fs, NativePromise } from '../support/host.js';
 import { toCount } from '../support/range.js';
@@ -57,7 +64,8 @@ export class LazyFile implements Source, Member<Owner> {
     this.writeOnly = file.mode === fs.constants.O_WRONLY;
     const refuse = async (_: Buffer, length: number) =>
       length ? NativePromise.reject(notReadable()) : 0;
-    this.storage = new File({ ...this.descriptor, ...(this.writeOnly && { read: refuse }) });
+    const descriptor = { ...this.descriptor, ...(this.writeOnly && { read: refuse }) };
+    this.storage = new File(descriptor, this.lifetime.pacer);
     const size = options.size || (options.truncate ? 0 : -1);
     if (!(size < 0)) this.initialSize = toCount('size', size);
   }
@@ -71,10 +79,10 @@ export class LazyFile implements Source, Member<Owner> {
     done: Done<T>,
     writes = kind !== 'read',
   ): void {
-    this.lifetime.gathering?.();
+    this.lifetime.flushPendingBatch?.();
     const number = ++this.calls;
     this.file.writing ||= writes;
-    if (writes) this.lifetime.changes++;
+    if (writes) this.lifetime.writes.announce();
     const whenOpen: Work<T> = (finish) => {
       if (!this.scheduler.isOpen) {
         const result = this.open(number, writes).then(() => toPromise(work));
@@ -108,14 +116,14 @@ export class LazyFile implements Source, Member<Owner> {
     // By its turn the file may have closed, or failed to open.
     const leave = async () => this.scheduler.isOpen && this.rest();
     // A failed close can mean lost writes, and here no caller is waiting to hear of it.
-    this.between(leave, (error) => error && this.lifetime.fail(error));
+    this.between(leave, (error) => error && this.lifetime.recordFailure(error));
   });
 
   /** Sets a flag, and emits the event if that is news. */
   mark(flag: Flag, value: boolean, event: string): void {
     if (this.file[flag] === value) return;
     this.file[flag] = value;
-    guard(() => this.file.emit(event));
+    callGuarded(() => this.file.emit(event));
   }
 
   /** Runs `task` between two calls, without opening the file. */

@@ -1,5 +1,5 @@
 import { NativePromise } from '../support/host.js';
-import { toLooseSize } from '../support/range.js';
+import { toLenientSize } from '../support/range.js';
 
 /** @internal */
 export interface Member<File> {
@@ -23,7 +23,7 @@ export class Pool<File extends { fd: number } = { fd: number }> {
   /** @internal */
   constructor(maxSize: number) {
     // To the original, what is no number is no bound.
-    this.maxSize = Number.isNaN(Number(maxSize)) ? Infinity : toLooseSize('maxSize', maxSize);
+    this.maxSize = Number.isNaN(Number(maxSize)) ? Infinity : toLenientSize('maxSize', maxSize);
   }
 
   /** The files that are open now. */

@@ -1,5 +1,5 @@
 import type { Stats } from 'node:fs';
-import { IN_TURN } from '../compat/access.js';
+import { QUEUED_IO } from '../compat/io-strategy.js';
 import type { ReadStream, ReadStreamOptions } from '../streams/read-stream.js';
 import type { WriteStream, WriteStreamOptions } from '../streams/write-stream.js';
 import { type Done, ignore, toPromise } from '../support/async.js';
@@ -153,7 +153,7 @@ export class RandomAccessFile extends EventEmitter {
 
   /** A Readable over a range of the file, as on a slicer: `end` is exclusive. */
   createReadStream(options?: ReadStreamOptions): ReadStream {
-    return IN_TURN.readStream(this[kInner].lazy, toOptions(options));
+    return QUEUED_IO.readStream(this[kInner].lazy, toOptions(options));
   }
 
   /** A Writable over a range of the file, as on a slicer. */

@@ -1,4 +1,4 @@
-import { type Done, guard, soon } from '../support/async.js';
+import { callGuarded, callInMicrotask, type Done } from '../support/async.js';
 import { bindContext } from '../support/host.js';
 
 /** What a call does to the bytes from `start` to `end`. One that is 'alone' has the file to itself. */
@@ -92,7 +92,7 @@ export class Scheduler {
   private start(job: Job): void {
     let starting = true;
     const finish: Done<unknown> = (error, value) => {
-      if (starting) return soon(() => finish(error, value));
+      if (starting) return callInMicrotask(() => finish(error, value));
       job.error = error;
       job.value = value;
       if (!error && job.kind !== 'del' && job.end > Math.max(job.start, this.size))
@@ -115,7 +115,7 @@ export class Scheduler {
       job.next = undefined;
       this.started--;
       if (job.kind === 'read') this.reads--;
-      guard(job.done, job.error, job.value);
+      callGuarded(job.done, job.error, job.value);
     }
     if (this.waiting) this.admit();
   }

@@ -1,6 +1,6 @@
 // `read()` and `write()`. Nearly always one call of `fs` does it all, and with many outstanding a
 // promise for each would take much of the time. Anything else is left to the storage.
-import { fill, orThrow, writeAll } from '../storage/storage.js';
+import { orThrow, readFully, writeAll } from '../storage/storage.js';
 import { type Done, toCallback } from '../support/async.js';
 import { toBuffer } from '../support/buffers.js';
 import { partialRead, wrongType } from '../support/errors.js';
@@ -30,7 +30,7 @@ export function read(lazy: LazyFile, start: number, length: number, done: Done<B
     throw Object.assign(partialRead(start + count, start + length), missing);
   };
   const goOn = (count: number): void => {
-    const filling = fill(lazy.storage, target.subarray(count), start + count);
+    const filling = readFully(lazy.storage, target.subarray(count), start + count);
     toCallback(
       filling.then((more) => check(count + more)),
       done,

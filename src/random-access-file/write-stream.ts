@@ -1,5 +1,5 @@
 import { FileWriteStream } from '../compat/write-streams.js';
-import { kState } from '../streams/options.js';
+import { kState } from '../streams/common.js';
 import { kStore, type WriteStreamOptions } from '../streams/write-stream.js';
 import type { LazyFile } from './lazy-file.js';
 

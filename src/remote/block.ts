@@ -20,6 +20,8 @@ interface Table {
 export class Block {
   bytes: Buffer | undefined = undefined;
   failure: unknown = undefined;
+  /** Which of the reader's calls was made for it, counted from 1. It is 0 until that call is made. */
+  callNumber = 0;
   /** Whether it has left the table, which is for good. */
   dropped = false;
   readonly waits = new Set<Wait>();
@@ -80,14 +82,14 @@ export class Block {
   }
 
   unclaim(): void {
-    if (--this.claims === 0) this.share?.hold(0);
+    if (--this.claims === 0) this.share?.resizeAndTouch(0);
     this.table.review(this);
   }
 
   /** Notes that one of its windows is in use. Bytes that are still on their way can't be taken back. */
   touch(): void {
     if (this.claims === 0 || this.dropped) return;
-    if (this.isSettled) this.share?.hold(this.length);
+    if (this.isSettled) this.share?.resizeAndTouch(this.length);
     else this.share?.reserve(this.length);
   }
 
@@ -95,7 +97,7 @@ export class Block {
   drop(): void {
     if (this.dropped) return;
     this.dropped = true;
-    this.share?.hold(0);
+    this.share?.resizeAndTouch(0);
     this.table.remove(this);
     this.bytes = undefined;
   }

@@ -16,7 +16,7 @@ export class Blocks {
 
   constructor(
     private readonly calls: Calls,
-    private readonly size: number,
+    readonly size: number,
     private readonly capacity: number,
   ) {}
 

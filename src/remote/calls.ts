@@ -1,36 +1,40 @@
+import type { Pacer } from '../storage/pacer.js';
 import { ignore } from '../support/async.js';
 import { type Controller, makeController, NativePromise } from '../support/host.js';
-import { Pace } from '../support/pace.js';
 import type { Block } from './block.js';
 import { ask, kGivesMemory, type Reader } from './reader.js';
 
 /** Makes the call for each block, with at most `concurrency` in flight. */
 export class Calls {
+  /** How many calls have been made. */
+  count = 0;
   /** The blocks whose call has to wait, oldest first, each with the function that starts it. */
   private readonly queued = new Map<Block, (signal: AbortSignal) => void>();
   /** A call that was aborted keeps its place here until the reader has answered. */
   private readonly inFlight = new Map<Block, Controller>();
   private onIdle: () => void = ignore;
-  /** The reader need not wait for any I/O. */
-  private readonly pace = new Pace();
 
   constructor(
     private readonly reader: Reader,
     private readonly concurrency: number,
+    private readonly pacer: Pacer,
   ) {}
 
   /** Asks the reader in the caller's async context, once the running code is done at the earliest. */
   async make(block: Block): Promise<void> {
-    const { pace, inFlight } = this;
+    const { pacer, inFlight } = this;
     const signal = await new NativePromise<AbortSignal>((start) => {
       this.queued.set(block, start);
       this.startNext();
     });
-    if (pace.due) await pace.stepAside();
+    // The reader need not wait for any I/O, and one read may take any number of calls.
+    const admission = pacer.admit();
+    if (admission) await admission;
     try {
       if (block.dropped) return;
+      block.callNumber = ++this.count;
       const answer = await ask(this.reader, block.start, block.length, signal);
-      pace.count(answer.length);
+      pacer.count(answer.length);
       block.land(answer, !this.reader[kGivesMemory]);
     } catch (failure) {
       block.fail(failure);

@@ -57,10 +57,15 @@ export class Prefetch {
     return this.claimed.has(block);
   }
 
+  /** Whether a read at `position` can go on with this window, rather than start a new one. */
+  isNear(position: number): boolean {
+    return position >= this.position && position <= this.covered + NEAR;
+  }
+
   advance(step: Step): void {
     const { position, until } = step;
     const { sizes, claimed } = this;
-    const jumped = position < this.position || position > this.covered + NEAR;
+    const jumped = !this.isNear(position);
     if (!jumped && until <= Math.min(this.covered, this.position + STRIDE)) return;
     if (jumped) this.startOver(position);
     this.position = position;

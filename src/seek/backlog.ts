@@ -2,7 +2,10 @@ import { EMPTY } from '../support/buffers.js';
 import { NodeBuffer, StringDecoder } from '../support/host.js';
 
 const REPLACEMENT = '\uFFFD';
-/** Bytes for each unit of a string, where that is neither 1 nor UTF-8's varying count. */
+/**
+ * How many bytes one UTF-16 code unit of the decoded text stands for. It varies in UTF-8, and is 1
+ * in the encodings that are not listed.
+ */
 const BYTES_PER_UNIT: Partial<Record<BufferEncoding, number>> = {
   utf16le: 2,
   hex: 1 / 2,
@@ -11,8 +14,9 @@ const BYTES_PER_UNIT: Partial<Record<BufferEncoding, number>> = {
 };
 
 /**
- * The bytes between the consumer's position and the file's, since the last seek. A Readable counts
- * its buffer in units, which are characters once it has an encoding; this turns them back to bytes.
+ * The bytes that have been read from the file since the last seek, and that the consumer has yet to
+ * take. A Readable with an encoding counts its buffer in code units and not in bytes, so this class
+ * converts that count back to a position.
  */
 export class Backlog {
   /** Where the next read from the file starts. */
@@ -20,15 +24,22 @@ export class Backlog {
   /** Whether there is nothing more to read at `filePos`. */
   atEnd = false;
   private readonly decoder: StringDecoder | undefined;
-  /** The tail of `bytes` that the stream has not been given. */
+  /** The last part of `bytes`, which has not been pushed into the stream yet. */
   private unsent: Buffer;
   private unitsSent = 0;
+  /** Whether the decoder's last characters have been sent. */
   private flushed = false;
-  /** For UTF-8: the text sent for `bytes`, and the piece consumed before it, for `unshift()`. */
+  /** For UTF-8 only: the text that was decoded from `bytes`. */
   private text = '';
+  /**
+   * For UTF-8 only: the text that the consumer took last, which it may put back with `unshift()`.
+   */
   private consumedText = '';
 
-  /** @param bytes Those just before `filePos` that the consumer may not have had yet. */
+  /**
+   * @param origin The position of the seek.
+   * @param bytes The bytes from `origin` on that were kept from before the seek.
+   */
   constructor(
     readonly origin: number,
     private readonly encoding: BufferEncoding | null,
@@ -39,12 +50,12 @@ export class Backlog {
     this.filePos = origin + bytes.length;
   }
 
-  /** What a seek to `position` can keep. */
+  /** The bytes that a seek to `position` can keep. */
   bytesFrom(position: number): Buffer {
     return position < this.bytesStart ? EMPTY : this.bytes.subarray(position - this.bytesStart);
   }
 
-  /** No bytes mean the end. */
+  /** Adds bytes from the file. An empty Buffer marks the end of the data. */
   add(bytes: Buffer): void {
     this.bytes = join(this.bytes, bytes);
     this.unsent = join(this.unsent, bytes);
@@ -52,7 +63,7 @@ export class Backlog {
     this.atEnd = bytes.length === 0;
   }
 
-  /** What the stream has not been given yet, if anything. */
+  /** Returns the next chunk to push into the stream, if there is one. */
   send(): Buffer | string | undefined {
     const { unsent: bytes, decoder } = this;
     const flush = this.atEnd && !this.flushed;
@@ -65,8 +76,11 @@ export class Backlog {
     return chunk;
   }
 
-  /** The consumer's position, given how many units the stream holds. Forgets what lies before it. */
-  advance(buffered: number): number {
+  /**
+   * Returns the consumer's position, and frees the bytes before it.
+   * @param buffered The stream's `readableLength`.
+   */
+  syncConsumerPosition(buffered: number): number {
     const position = this.locate(buffered);
     if (position > this.bytesStart) this.bytes = this.bytes.subarray(position - this.bytesStart);
     return position;
@@ -95,7 +109,10 @@ export class Backlog {
 const join = (first: Buffer, second: Buffer): Buffer =>
   first.length > 0 ? NodeBuffer.concat([first, second]) : second;
 
-/** How many of `bytes` were decoded into `text`. A character counts once all of it is there. */
+/**
+ * How many of `bytes` were decoded into `text`. A surrogate pair counts only once its second half
+ * is in the text.
+ */
 function utf8Span(bytes: Buffer, text: string): number {
   // Half a surrogate pair encodes as 3 bytes. The second half should count 4, and the first none.
   let span = (text.charCodeAt(0) & 0xfc00) === 0xdc00 ? 1 : 0;

@@ -1,68 +1,93 @@
+import { ignoreNextError } from '../streams/common.js';
 import { ignore } from '../support/async.js';
-import { breakOff, takenByEarlierLoop } from '../support/errors.js';
+import { consumerAbort, takenByEarlierLoop } from '../support/errors.js';
 import { nextTick } from '../support/event-loop.js';
 import { NativePromise, Readable, streams } from '../support/host.js';
-import { before, define, type Methods } from '../support/members.js';
-import { kPass, type Rewindable } from './rewindable.js';
+import { defineMethod, type Methods, runBeforeMethods } from '../support/members.js';
+import { kRewind, type Rewindable } from './rewindable.js';
 
 /**
- * The loop of a stream that can seek. Node's own takes the first end for the last, even if the
- * body of the loop seeks after it, and leaves a listener that keeps the stream from ever flowing.
+ * The async iterator of a seeking stream. Node's iterator would stop at the first end, even if the
+ * body of the loop seeks after it. It would also leave a 'readable' listener behind, which keeps the
+ * stream from ever flowing.
  */
 export function iterate(stream: Rewindable, destroyOnReturn: boolean): AsyncGenerator {
-  const pass = stream[kPass];
-  let [over, wake, leave] = [false, ignore, ignore];
-  const [listener, onError] = [(): void => wake(), (): void => {}];
-  const change = (): Promise<void> =>
+  const rewindState = stream[kRewind];
+  let isDone = false;
+  /** Resumes the loop, if it is waiting for the stream. */
+  let wake = ignore;
+  /** Takes the loop's listeners off the stream, once it has added them. */
+  let detach = ignore;
+  const onReadable = (): void => wake();
+  const onError = (): void => {};
+
+  /** Resolves when the stream has a chunk or has finished, and rejects if it has failed. */
+  const nextChange = (): Promise<void> =>
     new NativePromise((resolve, reject) => {
-      const stop = streams.finished(stream as Readable, (error) => {
-        [over, pass.loopWaits] = [true, false];
+      const stopWatching = streams.finished(stream as Readable, (error) => {
+        isDone = true;
+        rewindState.isLoopWaiting = false;
         if (error) reject(error);
         wake();
       });
-      wake = () => resolve(stop());
+      wake = () => resolve(stopWatching());
     });
+
   async function* steps(): AsyncGenerator {
-    if (pass.loop) throw takenByEarlierLoop();
-    // An error is thrown into the loop, so it is not an unhandled one.
-    stream.on('readable', listener).on('error', onError);
-    leave = () => {
-      stream.off('readable', listener).off('error', onError);
-      if (!over && destroyOnReturn) stream.once('error', ignore).destroy(breakOff());
-      [over, leave, pass.loopWaits] = [true, ignore, false];
+    if (rewindState.loopAtLastSeek) throw takenByEarlierLoop();
+    // An error is thrown into the loop, so it must not count as unhandled.
+    stream.on('readable', onReadable).on('error', onError);
+    detach = () => {
+      stream.off('readable', onReadable).off('error', onError);
+      if (!isDone && destroyOnReturn) {
+        ignoreNextError(stream);
+        stream.destroy(consumerAbort());
+      }
+      isDone = true;
+      detach = ignore;
+      rewindState.isLoopWaiting = false;
       wake();
     };
     try {
-      for (let hasYielded = false; !over; ) {
-        pass.loopWaits = false;
+      for (let hasYielded = false; !isDone; ) {
+        rewindState.isLoopWaiting = false;
         const chunk: unknown = stream.destroyed ? null : stream.read();
         hasYielded ||= chunk !== null;
-        pass.loopWaits = chunk === null && hasYielded && destroyOnReturn;
-        if (chunk === null) await change();
+        rewindState.isLoopWaiting = chunk === null && hasYielded && destroyOnReturn;
+        if (chunk === null) await nextChange();
         else yield chunk;
       }
     } finally {
-      leave();
-      // Node takes a tick to see that the listener is gone, and would then undo a `pause()`.
+      detach();
+      // Node takes a tick to notice that the 'readable' listener is gone, and would then undo a `pause()`.
       await new NativePromise<void>(nextTick);
     }
   }
-  // A generator would keep these behind a step that waits, and that would take the next seek's bytes.
-  return before(Object.assign(steps(), { stream }), ['return', 'throw'], () => leave());
+
+  // A generator queues `return()` and `throw()` behind a step that is waiting. That step would take the
+  // bytes of the next seek, so the loop is detached first.
+  return runBeforeMethods(Object.assign(steps(), { stream }), ['return', 'throw'], () => detach());
 }
 
-const HELPERS = 'map filter flatMap drop take asIndexedPairs compose forEach some every find';
+/** The methods of Readable that consume it through a loop of their own. */
+const ITERATOR_HELPERS =
+  'map filter flatMap drop take asIndexedPairs compose forEach some every find';
 
-/** Node's helpers read ahead, and see only at their next chunk that they were left. These see at once. */
-export function stopWithHelpers(target: Readable, isSeeking: boolean): void {
-  for (const name of HELPERS.split(' ').filter((each) => each in target)) {
-    define(target, name, function (this: Readable, ...args: unknown[]) {
-      const loop = isSeeking && name !== 'compose' ? this[Symbol.asyncIterator]() : undefined;
+/**
+ * Node's iterator helpers read ahead, and notice only at their next chunk that their own consumer
+ * has left. This replaces them on `target` with versions that stop reading at once.
+ * @param isSeekStream `false` if `target` is the result of a helper, on which further helpers may
+ * be chained.
+ */
+export function patchIteratorHelpers(target: Readable, isSeekStream: boolean): void {
+  for (const name of ITERATOR_HELPERS.split(' ').filter((each) => each in target)) {
+    defineMethod(target, name, function (this: Readable, ...args: unknown[]) {
+      const loop = isSeekStream && name !== 'compose' ? this[Symbol.asyncIterator]() : undefined;
       const stop = (): unknown => (loop ? loop.return?.() : this.destroy());
       const result = (Readable.prototype as unknown as Methods)[name]?.apply(loop ?? this, args);
       if (!(result instanceof Readable)) return (result as Promise<unknown>).finally(stop);
-      stopWithHelpers(result, false);
-      return before(result, ['destroy'], () => result.readable && stop());
+      patchIteratorHelpers(result, false);
+      return runBeforeMethods(result, ['destroy'], () => result.readable && stop());
     });
   }
 }

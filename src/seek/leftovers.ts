@@ -1,34 +1,42 @@
-// Node's `finished()`, `pipeline()`, `toWeb()` and `Duplex.from()` leave listeners on a stream that is
-// over. On one that reads again they would pile up, swallow errors, and feed a closed web stream.
-// The caller's listeners must stay. Only its source text tells one of Node's from them, so each helper
-// is tried on a sample. The text is that of the function that was given, past any tracer's wrapper.
+// Node's helpers `finished()`, `pipeline()`, `toWeb()` and `Duplex.from()` leave listeners on a
+// stream that has finished. If the stream reads again after a seek, those listeners pile up,
+// swallow errors, and feed a web stream that is closed. They must be removed, while the user's
+// listeners must stay.
+//
+// Only its source text tells a helper's listener from the user's. So each helper is run once on a
+// sample stream, to learn which listeners it leaves behind.
 import { ignore } from '../support/async.js';
 import { Readable, sourceOf, streams, Writable } from '../support/host.js';
 
 type Listener = Parameters<Readable['on']>[1];
 type Event = string | symbol;
 
-/** For each listener that a wrapper around `EventEmitter`'s `on` has put in, the one that it was given. */
+/** Maps the wrapper that a tracer has registered to the listener that was given to `on()`. */
 const originals = new WeakMap<object, Listener>();
 
-/** A Readable that knows its listeners as they were given. */
-export class Listened extends Readable {
+/** A Readable that remembers its listeners as they were given, even if a tracer wraps them. */
+export class ListenerTrackingReadable extends Readable {
   /** @internal */
   override on(event: Event, listener: Listener): this {
     super.on(event, listener);
-    const kept = this.listeners(event).pop();
-    // `once()` gives a wrapper of Node's own.
+    const registered = this.listeners(event).pop();
+    // `once()` passes `on()` a wrapper, whose `listener` is the function that was given.
     const given = (listener as { listener?: Listener }).listener ?? listener;
-    if (kept && kept !== given) originals.set(kept, given);
+    if (registered && registered !== given) originals.set(registered, given);
     return this;
   }
 }
 
 const listenersOf = (stream: Readable, event: Event): Listener[] =>
-  stream.listeners(event).map((kept) => originals.get(kept) ?? (kept as Listener));
+  stream
+    .listeners(event)
+    .map((registered) => originals.get(registered) ?? (registered as Listener));
 
-/** `shared` says that every use of the helper leaves this very function, and not one like it. */
-type Mark = { event: Event; listener: unknown; text: string; shared?: boolean };
+/**
+ * Identifies a listener that a helper leaves behind. If `shared` is set, every use of the helper
+ * leaves the same function object. Otherwise each use leaves a new function with the same `text`.
+ */
+type Signature = { event: Event; listener: unknown; text: string; shared?: boolean };
 
 const HELPERS: ((stream: Readable) => unknown)[] = [
   (stream) => streams.finished(stream, ignore),
@@ -37,59 +45,71 @@ const HELPERS: ((stream: Readable) => unknown)[] = [
   (stream) => streams.Duplex.from?.(stream).on('error', ignore),
 ];
 
-/** For each helper, what only it leaves behind, longest first. */
-let learned: Mark[][] | undefined;
+/** For each helper, the signatures that no earlier helper has, with the longest text first. */
+let knownSignatures: Signature[][] | undefined;
 
-const find = (stream: Readable, { event, listener, text, shared }: Mark): Listener[] =>
+const find = (stream: Readable, { event, listener, text, shared }: Signature): Listener[] =>
   listenersOf(stream, event).filter((each) =>
     shared ? each === listener : sourceOf(each) === text,
   );
 
-function leftBy(helper: (stream: Readable) => unknown): Mark[] {
-  const sample = new Listened({ read: ignore });
+function signaturesLeftBy(helper: (stream: Readable) => unknown): Signature[] {
+  const sample = new ListenerTrackingReadable({ read: ignore });
   helper(sample);
   sample.emit('close');
   sample.unpipe();
-  const marksOn = (event: Event): Mark[] =>
+  const signaturesOn = (event: Event): Signature[] =>
     listenersOf(sample, event).map((listener) => ({ event, listener, text: sourceOf(listener) }));
-  return sample.eventNames().flatMap(marksOn);
+  return sample.eventNames().flatMap(signaturesOn);
 }
 
-function learn(): Mark[][] {
-  // A text that a function of ours has too is one that the host gives for any function.
-  const known = new Set([sourceOf(learn)]);
+function learnSignatures(): Signature[][] {
+  // Some hosts give the same placeholder text for every function. Starting with the text of one of
+  // our own functions rules that placeholder out.
+  const known = new Set([sourceOf(learnSignatures)]);
   return HELPERS.map((helper) => {
-    const again = leftBy(helper).map(({ listener }) => listener);
-    return leftBy(helper)
+    const listenersFromOtherRun = signaturesLeftBy(helper).map(({ listener }) => listener);
+    return signaturesLeftBy(helper)
       .filter(({ text }) => !text.includes('[native code]') && !known.has(text) && known.add(text))
-      .map((mark) => ({ ...mark, shared: again.includes(mark.listener) }))
+      .map((signature) => ({
+        ...signature,
+        shared: listenersFromOtherRun.includes(signature.listener),
+      }))
       .sort((a, b) => b.text.length - a.text.length);
   });
 }
 
-function marks(stream: Readable): Mark[][] {
-  // Each of them listens for this.
+function signaturesFor(stream: Readable): Signature[][] {
+  // Every helper adds an 'error' listener, so without one there is nothing to look for.
   if (stream.listenerCount('error') === 0) return [];
-  if (!learned) learned = learn();
-  return learned;
+  if (!knownSignatures) knownSignatures = learnSignatures();
+  return knownSignatures;
 }
 
-/** Gives the helpers that still wait for 'close' their answer now, since a seek calls it off. */
+/**
+ * Calls the 'close' listeners of helpers that are still waiting, because a seek cancels that event.
+ */
 export function settleHelpers(stream: Readable): void {
-  const close = marks(stream)[0]?.find(({ event }) => event === 'close');
+  const close = signaturesFor(stream)[0]?.find(({ event }) => event === 'close');
   for (const listener of close ? find(stream, close) : []) listener.call(stream);
 }
 
-/** A short text may be the caller's too, so the longest tells how many there are. */
-const usesOf = (stream: Readable, [first]: Mark[] = []) => (first ? find(stream, first).length : 0);
+/**
+ * How many times a helper was used on the stream. This counts its longest listener, because a
+ * user's listener may have the same text as a short one.
+ */
+const usesOf = (stream: Readable, [first]: Signature[] = []) =>
+  first ? find(stream, first).length : 0;
 
-export const isInPipeline = (stream: Readable): boolean => usesOf(stream, marks(stream)[1]) > 0;
+export const isInPipeline = (stream: Readable): boolean =>
+  usesOf(stream, signaturesFor(stream)[1]) > 0;
 
 export function removeHelpers(stream: Readable): void {
-  for (const all of marks(stream)) {
+  for (const all of signaturesFor(stream)) {
     const uses = usesOf(stream, all);
-    for (const mark of uses > 0 ? all : []) {
-      for (const listener of find(stream, mark).slice(-uses)) stream.off(mark.event, listener);
+    for (const signature of uses > 0 ? all : []) {
+      for (const listener of find(stream, signature).slice(-uses))
+        stream.off(signature.event, listener);
     }
   }
 }

@@ -1,12 +1,13 @@
 import type { OpenMode, PathLike } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import type { Slicer } from '../slicer.js';
-import { type Done, ignore, soon, toCallback } from '../support/async.js';
+import { toReadRequest } from '../streams/request.js';
+import { callInMicrotask, type Done, ignore, toCallback } from '../support/async.js';
 import { outOfRange, streamDestroyed, wrongType } from '../support/errors.js';
-import { expose, giveWay } from '../support/members.js';
+import { exposeFields, shadowAccessor } from '../support/members.js';
 import { type ReadRangeOptions, toCount, toEndAfter, toOptions, toSize } from '../support/range.js';
 import { Feed } from './feed.js';
-import { iterate, stopWithHelpers } from './iterate.js';
+import { iterate, patchIteratorHelpers } from './iterate.js';
 import { isEmittingEnd, Rewindable } from './rewindable.js';
 import { SeekSource } from './source.js';
 
@@ -18,7 +19,7 @@ export interface ReadStreamOptions extends ReadRangeOptions {
   flags?: OpenMode | undefined;
   /** As in `fs.open`. Default: `0o666`. */
   mode?: number | undefined;
-  /** Close the file, or let go of the slicer, at the end and on an error. Default: `true`. */
+  /** Close the file, or release the slicer, at the end and on an error. Default: `true`. */
   autoClose?: boolean | undefined;
   /** The last byte: inclusive, as in `fs.ReadStream`. Default: no bound. */
   end?: number | undefined;
@@ -60,11 +61,13 @@ export class ReadStream extends Rewindable {
     this.autoClose = autoClose;
     this.flags = given.flags ?? 'r';
     this.mode = given.mode ?? 0o666;
-    this.start = toCount('start', given.start ?? 0);
+    const request = toReadRequest(given, 'stream');
+    this.start = request.start;
     this.end = toEndAfter(this.start, given.end);
-    const end = given.end == null ? undefined : this.end + 1;
-    const range = { start: this.start, end, exact: given.exact };
-    const file = new SeekSource(this, source, given.fd, range, (why) => this[kFeed].interrupt(why));
+    const exclusive = { ...request, end: this.end + 1 };
+    const file = new SeekSource(this, source, given.fd, exclusive, (why) =>
+      this[kFeed].interrupt(why),
+    );
     this.path = file.path;
     if (given.encoding) super.setEncoding(given.encoding);
     this[kFeed] = new Feed(this, file, given.signal);
@@ -81,15 +84,15 @@ export class ReadStream extends Rewindable {
 
   /** @internal */
   set pending(value: boolean) {
-    giveWay(this, 'pending', value);
+    shadowAccessor(this, 'pending', value);
   }
 
   /** The position of the next byte that the consumer gets. */
   get readPos(): number {
-    return this[kFeed].backlog.advance(this.readableLength);
+    return this[kFeed].backlog.syncConsumerPosition(this.readableLength);
   }
 
-  /** The position that the buffer is filled up to. */
+  /** Where the next read from the file starts. */
   get filePos(): number {
     return this[kFeed].backlog.filePos;
   }
@@ -99,24 +102,28 @@ export class ReadStream extends Rewindable {
     if (typeof position !== 'number') throw wrongType('position', 'a number', position);
     const target = toCount('position', position, this.start);
     if (target > this.end) throw outOfRange('position', `at most "end" (${this.end})`, position);
-    if (this[kFeed].dead) throw streamDestroyed();
+    if (this[kFeed].hasFailedForGood) throw streamDestroyed();
     // This check stops a listener that rewinds at each 'end' from looping on an empty file.
     if (!(isEmittingEnd(this) && target === this.readPos)) this[kFeed].seek(target);
   }
 
   /** Opens the file unless it is open. The constructor and `seek()` do so on their own. */
   open(callback?: (error: Error | null, fd?: number) => void): void {
-    if (this[kFeed].dead) return void soon(callback ?? ignore, streamDestroyed());
+    if (this[kFeed].hasFailedForGood)
+      return void callInMicrotask(callback ?? ignore, streamDestroyed());
     this[kFeed].open((error) => {
-      // As in the original, a file that has just been opened starts to fill the buffer.
-      if (this[kFeed].reading === 'none yet' && !this.destroyed) this.read(0);
+      // As in fs-readstream-seek, a stream starts to fill its buffer as soon as its file is open.
+      if (!this[kFeed].hasRead && !this.destroyed) this.read(0);
       callback?.(error, this.fd ?? undefined);
     });
   }
 
-  /** Stops, and closes the file whatever `autoClose` says. A slicer is only let go. */
+  /**
+   * Stops the stream, and closes the file whatever `autoClose` says. A slicer is released but not
+   * closed.
+   */
   close(callback?: (error: Error | null) => void): void {
-    toCallback(this[kFeed].source.letGo(true), (error) =>
+    toCallback(this[kFeed].source.close(true), (error) =>
       callback ? callback(error) : error && this.emit('error', error),
     );
     this.destroy();
@@ -143,8 +150,8 @@ export class ReadStream extends Rewindable {
   /** @internal */
   override destroy(error?: Error): this {
     const { source } = this[kFeed];
-    // `open()` may have opened the file again.
-    if (this.destroyed) source.letGo(source.openedHere && this.autoClose).catch(ignore);
+    // `open()` may have opened the file again since the stream was first destroyed.
+    if (this.destroyed) source.close(source.openedHere && this.autoClose).catch(ignore);
     return super.destroy(error);
   }
 
@@ -155,11 +162,12 @@ export class ReadStream extends Rewindable {
 
   /** @internal */
   override _destroy(error: Error | null, callback: Done): void {
-    // Without `autoClose` a given fd stays the caller's, and so does ours after a failure.
+    // Without `autoClose`, an fd that the caller gave stays open. After a failure, so does an fd
+    // that the stream opened.
     const closeFile = this.autoClose || (!error && this[kFeed].source.openedHere);
-    this[kFeed].stop(closeFile, (closeError) => callback(error ?? closeError));
+    this[kFeed].stop(closeFile, Boolean(error), (closeError) => callback(error ?? closeError));
   }
 }
 
-stopWithHelpers(ReadStream.prototype, true);
-expose(ReadStream, ['bytesRead'], (stream) => stream[kFeed]);
+patchIteratorHelpers(ReadStream.prototype, true);
+exposeFields(ReadStream, ['bytesRead'], (stream) => stream[kFeed]);

@@ -1,12 +1,17 @@
-// The one file that touches Node's stream internals.
-// A Readable ends once, and its public API has no way back, but a seek after the last read must
-// make it readable again. `_undestroy()` does most of that: `net.Socket` uses it to reconnect. The
-// rest is a few fields of `_readableState`, and the seek tests run on every supported runtime.
-import { ignore, soon } from '../support/async.js';
-import { isBreakOff, takenByEarlierLoop } from '../support/errors.js';
-import { nextTurn } from '../support/event-loop.js';
+// This is the only file that touches Node's private stream state. A Readable ends once, and its
+// public API has no way back, but a seek after the end must make it readable again. `_undestroy()`,
+// which `net.Socket` uses to reconnect, does most of that. The rest takes a few fields of
+// `_readableState`, so the seek tests run on every supported runtime.
+import { callInMicrotask, ignore } from '../support/async.js';
+import { isConsumerAbort, takenByEarlierLoop } from '../support/errors.js';
+import { nextIteration } from '../support/event-loop.js';
 import { Readable } from '../support/host.js';
-import { isInPipeline, Listened, removeHelpers, settleHelpers } from './leftovers.js';
+import {
+  isInPipeline,
+  ListenerTrackingReadable,
+  removeHelpers,
+  settleHelpers,
+} from './leftovers.js';
 
 type Flag = 'paused' | 'autoDestroy' | 'ended' | 'destroyed';
 
@@ -21,83 +26,122 @@ interface Internals {
   };
 }
 
-interface Pass {
+/** The state that a seek needs in order to restart the stream. */
+interface RewindState {
   readonly highWaterMark: number;
-  /** Node emits 'end', and then calls `destroy()` whatever the listeners have done. */
+  /**
+   * Node emits 'end', and then calls `destroy()` even if an 'end' listener has sought. This is
+   * 'end' during the event, and 'destroy' until that call has come.
+   */
   step: 'reading' | 'end' | 'destroy';
-  /** Whether there has been a 'data' listener since the last rewind. */
-  heard: boolean;
-  /** Whether a loop has had a chunk, and waits for the next. */
-  loopWaits?: boolean;
-  /** Set if one did at the last seek. It may be one that was left, and drops what it gets. */
-  loop?: 'alone' | 'joined' | undefined;
+  /** Whether there has been a 'data' listener since the last seek. */
+  hadDataListener: boolean;
+  /** Whether the last `pause()` was meant for the next consumer, and not for one that has gone. */
+  keepsPause?: boolean;
+  /** Whether a `for await` loop has had a chunk, and is waiting for the next. */
+  isLoopWaiting?: boolean;
+  /**
+   * Set if a `for await` loop was waiting at the last seek. That loop may have been abandoned, and
+   * then discards the bytes that it takes. 'joined' means that another consumer has been added
+   * since.
+   */
+  loopAtLastSeek?: 'alone' | 'joined' | undefined;
 }
 
-export const kPass: unique symbol = Symbol('pass');
+export const kRewind: unique symbol = Symbol('rewind');
 
 const stateOf = (stream: Readable) => (stream as unknown as Internals)._readableState;
 
 /** A Readable that can drop what it has buffered and start over, even after 'end' and 'close'. */
-export class Rewindable extends Listened {
+export class Rewindable extends ListenerTrackingReadable {
   /** @internal */
-  readonly [kPass]: Pass;
+  readonly [kRewind]: RewindState;
 
   /** @internal */
   constructor(highWaterMark: number, autoDestroy: boolean) {
     super({ highWaterMark, autoDestroy });
-    this[kPass] = { highWaterMark, step: 'reading', heard: false };
+    this[kRewind] = { highWaterMark, step: 'reading', hadDataListener: false };
   }
 
   /** @internal */
   override on(event: string | symbol, listener: Parameters<Readable['on']>[1]): this {
-    if (this[kPass]?.loop && (event === 'data' || event === 'readable')) {
-      // A listener for 'data' sees what the loop takes, and one on a stream that is over awaits a seek.
-      const endsShort = this.readable ? event === 'readable' : stateOf(this).pipes.length > 0;
-      if (endsShort) throw takenByEarlierLoop();
-      this[kPass].loop = 'joined';
+    if (!this[kRewind] || (event !== 'data' && event !== 'readable'))
+      return super.on(event, listener);
+    this[kRewind].keepsPause = false;
+    if (this[kRewind].loopAtLastSeek) {
+      // A loop from before the seek may still be reading. A new 'readable' listener would lose
+      // chunks to that loop, and so would a pipe on a finished stream, so both throw. A 'data'
+      // listener sees every chunk, and any other listener on a finished stream waits for the next
+      // seek.
+      const wouldLoseBytes = this.readable ? event === 'readable' : stateOf(this).pipes.length > 0;
+      if (wouldLoseBytes) throw takenByEarlierLoop();
+      this[kRewind].loopAtLastSeek = 'joined';
     }
     return super.on(event, listener);
   }
 
+  /** @internal */
+  override pause(): this {
+    const rewindState = this[kRewind];
+    rewindState.keepsPause ||=
+      !hasConsumer(this) && (!this.readable || !rewindState.hadDataListener);
+    super.pause();
+    // Some versions of Node ignore `pause()` and `resume()` on a destroyed stream, which a seek revives.
+    if (this.destroyed) Object.assign(stateOf(this), { flowing: false, paused: true });
+    return this;
+  }
+
+  /** @internal */
+  override resume(): this {
+    this[kRewind].keepsPause = false;
+    if (this.destroyed && this.isPaused()) forgetFlow(this);
+    return super.resume();
+  }
+
   /**
-   * Node decides on 'end' and 'close' a tick ahead, and a rewind in between makes them untrue.
+   * Node schedules 'end' and 'close' a tick ahead. If a seek comes in between, the event is no
+   * longer true and is dropped here.
    * @internal
    */
   override emit(event: string | symbol, ...args: unknown[]): boolean {
-    const pass = this[kPass];
+    const rewindState = this[kRewind];
     const state = stateOf(this);
-    pass.heard ||= this.listenerCount('data') > 0;
+    rewindState.hadDataListener ||= this.listenerCount('data') > 0;
     if (event === 'close' && !this.destroyed) {
       state.errorEmitted = state.closeEmitted = false;
       return false;
     }
     if (event !== 'end') return super.emit(event, ...args);
     state.endEmitted = state.ended;
-    pass.step = 'end';
+    rewindState.step = 'end';
     let listened = false;
     try {
       listened = state.ended && super.emit(event, ...args);
     } finally {
-      pass.step = 'reading';
+      rewindState.step = 'reading';
     }
-    if (state.autoDestroy) pass.step = 'destroy';
+    if (state.autoDestroy) rewindState.step = 'destroy';
     return listened;
   }
 
   /** @internal */
   override destroy(error?: Error): this {
-    const pass = this[kPass];
-    if (pass.step === 'destroy') {
-      pass.step = 'reading';
-      // A turn later, so that a seek which follows at once finds the file still open.
-      if (this.readableEnded) nextTurn(() => this.readableEnded && this.destroy());
+    const rewindState = this[kRewind];
+    if (rewindState.step === 'destroy') {
+      rewindState.step = 'reading';
+      // This is Node's automatic call after 'end'. It is delayed by one event-loop iteration, so
+      // that a seek which follows at once finds the file still open.
+      if (this.readableEnded) nextIteration(() => this.readableEnded && this.destroy());
       return this;
     }
-    // Without this, `pipeline()` would wait for the 'end' of what is buffered.
+    // `ended` is cleared, or `pipeline()` would wait for an 'end' that never comes.
     if (this.readableLength > 0) stateOf(this).ended = false;
-    // A consumer that breaks off is no failure, as in the original, unless it took another's bytes.
-    if (!isBreakOff(error)) return super.destroy(error);
-    return super.destroy(pass.loop === 'joined' ? takenByEarlierLoop() : undefined);
+    // As in fs-readstream-seek, a consumer that stops early is no failure. The exception is a loop
+    // that may have taken another consumer's bytes.
+    if (!isConsumerAbort(error)) return super.destroy(error);
+    return super.destroy(
+      rewindState.loopAtLastSeek === 'joined' ? takenByEarlierLoop() : undefined,
+    );
   }
 
   /** @internal */
@@ -109,7 +153,10 @@ export class Rewindable extends Listened {
   }
 }
 
-/** Some versions of Node answer a `read(n)` that spans two strings with too much. */
+/**
+ * Joins the first strings of the buffer until they hold `size` characters. Some versions of Node
+ * return too much from a `read(n)` that spans two strings.
+ */
 function joinStrings(stream: Readable, size: number): void {
   const state = stateOf(stream);
   const strings = state.buffer;
@@ -121,62 +168,86 @@ function joinStrings(stream: Readable, size: number): void {
   }
 }
 
-export const isEmittingEnd = (stream: Rewindable): boolean => stream[kPass].step === 'end';
+export const isEmittingEnd = (stream: Rewindable): boolean => stream[kRewind].step === 'end';
 const hasConsumer = (stream: Readable): boolean =>
   stream.listenerCount('data') + stream.listenerCount('readable') > 0;
 
-function unpipeFinished(stream: Rewindable): void {
-  for (const to of [...stateOf(stream).pipes]) {
-    if (!stream.readableEnded && !to.destroyed) continue;
-    const due = isEmittingEnd(stream) ? stream.rawListeners('end') : [];
-    stream.unpipe(to);
-    // This 'end' has yet to reach the pipe. It must do so now, or it would undo the next pipe.
-    for (const listener of due) if (!stream.rawListeners('end').includes(listener)) listener();
-  }
+/** Leaves the stream neither flowing nor paused, as a new one is. */
+function forgetFlow(stream: Readable): void {
+  Object.assign(stateOf(stream), { flowing: null, paused: false });
 }
 
-/** Helpers wait for 'close', so they go on with a listener that reads on from the 'end'. */
-function isOver(stream: Readable): boolean {
-  const readsOn = stateOf(stream).autoDestroy && hasConsumer(stream);
-  return stream.destroyed || (stream.readableEnded && !readsOn);
+function unpipeFinished(stream: Rewindable): void {
+  for (const destination of [...stateOf(stream).pipes]) {
+    if (!stream.readableEnded && !destination.destroyed) continue;
+    const endListeners = isEmittingEnd(stream) ? stream.rawListeners('end') : [];
+    stream.unpipe(destination);
+    // `unpipe()` has removed the pipe's 'end' listener, but the running `emit()` would still call
+    // it later, and so take apart a pipe that is made after the seek. The listener runs only once,
+    // so it is called now.
+    for (const listener of endListeners)
+      if (!stream.rawListeners('end').includes(listener)) listener();
+  }
 }
 
 /**
- * Clears away what is left of the consumers that are done, and returns whether the stream was over.
- * @param moved Whether any bytes were taken since the last seek.
- * @param awaited Whether the caller listens for 'end' or 'close'.
+ * A stream is finished once it is destroyed or has ended. With `autoDestroy`, an ended stream that
+ * still has a 'data' or 'readable' listener is not finished until it is destroyed, because Node's
+ * `finished()` and `pipeline()` wait for 'close'.
  */
-export function dismiss(stream: Rewindable, moved: boolean, awaited: boolean): boolean {
-  const pass = stream[kPass];
+function isFinished(stream: Readable): boolean {
+  const continuesAfterEnd = stateOf(stream).autoDestroy && hasConsumer(stream);
+  return stream.destroyed || (stream.readableEnded && !continuesAfterEnd);
+}
+
+/**
+ * Prepares a seek: removes what finished consumers have left on the stream. Returns whether the
+ * stream had finished.
+ * @param hasConsumed Whether any bytes were taken since the last seek.
+ * @param isEndAwaited Whether the user listens for 'end' or 'close'.
+ */
+export function detachFinishedConsumers(
+  stream: Rewindable,
+  hasConsumed: boolean,
+  isEndAwaited: boolean,
+): boolean {
+  const rewindState = stream[kRewind];
   const state = stateOf(stream);
-  // A pipeline that has lost its sink is about to do this, and must not do it after the seek.
-  if (state.pipes.some((to) => to.destroyed) && isInPipeline(stream)) stream.destroy();
+  // A pipeline whose destination is destroyed is about to destroy this stream. That must happen
+  // before the seek, and not after it.
+  if (state.pipes.some((destination) => destination.destroyed) && isInPipeline(stream))
+    stream.destroy();
   unpipeFinished(stream);
-  if (isOver(stream)) settleHelpers(stream);
-  // Asked again, since one of their callbacks may have started the stream anew.
-  const over = isOver(stream);
-  if (over) {
+  if (isFinished(stream)) settleHelpers(stream);
+  // This is checked again, because a helper's callback may have called `seek()`.
+  const hasFinished = isFinished(stream);
+  if (hasFinished) {
     unpipeFinished(stream);
     removeHelpers(stream);
     stream.off('error', ignore);
-    // A large `read(n)` raises it.
-    state.highWaterMark = pass.highWaterMark;
+    // A large `read(n)` raises the stream's `highWaterMark`.
+    state.highWaterMark = rewindState.highWaterMark;
   }
-  // The next consumer must not find the stream flowing or paused for one that has gone.
-  const left = !hasConsumer(stream) && (over || pass.heard || (moved && !state.flowing));
-  // But a stream may be let run with no listener, only to reach its end.
-  const runsOut = state.flowing && awaited && (!over || pass.step === 'end');
-  if (left && !runsOut) Object.assign(state, { flowing: null, paused: false });
-  pass.heard = false;
-  pass.loop = pass.loopWaits && pass.step !== 'end' ? 'alone' : undefined;
-  return over;
+  // The next consumer must not find the stream flowing or paused on behalf of a consumer that has
+  // left.
+  const hasConsumerLeft =
+    !hasConsumer(stream) &&
+    (hasFinished || rewindState.hadDataListener || (hasConsumed && !state.flowing));
+  // The exception is a stream that was resumed with no listener, only to reach its end.
+  const flowsToEnd = state.flowing && isEndAwaited && (!hasFinished || rewindState.step === 'end');
+  if (hasConsumerLeft && !flowsToEnd && !rewindState.keepsPause) forgetFlow(stream);
+  rewindState.hadDataListener = false;
+  rewindState.loopAtLastSeek =
+    rewindState.isLoopWaiting && rewindState.step !== 'end' ? 'alone' : undefined;
+  return hasFinished;
 }
 
 /** Empties the stream and makes it readable. */
 export function rewind(stream: Readable): void {
   const state = stateOf(stream);
   const wasDestroyed = stream.destroyed;
-  // In this state a read asks for nothing and emits nothing. It also arms 'readable' again.
+  // With the flags set as below, `read()` drains the buffer without calling `_read()` or emitting
+  // 'data'. It also makes Node emit 'readable' for the next chunk.
   state.ended = false;
   state.destroyed = state.closeEmitted = true;
   do Readable.prototype.read.call(stream);
@@ -185,6 +256,9 @@ export function rewind(stream: Readable): void {
   (stream as unknown as Internals)._undestroy();
   // Some versions of Node do not start a destroyed stream for a new listener.
   if (wasDestroyed && state.flowing === null && stream.listenerCount('data') > 0) stream.resume();
-  // A consumer that is waiting will not ask again.
-  soon(() => (stream.readableFlowing || stream.listenerCount('readable') > 0) && stream.read(0));
+  // A consumer that is already waiting will not call `read()` again, so this starts the next read
+  // for it.
+  callInMicrotask(
+    () => (stream.readableFlowing || stream.listenerCount('readable') > 0) && stream.read(0),
+  );
 }

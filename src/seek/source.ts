@@ -6,80 +6,109 @@ import { File } from '../storage/file.js';
 import { Lifetime } from '../storage/lifetime.js';
 import { Queue } from '../storage/queue.js';
 import { kSource, type Source } from '../storage/source.js';
-import { Cursor, rangeIn } from '../streams/cursor.js';
-import { guard, ignore } from '../support/async.js';
+import { Cursor } from '../streams/cursor.js';
+import type { ReadRequest } from '../streams/request.js';
+import { callGuarded, ignore } from '../support/async.js';
+import { EMPTY } from '../support/buffers.js';
 import { usedAfterClose, wrongType } from '../support/errors.js';
 import { isPath } from '../support/host.js';
-import type { ReadRangeOptions } from '../support/range.js';
 
-type Reader = NodeJS.EventEmitter & { fd: number | null; flags: fs.OpenMode; mode: number };
+type Owner = NodeJS.EventEmitter & { fd: number | null; flags: fs.OpenMode; mode: number };
 
-/** A seeking stream's cursor in a path, an fd or a slicer, which it can let go of and take again. */
+/**
+ * A seeking stream's cursor over a path, an fd or a slicer. It can be stopped, and attaches again
+ * at the next read.
+ */
 export class SeekSource {
   readonly path: fs.PathLike | undefined;
   /** Whether the file was opened here and not by the caller. */
   openedHere = false;
-  /** Opening, reading and closing take turns. */
+  /** Runs opening, reading and closing one at a time. */
   private readonly queue = new Queue();
-  private readonly shared: Source | undefined;
+  private readonly slicerSource: Source | undefined;
   private file: Source | undefined;
   private cursor: Cursor | undefined;
   private wasClosed = false;
 
   constructor(
-    private readonly reader: Reader,
+    private readonly owner: Owner,
     source: fs.PathLike | Slicer | null | undefined,
     fd: number | FileHandle | null | undefined,
-    private readonly range: ReadRangeOptions,
+    private readonly request: ReadRequest,
     private readonly interrupt: (reason: Error) => void,
   ) {
-    this.shared = (source as Slicer | undefined)?.[kSource];
-    if (this.shared) return;
+    this.slicerSource = (source as Slicer | undefined)?.[kSource];
+    if (this.slicerSource) return;
     if (isPath(source)) this.path = source;
     if (fd != null) this.adopt(fd);
-    else if (this.path === undefined) throw wrongType('path', 'a path or a slicer', source);
+    else if (this.path === undefined) {
+      throw wrongType('path', 'a path, or a slicer from this version of fd-slicer-next', source);
+    }
   }
 
   open(): Promise<unknown> {
     return this.queue.run(async () => this.cursor ?? this.attach());
   }
 
-  /** Up to `length` bytes at `position`, and none at the end of the data. */
-  read(position: number, length: number): Promise<Buffer> {
+  /**
+   * Reads up to `length` bytes at `position`. The result is empty at the end of the data.
+   * @param isWanted Called when the read's turn has come. If it returns `false`, the read is
+   * skipped.
+   */
+  read(position: number, length: number, isWanted: () => boolean): Promise<Buffer> {
     return this.queue.run(async () => {
       const cursor = this.cursor ?? (await this.attach());
-      // The end is not kept, since the file may have grown since.
+      if (!isWanted()) return EMPTY;
+      // A move also forgets an end that was found earlier, since the file may have grown.
       if (cursor.position !== position || cursor.atEnd) cursor.moveTo(position);
       return cursor.next(length);
     });
   }
 
-  letGo(closeFile: boolean): Promise<void> {
-    // A slicer's read may be queued behind others, and a reader's can be called off.
-    if (this.shared) this.cursor?.stop(ignore);
+  /** Cancels the read in flight, and whatever was prefetched that is of no use at `position`. */
+  moveTo(position: number): void {
+    this.cursor?.moveTo(position);
+  }
+
+  /**
+   * Stops reading, and closes the file if asked to. Resolves to the function that releases the
+   * reference on a slicer.
+   */
+  stop(closeFile: boolean): Promise<() => void> {
+    // This cancels the read in flight, which the task below would otherwise wait for.
+    if (this.slicerSource) this.cursor?.stop(ignore);
     return this.queue.run(async () => {
       const { cursor, file } = this;
       this.cursor = undefined;
-      void cursor?.close();
-      if (!file || !closeFile) return;
+      cursor?.stop(ignore);
+      const release = (): void => cursor?.release();
+      if (!file) return release;
+      release();
+      if (!closeFile) return ignore;
       this.file = undefined;
-      this.reader.fd = null;
+      this.owner.fd = null;
       this.wasClosed = true;
       await file.lifetime.close();
+      return ignore;
     });
   }
 
+  /** Stops, and releases a slicer at once. */
+  async close(closeFile: boolean): Promise<void> {
+    (await this.stop(closeFile))();
+  }
+
   private adopt(given: number | FileHandle): Source {
-    this.reader.fd = toFd(given);
+    this.owner.fd = toFd(given);
     const descriptor = typeof given === 'number' ? byNumber({ fd: given }) : byHandle(given);
     const lifetime = new Lifetime({ schedule: (task) => task(), free: descriptor.close });
-    this.file = { storage: new File(descriptor), lifetime };
+    this.file = { storage: new File(descriptor, lifetime.pacer), lifetime };
     return this.file;
   }
 
   private async attach(): Promise<Cursor> {
-    const source = this.shared ?? this.file ?? (await this.openPath());
-    const cursor = new Cursor(source, rangeIn(source, this.range));
+    const source = this.slicerSource ?? this.file ?? (await this.openPath());
+    const cursor = new Cursor(source, this.request);
     const refusal = cursor.open(this.interrupt);
     if (refusal) throw refusal;
     this.cursor = cursor;
@@ -87,14 +116,14 @@ export class SeekSource {
   }
 
   private async openPath(): Promise<Source> {
-    const { reader, path } = this;
+    const { owner, path } = this;
     if (path === undefined) throw usedAfterClose('read');
-    // Flags such as 'w+' would empty the file a second time.
-    const flags = this.wasClosed ? 'r' : reader.flags;
-    const file = await openFile(path, { flags, mode: reader.mode }, (fd) => this.adopt(fd));
+    // A file is reopened read-only, because flags such as 'w+' would empty it a second time.
+    const flags = this.wasClosed ? 'r' : owner.flags;
+    const file = await openFile(path, { flags, mode: owner.mode }, (fd) => this.adopt(fd));
     this.openedHere = true;
-    guard(() => reader.emit('open', reader.fd));
-    guard(() => reader.emit('ready'));
+    callGuarded(() => owner.emit('open', owner.fd));
+    callGuarded(() => owner.emit('ready'));
     return file;
   }
 }

@@ -1,17 +1,17 @@
-import { weakly } from '../support/host.js';
+import { weakRef } from '../support/host.js';
 
-/** Whatever holds bytes that it can do without. */
-interface Holder {
-  /** Lets go of them all, and of its share. */
+/** A holder of prefetched bytes, which can be fetched again if they are evicted. */
+interface Evictable {
+  /** Frees all of the holder's bytes. */
   drop(): void;
 }
 
 /** A bound on the memory of many holders together. */
 export class Budget {
-  /** Counts uses, so that the shares can tell which was used later. */
+  /** A logical clock, which ticks at each use of a share. */
   clock = 0;
-  /** The shares that can be taken back. The one that was used longest ago comes first. */
-  readonly resting = new Set<Share>();
+  /** The shares whose bytes may be evicted, least recently used first. */
+  readonly evictable = new Set<Share>();
 
   constructor(public free: number) {}
 }
@@ -19,50 +19,57 @@ export class Budget {
 /** One holder's part of a budget. */
 export class Share {
   private bytes = 0;
-  private usedAt = 0;
-  /** When the holder last ran out. */
-  private emptyAt = 0;
-  /** The budget outlives its holders, so it must not keep one that was abandoned. */
-  private readonly holder: { deref(): Holder | undefined };
+  private lastUsedAt = 0;
+  /** The clock's value when the holder last ran out of bytes. */
+  private lastEmptyAt = 0;
+  /** The reference is weak, so that the budget doesn't keep an abandoned stream alive. */
+  private readonly holder: { deref(): Evictable | undefined };
 
   constructor(
     private readonly budget: Budget,
-    holder: Holder,
+    holder: Evictable,
   ) {
-    this.holder = weakly(holder);
+    this.holder = weakRef(holder);
   }
 
-  /** How many more bytes it may have. Half of what is free leaves the holders about equal shares. */
+  /**
+   * How many more bytes this share may take. Offering only half of what is free leaves all holders
+   * with about equal shares.
+   */
   get room(): number {
     return Math.floor(this.budget.free / 2);
   }
 
   /**
-   * Makes room for a holder that has run out, by dropping those that have not been used since it last
-   * did. So stalled holders give way, and busy ones seldom drop each other's bytes.
+   * Makes room for a holder that has run out of bytes. It evicts only holders that have not been
+   * used since this holder last ran out. So idle streams give way, and busy streams seldom evict
+   * each other.
    */
   makeRoom(wanted: number): void {
     const { budget } = this;
     while (this.room < wanted) {
-      const oldest: Share | undefined = budget.resting.values().next().value;
-      if (!oldest || oldest.usedAt >= this.emptyAt) break;
+      const oldest: Share | undefined = budget.evictable.values().next().value;
+      if (!oldest || oldest.lastUsedAt >= this.lastEmptyAt) break;
       oldest.holder.deref()?.drop();
-      oldest.hold(0);
+      oldest.resizeAndTouch(0);
     }
-    this.emptyAt = ++budget.clock;
+    this.lastEmptyAt = ++budget.clock;
   }
 
-  /** Notes a use, after which the holder has this many bytes. */
-  hold(bytes: number): void {
+  /** Records a use of the share, and sets its size. The share can be evicted from now on. */
+  resizeAndTouch(bytes: number): void {
     this.reserve(bytes);
-    this.usedAt = ++this.budget.clock;
-    if (bytes > 0) this.budget.resting.add(this);
+    this.lastUsedAt = ++this.budget.clock;
+    if (bytes > 0) this.budget.evictable.add(this);
   }
 
-  /** Counts bytes that are on their way too. Nothing is taken back until the next `hold()`. */
+  /**
+   * Sets the share's size, including bytes in flight. The share can't be evicted until the next
+   * `resizeAndTouch()`.
+   */
   reserve(bytes: number): void {
     this.budget.free += this.bytes - bytes;
-    this.budget.resting.delete(this);
+    this.budget.evictable.delete(this);
     this.bytes = bytes;
   }
 }

@@ -4,7 +4,7 @@ const CAPACITY = 1024 * 1024;
 const BLOCK_SIZE = 128 * 1024;
 const PAGES_PER_BLOCK = 32;
 
-/** Reads once from what lies behind a cache. The count may be short. */
+/** Reads once from the file behind the cache. The count may be short. */
 type Read = (target: Buffer, position: number) => Promise<number>;
 
 interface Block {
@@ -14,48 +14,61 @@ interface Block {
   end: number;
 }
 
-/** The blocks of the option `readAhead`. */
+/**
+ * The cache of the option `readAhead`: a few blocks, of which the least recently used is evicted.
+ */
 export class Cache {
-  /** The most recently used comes first. */
+  /** The most recently used block comes first. */
   private readonly blocks: Block[] = [];
+
+  /** How often the cache has been cleared. */
+  private generation = 0;
 
   constructor(private readonly fetch: Read) {}
 
   read(target: Buffer, position: number): Promise<number> {
     // A longer read gains nothing from being copied through a block.
     if (target.length > BLOCK_SIZE / 2) return this.fetch(target, position);
-    const block = this.use(position, position + target.length);
+    const block = this.findAndTouch(position, position + target.length);
     return block
       ? NativePromise.resolve(copy(block, target, position))
       : this.load(target, position);
   }
 
   clear(): void {
+    this.generation++;
     for (const block of this.blocks) block.end = block.start;
   }
 
   /**
-   * A miss near the end of a block continues a scan, and gets a longer block in its place. Any
-   * other miss reads just its own pages, which keeps random access cheap.
+   * Handles a miss. A miss just after the end of a block is taken for a sequential scan, and that
+   * block is replaced by a longer one. Any other miss reads only the pages that it needs, which
+   * keeps random access cheap.
    */
   private async load(target: Buffer, position: number): Promise<number> {
     const page = BLOCK_SIZE / PAGES_PER_BLOCK;
-    const scanned = this.use(position, position - 4 * page + 1);
-    const block = scanned ?? this.evict();
+    const scanned = this.findAndTouch(position, position - 4 * page + 1);
+    const block = scanned ?? this.acquireBlock();
     const start = position - (position % page);
     const needed = Math.ceil((position + target.length - start) / page) * page;
     const grown = scanned ? 4 * (scanned.end - scanned.start) : 0;
     const memory = block.memory.subarray(0, Math.max(needed, grown));
     // The block is empty while it loads, so a failed read leaves nothing behind.
     block.start = block.end = start;
-    block.end += await this.fetch(memory, start);
+    const { generation } = this;
+    const count = await this.fetch(memory, start);
+    // `pend.hold()` lets the caller write while this read is in flight.
+    if (generation === this.generation) block.end += count;
     if (block.end >= position + target.length) return copy(block, target, position);
-    // A short block does not prove that the data ends there. Only another read can say.
+    // A short read does not prove that the file ends there, so the caller's range is read directly.
     return this.fetch(target, position);
   }
 
-  /** The block that starts no later than `start` and ends no earlier than `end`. */
-  private use(start: number, end: number): Block | undefined {
+  /**
+   * Finds a block that starts no later than `start` and ends no earlier than `end`, and marks it as
+   * the most recently used.
+   */
+  private findAndTouch(start: number, end: number): Block | undefined {
     const { blocks } = this;
     const index = blocks.findIndex((block) => block.start <= start && end <= block.end);
     if (index < 0) return undefined;
@@ -65,7 +78,8 @@ export class Cache {
     return block;
   }
 
-  private evict(): Block {
+  /** Returns a block to load into: a new one, or the least recently used if the cache is full. */
+  private acquireBlock(): Block {
     const { blocks } = this;
     const oldest = blocks.length === CAPACITY / BLOCK_SIZE ? blocks.pop() : undefined;
     const block = oldest ?? { memory: NodeBuffer.allocUnsafeSlow(BLOCK_SIZE), start: 0, end: 0 };

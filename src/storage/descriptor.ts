@@ -1,4 +1,5 @@
-// The system calls on one open file, by its number or through its `FileHandle`, and opening one.
+// The system calls on one open file, made through its fd or its `FileHandle`, and the opening of a
+// file.
 import type { BigIntStats, Mode, OpenMode, PathLike, Stats } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { ignore, toPromise } from '../support/async.js';
@@ -10,19 +11,19 @@ import {
   wrongType,
 } from '../support/errors.js';
 import { fs, isWindows, NativePromise } from '../support/host.js';
+import { isNodeBuiltin } from './builtin.js';
 import { writeJoined } from './join.js';
-import { isNodesOwn } from './nodes-own.js';
 
 export interface Descriptor {
   read(target: Buffer, length: number, position: number | null): Promise<number>;
-  /** Whether `readv` is there, and would pass by no wrapper or mock of `read`. */
+  /** Whether `readv` exists, and using it would bypass no wrapper or mock of `read`. */
   hasReadv(): boolean;
   readv(targets: Buffer[], position: number): Promise<number>;
-  /** May take fewer bytes than it is given. */
+  /** The count may be short. */
   write(chunks: Buffer[], position: number | null): Promise<number>;
   stat(): Promise<Stats>;
   /** Gives times in nanoseconds. */
-  statExactly(): Promise<BigIntStats>;
+  statBigInt(): Promise<BigIntStats>;
   sync(): Promise<void>;
   close(): Promise<void>;
 }
@@ -33,7 +34,8 @@ export function toFd(file: number | FileHandle): number {
     if (file === (file | 0) && file !== -1) return file;
     throw outOfRange('fd', 'a 32-bit integer other than -1', file);
   }
-  // `fs.promises` does not export the class. A stream has an `fd` and a `close` too, but no `stat`.
+  // `fs.promises` does not export the class `FileHandle`, so this checks its members. A stream has
+  // an `fd` and a `close` too, but no `stat`.
   if (typeof file?.fd !== 'number' || typeof file.stat !== 'function') {
     throw wrongType('fd', 'a number or a FileHandle', file);
   }
@@ -41,7 +43,7 @@ export function toFd(file: number | FileHandle): number {
   return file.fd;
 }
 
-/** @param owner Read at each use, because `fd` is a writable property. */
+/** @param owner Its `fd` is read at each call, because a slicer's `fd` is a writable property. */
 export const byNumber = (owner: { fd: number }): Descriptor => ({
   read: (target, length, position) =>
     new NativePromise((resolve, reject) => {
@@ -49,16 +51,19 @@ export const byNumber = (owner: { fd: number }): Descriptor => ({
         error ? reject(error) : resolve(count),
       );
     }),
-  hasReadv: () => isNodesOwn(fs.read) && isNodesOwn(fs.readv),
+  hasReadv: () => isNodeBuiltin(fs.read) && isNodeBuiltin(fs.readv),
   readv: (targets, position) => toPromise((done) => fs.readv(owner.fd, targets, position, done)),
   write: (chunks, position) => writeJoined(owner.fd, chunks, position),
   stat: () => toPromise((done) => fs.fstat(owner.fd, done)),
-  statExactly: () => toPromise((done) => fs.fstat(owner.fd, { bigint: true }, done)),
+  statBigInt: () => toPromise((done) => fs.fstat(owner.fd, { bigint: true }, done)),
   sync: () => toPromise((done) => fs.fsync(owner.fd, done)),
   close: () => toPromise((done) => fs.close(owner.fd, done)),
 });
 
-/** A handle's `close()` waits only for the calls that were made through the handle. */
+/**
+ * All calls go through the handle and not its fd, because a handle's `close()` waits only for its
+ * own calls.
+ */
 export function byHandle(handle: FileHandle): Descriptor {
   const use = (syscall: string): FileHandle => {
     if (handle.fd === -1) throw usedAfterClose(syscall);
@@ -67,25 +72,31 @@ export function byHandle(handle: FileHandle): Descriptor {
   return {
     read: async (target, length, position) =>
       (await use('read').read(target, 0, length, position)).bytesRead,
-    hasReadv: () => isNodesOwn(handle.read) && isNodesOwn(handle.readv),
+    hasReadv: () => isNodeBuiltin(handle.read) && isNodeBuiltin(handle.readv),
     readv: async (targets, position) => (await use('read').readv(targets, position)).bytesRead,
     write: async (chunks, position) =>
       (await use('write').writev(chunks, position ?? undefined)).bytesWritten,
     stat: async () => use('fstat').stat(),
-    statExactly: async () => use('fstat').stat({ bigint: true }),
+    statBigInt: async () => use('fstat').stat({ bigint: true }),
     sync: async () => use('fsync').sync(),
     close: () => handle.close(),
   };
 }
 
-/** Goes by the mode, because `isFIFO()` is always false on Windows. */
-export function refusal(stats: Stats, syscall: string, path?: PathLike): Error | undefined {
+/**
+ * The error for a pipe, a socket or a directory. It tests the mode, because `isFIFO()` is always
+ * false on Windows.
+ */
+export function unseekableError(stats: Stats, syscall: string, path?: PathLike): Error | undefined {
   const type = stats.mode & 0o170000;
   if (type === 0o010000 || type === 0o140000) return cannotSeek(syscall, path);
   return stats.isDirectory() ? isDirectory(syscall, path) : undefined;
 }
 
-/** Opens a file, and runs `prepare` on it. If that fails, or it is a pipe, no fd is left open. */
+/**
+ * Opens a file, and runs `prepare` on its fd. If `prepare` fails, or the file can't be sliced, no
+ * fd is left open.
+ */
 export async function openFile<T>(
   path: PathLike,
   how: { flags: OpenMode; mode?: Mode | undefined; allowFolder?: boolean },
@@ -93,15 +104,17 @@ export async function openFile<T>(
 ): Promise<T> {
   const { flags, mode = 0o666, allowFolder } = how;
   const check = (stats: Stats): void => {
-    const error = refusal(stats, 'open', path);
+    const error = unseekableError(stats, 'open', path);
     if (error && !(allowFolder && stats.isDirectory())) throw error;
   };
   const exclusive = typeof flags === 'number' ? flags & fs.constants.O_EXCL : /x/.test(flags);
-  // Opening a pipe blocks until its other end is opened too, so this looks first. On Windows the
-  // open does not block, and only the descriptor shows what it is.
+  // Opening a pipe blocks until its other end is opened too, so the path is checked with `stat`
+  // first. On Windows the open does not block, and only the open descriptor shows that it is a
+  // pipe.
   const onWindows = isWindows();
   if (!onWindows && !exclusive) {
-    // If the path is missing or forbidden, the open creates it or gives the real reason.
+    // An error from `stat` is ignored. The open will either create the file or report the real
+    // reason.
     await toPromise<Stats>((done) => fs.stat(path, done)).then(check, ignore);
   }
   const fd = await toPromise<number>((done) => fs.open(path, flags, mode, done));

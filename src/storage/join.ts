@@ -1,26 +1,28 @@
-// Writes several chunks in one trip. fd-slicer calls only `fs.write`, so a program that mocks or
-// wraps that function must see every byte there, and may lack `fs.writev`.
+// Writes several chunks in one thread-pool round trip. fd-slicer calls only `fs.write`. So if a
+// program mocks or wraps that function, or lacks `fs.writev`, the chunks are joined and go through
+// `fs.write`.
 import { allocate } from '../support/buffers.js';
 import { fs, NativePromise } from '../support/host.js';
-import { isNodesOwn } from './nodes-own.js';
+import { isNodeBuiltin } from './builtin.js';
 
-/** To copy a longer chunk into fresh memory costs more than the trip that it saves. */
+/** Copying a longer chunk would cost more than the round trip that it saves. */
 const MAX_JOINED_CHUNK = 16 * 1024;
 const MAX_JOINED = 1024 * 1024;
 
-/** Writes the first chunk, and as many more as can go with it. */
+/** Writes the first chunk, and as many of the others as fit into the same call. */
 export function writeJoined(
   fd: number,
   chunks: Buffer[],
   position: number | null,
 ): Promise<number> {
   return new NativePromise((resolve, reject) => {
-    if (chunks.length > 1 && isNodesOwn(fs.write) && isNodesOwn(fs.writev)) {
+    if (chunks.length > 1 && isNodeBuiltin(fs.write) && isNodeBuiltin(fs.writev)) {
       fs.writev(fd, chunks, position, (error, count) => (error ? reject(error) : resolve(count)));
       return;
     }
     const bytes = join(chunks);
-    // A stub that gives no count is believed, as fd-slicer believes it.
+    // A stub of `fs.write` that gives no count is taken to have written everything, as in
+    // fd-slicer.
     fs.write(fd, bytes, 0, bytes.length, position, (error, count = bytes.length) =>
       error ? reject(error) : resolve(count),
     );

@@ -2,85 +2,106 @@ import type { Task } from '../support/async.js';
 import { closedUnderStream, usedAfterClose } from '../support/errors.js';
 import { NativePromise } from '../support/host.js';
 import { WeakList } from '../support/weak-list.js';
+import { Pacer } from './pacer.js';
+import type { ReadSession } from './session.js';
+import { Writes } from './writes.js';
 
-/** What differs between the things that have a lifetime. */
+/**
+ * The parts of a lifetime that depend on its owner: a slicer, a capacitor or a random-access file.
+ */
 interface Owner {
   /** Runs `task` in its turn. */
   schedule<T>(task: Task<T>, syscall: string): Promise<T>;
-  /** Frees the storage, after all that is scheduled. */
+  /** Frees the storage, after every task that is scheduled. */
   free(): Promise<void>;
-  /** The error for what this storage can never do. */
+  /**
+   * Returns an error if this storage never supports the call, as for a write to a `ReaderSlicer`.
+   */
   refuse?: ((syscall: string) => Error | undefined) | undefined;
   ref?(): void;
   unref?(): void;
 }
 
-/** What a lifetime asks of a `Hold` when it closes. */
-export interface Holder {
+/** What a closing lifetime needs from a `Hold`. */
+export interface Interruptible {
   interrupt(reason: Error): void;
   release(): void;
   released(): Promise<void>;
 }
 
-/** The one place that answers "may this run?" and "when is the storage freed?". */
+/**
+ * Decides whether an operation may run, and when the storage is freed. It also has the state that
+ * all views of one storage share.
+ */
 export class Lifetime {
+  /** Set once closing has begun. */
   closing: Promise<void> | undefined = undefined;
-  /** Set by a write stream while it gathers a batch, which must go ahead of any other task. */
-  gathering: (() => void) | undefined = undefined;
-  /** The list is weak, so that a stream that was dropped unfinished is collected, as fd-slicer's is. */
-  readonly holds = new WeakList<Holder>();
-  /** The owner counts each operation that may change stored bytes, as it is scheduled. */
-  changes = 0;
+  /**
+   * Set by a write stream while it collects a batch of chunks. Any other operation calls this
+   * first, so that it comes after the chunks that were written before it.
+   */
+  flushPendingBatch: (() => void) | undefined = undefined;
+  /**
+   * The list is weak, so that a stream that was abandoned can be garbage-collected, as fd-slicer's
+   * can.
+   */
+  readonly holds = new WeakList<Interruptible>();
+  readonly writes = new Writes();
+  readonly pacer = new Pacer();
   private failure: Error | undefined = undefined;
-  /** The holders that the next `close()` interrupts, once the first has been through them all. */
-  private readonly again: Holder[] = [];
+  /** The holders that a second `close()` interrupts. See `interruptOnNextClose()`. */
+  private readonly toInterruptAgain: Interruptible[] = [];
 
   constructor(readonly owner: Owner) {}
 
   /**
-   * Runs `task` in one turn, so that neither a write nor the close can come between its steps. Once
-   * closing has begun, only those who still hold the storage may use it.
+   * Runs `task` as one operation, so that neither a write nor the close can come between its steps.
+   * @param held Whether the caller has a hold. Once closing has begun, all other tasks are refused.
+   * @param session The session of the reader that the task belongs to, if any.
    */
-  run<T>(syscall: string, task: Task<T>, held = false): Promise<T> {
-    this.gathering?.();
+  run<T>(syscall: string, task: Task<T>, held = false, session?: ReadSession): Promise<T> {
+    this.flushPendingBatch?.();
     const refusal = held ? undefined : this.refusal(syscall);
-    return this.owner.schedule(refusal ? () => NativePromise.reject(refusal) : task, syscall);
+    const work = refusal ? () => NativePromise.reject(refusal) : task;
+    return this.owner.schedule(() => this.pacer.run(work, session), syscall);
   }
 
-  /** Bytes that were read under one version are still the data's for as long as it lasts. */
-  version(): number {
-    this.gathering?.();
-    return this.changes;
-  }
-
-  /** Why new work may not begin, if it may not. */
+  /** The error for a new operation, if it may not begin. */
   refusal(syscall: string): Error | undefined {
     return this.closing ? usedAfterClose(syscall) : this.owner.refuse?.(syscall);
   }
 
-  /** Makes `close()` reject. */
-  fail(error: Error): void {
+  /** Makes `close()` reject, with the first error that is recorded. */
+  recordFailure(error: Error): void {
     this.failure ??= error;
   }
 
   /**
-   * Refuses new work, interrupts the holders, and frees the storage once they are gone. That order
-   * puts a stream's 'error' before the slicer's 'close', and leaves nobody to use a freed fd.
+   * Refuses new operations, interrupts the holders, and frees the storage once all have released
+   * it. That order puts a stream's 'error' before the slicer's 'close', and leaves nobody to use a
+   * closed fd.
    */
   close(): Promise<void> {
-    const holds = this.closing ? this.again.splice(0) : this.holds.members();
+    const holds = this.closing ? this.toInterruptAgain.splice(0) : this.holds.members();
     this.closing ??= this.freeAfter(holds);
     for (const hold of holds) hold.interrupt(closedUnderStream());
     return this.closing;
   }
 
-  /** For a holder that may itself call `close()`, while an earlier call is waiting for it. */
-  interruptAgain(hold: Holder): void {
-    if (this.closing) this.again.push(hold);
+  /**
+   * Makes the next `close()` interrupt `hold` too. A write stream's `final` hook may call `close()`
+   * and wait for it while an earlier `close()` is waiting for that same stream, which would
+   * otherwise deadlock.
+   */
+  interruptOnNextClose(hold: Interruptible): void {
+    if (this.closing) this.toInterruptAgain.push(hold);
   }
 
-  /** Takes the holds away and tells nobody. A stream that goes on then meets `EBADF`. */
-  closeQuietly(): Promise<void> {
+  /**
+   * Closes, and releases all holds without telling their streams. A stream that goes on then fails
+   * with `EBADF`.
+   */
+  closeWithoutInterrupting(): Promise<void> {
     if (this.closing) return this.closing;
     const holds = this.holds.members();
     this.closing = this.freeAfter(holds);
@@ -88,9 +109,9 @@ export class Lifetime {
     return this.closing;
   }
 
-  private async freeAfter(holds: Holder[]): Promise<void> {
+  private async freeAfter(holds: Interruptible[]): Promise<void> {
     if (holds.length > 0) await NativePromise.all(holds.map((hold) => hold.released()));
-    await this.owner.free().catch((error) => this.fail(error));
+    await this.owner.free().catch((error) => this.recordFailure(error));
     if (this.failure) throw this.failure;
   }
 }

@@ -1,22 +1,18 @@
 import { type BufferList, EMPTY, lengthOf, toBuffer } from '../support/buffers.js';
 import { tooBig, wrongType } from '../support/errors.js';
-import { Pace } from '../support/pace.js';
 import { fits, orThrow, type Storage, type Written } from './storage.js';
 
-/** The slicer. Its properties are writable, and so are read at each use. */
+/** The `BufferSlicer`. These properties are writable, so they are read at each use. */
 interface Owner {
   buffer: Uint8Array | BufferList;
   maxChunkSize: number;
 }
 
 /**
- * A buffer or a section of one as storage. A list of buffers can only be read. It copies with `set`,
- * because `Buffer.copy` wraps its offsets at 4 GiB.
+ * A buffer, or a section of one, as storage. A list of buffers can only be read. All copies use
+ * `set`, because `Buffer.copy` wraps its offsets around at 4 GiB.
  */
 export class Memory implements Storage {
-  /** Memory answers without I/O. */
-  private readonly pace = new Pace();
-
   constructor(
     readonly owner: Owner,
     private readonly base = 0,
@@ -27,11 +23,18 @@ export class Memory implements Storage {
     return this.length ?? this.owner.buffer.length;
   }
 
+  get isSection(): boolean {
+    return this.length !== undefined;
+  }
+
   section(start: number, end: number): Memory {
     return new Memory(this.owner, this.base + start, end - start);
   }
 
-  /** A range, cut at the end of the data. It is copied only if it lies in several buffers. */
+  /**
+   * A range that shares the buffer's memory, cut at the end of the data. A range that spans several
+   * buffers of a list is a copy.
+   */
   share(start: number, end: number): Buffer {
     const { buffer } = this.owner;
     const from = this.base + start;
@@ -64,9 +67,6 @@ export class Memory implements Storage {
   }
 
   async read(target: Buffer, position: number | null): Promise<number> {
-    const { pace } = this;
-    if (pace.due) await pace.stepAside();
-    pace.count(target.length);
     return this.readNow(target, position);
   }
 

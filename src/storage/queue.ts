@@ -1,104 +1,112 @@
-import { attempt, callBack, type Task, toPromise, turn } from '../support/async.js';
-import { bindContext, NativePromise } from '../support/host.js';
+import { attempt, type Task, toPromise } from '../support/async.js';
+import { tickDespiteFakeTimers } from '../support/event-loop.js';
+import { NativePromise } from '../support/host.js';
 
-/** A failure may take no I/O, so a loop that keeps trying must step aside now and then. */
-const FAILURES_PER_TURN = 256;
-
-/** What can be seen of an `FdSlicer`'s queue. */
-export interface Pend {
-  /** How many operations are queued or running. */
-  readonly pending: number;
-  /** Calls back when there are none: at once, if there are none now. */
-  wait(callback: (error: null) => void): void;
-}
-
-interface Place {
+/** An operation that waits for its turn. These form a linked list, oldest first. */
+interface Waiter {
   start(): void;
-  next: Place | undefined;
+  next: Waiter | undefined;
 }
 
-/** Runs tasks one at a time, first in, first out. */
-export class Queue implements Pend {
+/** Runs operations first in, first out, and by default one at a time. */
+export class Queue {
+  /** How many operations are waiting or running. */
   pending = 0;
-  private first: Place | undefined = undefined;
-  private last: Place | undefined = undefined;
-  private readonly waiting: ((error: null) => void)[] = [];
-  private failures = 0;
+  private running = 0;
+  private first: Waiter | undefined = undefined;
+  private last: Waiter | undefined = undefined;
+  private readonly idleCallbacks: (() => void)[] = [];
+  /** Whether the queue was busy again by the time of the tick that was to call `idleCallbacks`. */
+  private hasMissedIdle = false;
 
-  /** Starts `task` now if the queue is idle. */
+  /** @param max The most operations that run at once. */
+  constructor(readonly max = 1) {}
+
+  /** Runs `task` in its turn, which is now if the queue is idle. */
   run<T>(task: Task<T>): Promise<T> {
-    const result =
-      this.pending++ === 0
-        ? attempt(task)
-        : // A handler of its own runs the task in its caller's async context.
-          new NativePromise<void>((resolve) => this.append(resolve)).then(task);
-    // This handler comes before the caller's, so the disk works on the next task while the caller does.
-    result.then(this.pass, this.passAfterFailure);
+    const turn = this.enter();
+    // A waiting task starts from its own promise handler, which keeps it in its caller's async
+    // context.
+    const result = turn ? turn.then(task) : attempt(task);
+    // This handler comes before the caller's, so the disk works on the next task while the caller runs.
+    result.then(this.leave, this.leave);
     return result;
   }
 
-  /** Runs `task` after all that is queued or running. */
+  /** Runs `task` after every operation that is waiting or running. */
   runLast(task: Task): Promise<void> {
     return this.run(task);
   }
 
-  wait(callback: (error: null) => void): void {
-    if (this.pending === 0) callback(null);
-    else this.waiting.push(bindContext(callback));
+  /**
+   * Adds an operation, which must call `leave()` once. Returns a promise of the operation's turn, or
+   * `undefined` if it may start at once.
+   */
+  enter(): Promise<void> | undefined {
+    if (this.pending < this.max) return void this.enterOutOfTurn();
+    this.pending++;
+    return new NativePromise((start) => {
+      const waiter = { start, next: undefined };
+      if (this.last) this.last.next = waiter;
+      else this.first = waiter;
+      this.last = waiter;
+    });
   }
 
-  private append(start: () => void): void {
-    const place = { start, next: undefined };
-    if (this.last) this.last.next = place;
-    else this.first = place;
-    this.last = place;
+  /** Adds an operation that counts as running from now on, whatever else is running. */
+  enterOutOfTurn(): void {
+    this.pending++;
+    this.running++;
   }
 
-  protected readonly pass = (): void => {
+  readonly leave = (): void => {
     this.pending--;
+    this.running--;
     const { first } = this;
-    if (first) {
+    if (first && this.running < this.max) {
       this.first = first.next;
       if (!first.next) this.last = undefined;
+      this.running++;
       first.start();
-    } else if (this.waiting.length > 0) {
-      for (const waiter of this.waiting.splice(0)) callBack(() => waiter(null));
+    } else if (this.pending === 0 && this.idleCallbacks.length > 0) {
+      // A tick keeps the order with the operations' own callbacks. But a loop of promise calls starts
+      // its next call before any tick, so after one miss the callbacks run at once.
+      if (this.hasMissedIdle) this.announceIdle();
+      else tickDespiteFakeTimers(() => this.announceIdle());
     }
   };
 
-  private readonly passAfterFailure = (): void => {
-    if (this.countFailure()) void turn().then(this.pass);
-    else this.pass();
-  };
+  /** Calls back when no operation is pending: at once, if none is now. The callback must not throw. */
+  whenIdle(callback: () => void): void {
+    if (this.pending === 0) callback();
+    else this.idleCallbacks.push(callback);
+  }
 
-  /** Returns whether it is time to step aside. */
-  protected countFailure(): boolean {
-    return ++this.failures % FAILURES_PER_TURN === 0;
+  private announceIdle(): void {
+    this.hasMissedIdle = this.pending > 0 && this.idleCallbacks.length > 0;
+    if (this.pending > 0) return;
+    for (const callback of this.idleCallbacks.splice(0)) callback();
   }
 }
 
-/** Starts every task at once, for a storage that bounds its own calls. */
-export class Overlap extends Queue {
-  /** The turn that new tasks wait for, after many failures. */
-  private pause: Promise<void> | undefined = undefined;
+/** Starts every operation at once, for a storage that bounds its own calls. */
+export class ConcurrentQueue extends Queue {
+  private isDraining = false;
 
+  constructor() {
+    super(Infinity);
+  }
+
+  /**
+   * Every task after `runLast()` only rejects with `EBADF`. Those don't count as pending, because a
+   * retry loop could otherwise delay the close for ever.
+   */
   override run<T>(task: Task<T>): Promise<T> {
-    this.pending++;
-    const result = this.pause ? this.pause.then(task) : attempt(task);
-    result.then(this.pass, this.passAndCount);
-    return result;
+    return this.isDraining ? attempt(task) : super.run(task);
   }
 
   override runLast(task: Task): Promise<void> {
-    return toPromise((done) => this.wait(done)).then(() => this.run(task));
+    this.isDraining = true;
+    return toPromise((done) => this.whenIdle(() => done(null))).then(() => super.run(task));
   }
-
-  private readonly passAndCount = (): void => {
-    if (this.countFailure()) {
-      this.pause ??= turn().then(() => {
-        this.pause = undefined;
-      });
-    }
-    this.pass();
-  };
 }

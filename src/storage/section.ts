@@ -1,6 +1,7 @@
-import { type Pass, readInto, type Storage, type WindowSize } from './storage.js';
+import type { ReadSession } from './session.js';
+import { readVectored, type Storage, type WindowSize } from './storage.js';
 
-/** A base and a limit over another storage. */
+/** A range of another storage, whose own positions count from 0. */
 export class Section implements Storage {
   readonly limit: number;
   readonly window: WindowSize | undefined;
@@ -14,23 +15,20 @@ export class Section implements Storage {
     this.window = whole.window;
   }
 
-  /** A section of a section lies over the whole, so it costs no more than one. */
-  section(start: number, end: number): Section {
-    return new Section(this.whole, this.base + start, this.base + end);
+  /** A section of a section lies directly over the whole, so nested views cost no more than one. */
+  static of(storage: Storage, start: number, end: number): Section {
+    if (!(storage instanceof Section)) return new Section(storage, start, end);
+    return new Section(storage.whole, storage.base + start, storage.base + end);
   }
 
-  pass(base: number): Pass | undefined {
-    return this.whole.pass?.(this.base + base);
-  }
-
-  read(target: Buffer, position: number | null): Promise<number> {
+  read(target: Buffer, position: number | null, session?: ReadSession): Promise<number> {
     const room = Math.max(0, this.limit - (position ?? 0));
     const fitting = target.length > room ? target.subarray(0, room) : target;
-    return this.whole.read(fitting, this.base + (position ?? 0));
+    return this.whole.read(fitting, this.base + (position ?? 0), session);
   }
 
   readv(targets: Buffer[], position: number): Promise<number> {
-    return readInto(this.whole, targets, this.base + position);
+    return readVectored(this.whole, targets, this.base + position);
   }
 
   write(chunks: Buffer[], position: number | null): Promise<number> {

@@ -1,84 +1,87 @@
 import { allocate, lengthOf } from '../support/buffers.js';
 import { noProgress, tooBig } from '../support/errors.js';
 import type { Budget } from './budget.js';
+import type { ReadSession } from './session.js';
 
-/** How much a storage would have fetched at a time for a long range, in bytes. */
+/** How much a stream's window prefetches from a storage. */
 export interface WindowSize {
-  /** The largest fetch. A window holds two of these at most. */
+  /** The most bytes in one prefetch. A window holds at most twice as many. */
   readonly largest: number;
-  /** The bound on all the windows that share it. */
+  /** The memory bound that all such windows share. */
   readonly budget: Budget;
 }
 
 /**
- * One cursor's way into a storage whose reads are slow, but can overlap and be called off. It keeps the
- * window itself, because it shares what it fetches with all other cursors.
- */
-export interface Pass {
-  /** The end of the cursor's range. No read passes it, and nothing past it is fetched for the cursor. */
-  end: number;
-  read(target: Buffer, position: number): Promise<number>;
-  /** Settles as `work` does, or rejects as soon as the pass is stopped. */
-  unlessStopped<T>(work: Promise<T>): Promise<T>;
-  /** Lets go of what was fetched ahead. */
-  release(): void;
-  /** Does that, and calls off its reads for good. */
-  stop(): void;
-}
-
-/** A storage, or a pass into one. */
-export type ReadsAt = Pick<Pass, 'read'>;
-
-/**
- * Bytes at positions. A storage knows nothing of turns or closing: it is used only from a task that
- * a `Lifetime` runs. A `null` position is a file's own, and 0 in any other storage.
+ * Bytes at positions: a limit and four calls. A storage knows nothing of the queue or of closing,
+ * because it is used only from a task that a `Lifetime` runs. A `null` position is a file's own,
+ * and 0 in any other storage.
+ *
+ * On a slicer with a queue, every byte comes through `read` or `readv`. So a wrapper that has only
+ * the required members is correct, and the two optional ones only add speed. A `BufferSlicer` needs
+ * a `Memory` itself, because fd-slicer reads and writes a buffer synchronously.
  */
 export interface Storage {
   /** The length that the data can never pass. */
   readonly limit: number;
-  /** How a cursor fetches ahead: with a window of its own, through a pass, or not at all. */
-  readonly window?: WindowSize | undefined;
-  /** @param base The position that is the pass's 0. */
-  pass?(base: number): Pass | undefined;
-  /** Reads once. The count may be short, and is 0 only at the end of the data. */
-  read(target: Buffer, position: number | null): Promise<number>;
+  /**
+   * Reads once. The count may be short, and is 0 only at the end of the data.
+   * @param session A wrapper passes this on, so that the storage below can prefetch and cancel.
+   */
+  read(target: Buffer, position: number | null, session?: ReadSession): Promise<number>;
   /** Writes once. The count may be short. */
   write(chunks: Buffer[], position: number | null): Promise<number>;
   size(): Promise<number>;
   sync(): Promise<void>;
-  /** A shortcut for `readInto()`. */
+  /** Set if a stream should prefetch from this storage into a `Window`. A wrapper may copy it. */
+  readonly window?: WindowSize | undefined;
+  /**
+   * Does what `read` does, for several targets in a row, and so saves a window one copy. A wrapper
+   * must do here whatever it does in `read`, or else leave this out.
+   */
   readv?(targets: Buffer[], position: number): Promise<number>;
-  /** A shortcut for `new Section()`. */
-  section?(start: number, end: number): Storage;
 }
 
-/** How a write went. The count of the bytes that were stored is true after an error too. */
+/**
+ * The outcome of a write. `count` is the number of bytes that were stored, even if an error
+ * followed.
+ */
 export interface Written {
   count: number;
   error: Error | null;
 }
 
-/** The usual IOV_MAX. It also bounds the work that a short write makes us repeat. */
+/** The usual IOV_MAX. It also bounds the cost of finding where to continue after a short write. */
 const MAX_CHUNKS = 1024;
 
-/** Whether `length` bytes at `position` stay within `limit`. No bytes fit anywhere. */
+/** Whether `length` bytes at `position` stay within `limit`. A length of 0 fits at any position. */
 export const fits = (limit: number, length: number, position: number | null): boolean =>
   length <= Math.max(0, limit - (position ?? 0));
 
 /** Fills `target` as far as the data goes, and resolves to the count. */
-export async function fill(storage: ReadsAt, target: Buffer, position: number): Promise<number> {
+export async function readFully(
+  storage: Storage,
+  target: Buffer,
+  position: number,
+  session?: ReadSession,
+): Promise<number> {
   let filled = 0;
   for (let count = 1; count > 0 && filled < target.length; filled += count) {
-    count = await storage.read(target.subarray(filled), position + filled);
+    count = await storage.read(target.subarray(filled), position + filled, session);
   }
   return filled;
 }
 
-/** Reads once into `targets`, one after another. They must lie within the storage's limit. */
-export const readInto = (storage: Storage, targets: Buffer[], position: number): Promise<number> =>
-  storage.readv?.(targets, position) ?? readJoined(storage, targets, position);
+/**
+ * Reads once, and fills `targets` one after another. The whole range must lie within the storage's
+ * limit.
+ */
+export const readVectored = (
+  storage: Storage,
+  targets: Buffer[],
+  position: number,
+): Promise<number> => storage.readv?.(targets, position) ?? readJoined(storage, targets, position);
 
-/** Does `readInto()` with a plain read and a copy. */
+/** Does `readVectored()` with a plain read and a copy. */
 export async function readJoined(
   storage: Storage,
   targets: Buffer[],
@@ -92,7 +95,10 @@ export async function readJoined(
   return count;
 }
 
-/** Writes every chunk, or as much as it can. Even no bytes go to the storage, which may refuse them. */
+/**
+ * Writes every chunk, and continues short writes. An empty write still goes to the storage, which
+ * may refuse it.
+ */
 export async function writeAll(
   storage: Storage,
   chunks: Buffer[],

@@ -1,24 +1,33 @@
-// Chunks that wait go out in one write. To the caller each must still look like a write of its own.
+// The chunks that are buffered in a write stream go out as one write, called a batch. To the
+// caller, each chunk must still look like a write of its own.
 import type { Lifetime } from '../storage/lifetime.js';
 import type { Written } from '../storage/storage.js';
-import { guard } from '../support/async.js';
+import { callGuarded } from '../support/async.js';
 import { flatten, toBuffer } from '../support/buffers.js';
 import { tooBig } from '../support/errors.js';
 import { bindContext, NodeBuffer, Writable } from '../support/host.js';
-import { type Callback, kState } from './options.js';
+import { type Callback, kState } from './common.js';
 
-/** A callback that answers only the first time, and so may be called ahead of Node. */
-type Answer = Callback & { once?: boolean };
+/**
+ * A callback that runs only the first time that it is called, so we may call it before Node does.
+ */
+type OnceCallback = Callback & { once?: boolean };
 
-/** A chunk that waited, as Node hands it over. */
+/** A buffered chunk, as Node passes it to `_writev`. */
 export interface Entry {
   chunk: unknown;
   encoding: BufferEncoding;
-  callback?: Answer;
+  callback?: OnceCallback;
 }
 
-/** The first chunks of a batch, as far as they can be written, and why the next one can't be. */
-export function admit(entries: Entry[], room: number): { chunks: Buffer[]; refusal: Error | null } {
+/**
+ * Converts the chunks of a batch to Buffers, up to the first that is invalid or doesn't fit into
+ * `room`. `refusal` is the error for that chunk.
+ */
+export function takeAcceptable(
+  entries: Entry[],
+  room: number,
+): { chunks: Buffer[]; refusal: Error | null } {
   const chunks: Buffer[] = [];
   try {
     for (let index = 0, left = room; index < entries.length; index++) {
@@ -38,29 +47,32 @@ const convert = (chunk: unknown, encoding: BufferEncoding): Buffer =>
   typeof chunk === 'string' ? NodeBuffer.from(chunk, encoding) : toBuffer('chunk', flatten(chunk));
 
 /**
- * Node answers the chunks of a batch together: all with one error, all in one async context, and none
- * after one that throws.
+ * Wraps the callback of one chunk. Node would call the callbacks of a batch together: all with the
+ * same error, all in one async context, and none after a callback that throws.
  */
-export function answerOnce(callback: Callback): Answer {
+export function callbackOnce(callback: Callback): OnceCallback {
   let pending: Callback | undefined = bindContext(callback);
-  const answer: Answer = (error) => {
-    if (pending) guard(pending, error);
+  const wrapper: OnceCallback = (error) => {
+    if (pending) callGuarded(pending, error);
     pending = undefined;
   };
-  answer.once = true;
-  return answer;
+  wrapper.once = true;
+  return wrapper;
 }
 
-type Counted = Writable & { [kState]: { place: { pos: number; bytesWritten: number } } };
+type Counted = Writable & { [kState]: { offsets: { pos: number; bytesWritten: number } } };
 
-/** Counts, announces and answers each chunk that was written whole. */
-export function report(
+/**
+ * For each chunk that was written whole, raises the counts, emits 'progress' and calls its
+ * callback.
+ */
+export function reportChunks(
   stream: Counted,
   entries: Entry[],
   chunks: Buffer[],
   { count, error }: Written,
 ): void {
-  if (!error && chunks.length > 1 && !isWatched(stream, entries))
+  if (!error && chunks.length > 1 && !isObserved(stream, entries))
     return void advance(stream, count);
   const announce = (): boolean => stream.emit('progress');
   for (let index = 0, left = error ? count : Infinity; index < chunks.length; index++) {
@@ -68,7 +80,7 @@ export function report(
     if (left === 0 || length > left) return;
     left -= length;
     advance(stream, length);
-    guard(announce);
+    callGuarded(announce);
     // The last callback is left to Node, which emits 'drain' before it.
     const early = index < entries.length - 1 ? entries[index]?.callback : undefined;
     if (early?.once) early(null);
@@ -76,34 +88,42 @@ export function report(
 }
 
 function advance(stream: Counted, count: number): void {
-  const { place } = stream[kState];
-  place.pos += count;
-  place.bytesWritten += count;
+  const { offsets } = stream[kState];
+  offsets.pos += count;
+  offsets.bytesWritten += count;
 }
 
-/** Whether anybody could tell one chunk of the batch from the next. */
-const isWatched = (stream: Writable, entries: Entry[]): boolean =>
+/**
+ * Whether a listener, a wrapper around `emit` or a callback could tell one chunk of the batch from
+ * the next.
+ */
+const isObserved = (stream: Writable, entries: Entry[]): boolean =>
   stream.listenerCount('progress') > 0 ||
   stream.emit !== Writable.prototype.emit ||
   entries.some((entry) => entry.callback?.once);
 
 /**
- * Answers a batch, upon which Node emits 'drain'. What the listeners then write becomes one batch,
- * whose first chunk would else travel alone.
+ * Completes a batch, which makes Node emit 'drain'. The stream is corked meanwhile, so that all
+ * chunks that the listeners write form one batch. Otherwise the first of them would be written
+ * alone.
  */
-export function answerAndGather(stream: Writable, lifetime: Lifetime, callback: Callback): void {
+export function completeWhileCorked(
+  stream: Writable,
+  lifetime: Lifetime,
+  callback: Callback,
+): void {
   let corked = true;
-  const send = (): void => {
+  const flush = (): void => {
     if (!corked) return;
     corked = false;
-    lifetime.gathering = undefined;
+    lifetime.flushPendingBatch = undefined;
     stream.uncork();
   };
-  lifetime.gathering = send;
+  lifetime.flushPendingBatch = flush;
   stream.cork();
   try {
     callback(null);
   } finally {
-    send();
+    flush();
   }
 }

@@ -1,59 +1,63 @@
 import type { Source } from '../storage/source.js';
-import { fill, type ReadsAt } from '../storage/storage.js';
-import { abortOf, throwIfAborted, whenAborted } from '../support/abort.js';
 import { ignore } from '../support/async.js';
 import { allocate, type OwnBuffer, trim } from '../support/buffers.js';
 import { partialRead } from '../support/errors.js';
-import { type ReadRangeOptions, toSignal } from '../support/range.js';
-import { Cursor, type Fetch, rangeIn } from './cursor.js';
+import type { ReadRangeOptions } from '../support/range.js';
+import { Cursor } from './cursor.js';
+import { toReadRequest } from './request.js';
 
-/** A file's read can't be called off, so one that a signal may stop goes in steps of this many bytes. */
+/** A file's read can't be cancelled, so a call that has a signal reads in steps of this many bytes. */
 const STEP = 8 * 1024 * 1024;
 
-/** Reads a range as one piece. It takes no hold, so `close()` finishes it as it does a queued call. */
+/** Copies a range before it returns, which only a buffer can do. */
+type CopyNow = (source: Source, start: number, end: number) => OwnBuffer;
+
+/**
+ * Reads a range as one operation of the queue, so that no write comes between its steps. It takes no
+ * hold, so `close()` finishes it as it does a queued call.
+ */
 export async function bytes(
   source: Source,
   options: ReadRangeOptions,
-  copy: typeof copyRange,
+  copyNow: CopyNow | undefined,
 ): Promise<OwnBuffer> {
-  const signal = toSignal(options);
-  const read: Fetch = async (from, start, left) => ({
-    bytes: await copy(source, from, start, start + left, signal),
-    rest: 'none',
-  });
-  const cursor = new Cursor(source, rangeIn(source, options), undefined, read);
-  throwIfAborted(signal);
-  const unwatch = whenAborted(signal, () => cursor.stop(ignore));
+  const cursor = new Cursor(source, toReadRequest(options));
   try {
-    const piece = await cursor.peek();
-    throwIfAborted(signal);
-    return piece.bytes.length > 0 ? piece.bytes : allocate(0);
+    const abort = cursor.watchSignal();
+    if (abort) throw abort;
+    const copy = copyNow?.(source, cursor.position, cursor.end);
+    const result = await cursor.run(() => (copy ? handOver(cursor, copy) : readAll(cursor)));
+    if (cursor.interruption) throw cursor.interruption;
+    return result;
   } catch (error) {
-    throw abortOf(signal) ?? error;
+    throw cursor.interruption ?? error;
   } finally {
-    unwatch();
     cursor.stop(ignore);
   }
 }
 
-/** Copies a range into one Buffer, which is no larger than the data. */
-export async function copyRange(
-  { storage }: Source,
-  from: ReadsAt,
-  start: number,
-  end: number,
-  signal?: AbortSignal,
-): Promise<OwnBuffer> {
-  const target = allocate(Math.max(0, Math.min(end, await storage.size()) - start));
-  let count = 0;
-  for (let reach = 0; count === reach && count < target.length; ) {
-    throwIfAborted(signal);
-    reach += signal ? STEP : target.length;
-    count += await fill(from, target.subarray(count, reach), start + count);
+async function handOver(cursor: Cursor, copy: OwnBuffer): Promise<OwnBuffer> {
+  cursor.source.lifetime.pacer.count(copy.length);
+  cursor.advance(cursor.toPiece(copy, cursor.position, 'none'));
+  return copy;
+}
+
+/** Reads the cursor's range into one Buffer, which is no larger than the data. */
+async function readAll(cursor: Cursor): Promise<OwnBuffer> {
+  const { storage } = cursor.source;
+  const start = cursor.position;
+  const end = start < cursor.end ? Math.min(cursor.end, await storage.size()) : start;
+  const target = allocate(Math.max(0, end - start));
+  const step = cursor.request.signal ? STEP : Infinity;
+  while (!cursor.atEnd && !cursor.interruption) {
+    const { position } = cursor;
+    const part = target.subarray(position - start, position - start + step);
+    cursor.advance(await cursor.readInto(part, position, position + step >= end));
   }
+  if (cursor.interruption) throw cursor.interruption;
   // A short result is right only if the file has shrunk since it was measured.
-  if (count < target.length && (await storage.size()) > start + count) {
-    throw partialRead(start + count, start + target.length);
+  if (cursor.position < end && (await storage.size()) > cursor.position) {
+    throw partialRead(cursor.position, end);
   }
-  return trim(target, count);
+  return trim(target, cursor.position - start);
 }

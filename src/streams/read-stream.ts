@@ -1,27 +1,27 @@
 import type { Source } from '../storage/source.js';
-import type { Storage } from '../storage/storage.js';
 import { type Done, toCallback } from '../support/async.js';
 import { nextTick } from '../support/event-loop.js';
 import { Readable } from '../support/host.js';
 import { type ReadRangeOptions, toEnd } from '../support/range.js';
-import { Cursor, type Piece, rangeIn } from './cursor.js';
 import {
-  abandon,
-  begin,
+  assertFromSlicer,
+  destroyQuietly,
   fail,
-  fromSlicer,
+  failIfRefused,
   kState,
-  push,
+  pushChunk,
   type State,
   type StreamOptions,
   toNodeOptions,
-} from './options.js';
+} from './common.js';
+import { Cursor, type Piece } from './cursor.js';
+import { toReadRequest } from './request.js';
 
 /** The options of `createReadStream()`. */
 export interface ReadStreamOptions extends ReadRangeOptions, StreamOptions {
   /**
-   * The size of each chunk from a file or a reader, and of the stream's buffer. A file's stream
-   * that is given one fetches nothing ahead. Default: Node's own.
+   * The size of the stream's buffer, and of each chunk unless the slicer is over a buffer. If it is
+   * given, a file's stream doesn't prefetch. Default: Node's own.
    */
   highWaterMark?: number | undefined;
   /** Yield strings in this encoding. Default: yield Buffers. */
@@ -32,19 +32,28 @@ export interface ReadStreamOptions extends ReadRangeOptions, StreamOptions {
 export const kPull: unique symbol = Symbol('pull');
 export const kEnd: unique symbol = Symbol('end');
 
-/** Node's smallest default. A program that lowers the default asks for small reads. */
-const USUAL_CHUNK = 16 * 1024;
+/**
+ * The smallest default `highWaterMark` of any version of Node. A program that lowers the default
+ * wants small reads, so nothing is prefetched for it.
+ */
+const SMALLEST_DEFAULT_CHUNK = 16 * 1024;
 
-/** Where a stream is. A caller may move it, as it may Node's `fs.ReadStream`. */
+/** A stream's range and position. A caller may change them, as on Node's `fs.ReadStream`. */
 export type ReadPosition = Pick<ReadStream, 'start' | 'endOffset' | 'pos'>;
 
 interface ReadState extends State {
-  readonly place: ReadPosition;
-  readonly storage: Storage;
+  readonly offsets: ReadPosition;
   readonly cursor: Cursor;
-  /** Whether the caller has left the size of reads to us. */
-  readonly fetchesAhead: boolean;
+  /** `false` if the caller gave a `highWaterMark`, and so chose the size of each read. */
+  readonly mayPrefetch: boolean;
 }
+
+/**
+ * The cursor for a new stream. It throws if the options are bad.
+ * @internal
+ */
+export const streamCursor = (source: Source, options: ReadRangeOptions): Cursor =>
+  new Cursor(source, toReadRequest(options, 'stream'));
 
 /** A Readable over a range of a slicer or a view. */
 export class ReadStream extends Readable {
@@ -55,39 +64,40 @@ export class ReadStream extends Readable {
   /** Where the next read starts. It runs ahead of the consumer by what is buffered. */
   declare pos: number;
   /**
-   * How many bytes the stream gives, or else it fails. Set only on a stream of Buffers from a part
-   * that `split()` made, or with `exact` and a bound.
+   * The exact length in bytes. If the data is shorter, the stream fails with `EPARTIALREAD`. It is
+   * set only on a stream of Buffers from a part that `split()` made, or with `exact` and a bound.
    */
   declare readonly byteLength?: number;
   /** @internal */
   [kState]: ReadState;
 
-  /** @internal */
-  constructor(
-    source: Source,
-    options: ReadStreamOptions,
-    range = rangeIn(fromSlicer(source, 'createReadStream'), options),
-    positionOwner?: ReadPosition,
-  ) {
+  /**
+   * @param options Those that Node's Readable takes. The cursor has the others.
+   * @param offsetsHolder The object that stores `start`, `pos` and `endOffset`. Default: the
+   * stream. The capacitor passes its own.
+   * @internal
+   */
+  constructor(cursor: Cursor, options: ReadStreamOptions, offsetsHolder?: ReadPosition) {
+    assertFromSlicer(cursor?.source, 'createReadStream');
     super(toNodeOptions(options));
-    const place = positionOwner ?? this;
-    place.start = place.pos = range.start;
-    place.endOffset = toEnd(options.end);
+    const offsets = offsetsHolder ?? this;
+    offsets.start = offsets.pos = cursor.position;
+    offsets.endOffset = toEnd(options.end);
     const yieldsBytes = !options.encoding && !options.objectMode;
-    if (range.length !== undefined && yieldsBytes) this.byteLength = range.length;
-    const cursor = new Cursor(source, range);
-    const fetchesAhead = options.highWaterMark == null;
-    this[kState] = { failure: null, place, storage: source.storage, cursor, fetchesAhead };
-    begin(
-      this,
-      cursor.open((reason) => abandon(this, reason)),
-      options,
-    );
+    if (cursor.exactLength !== undefined && yieldsBytes) this.byteLength = cursor.exactLength;
+    const mayPrefetch = options.highWaterMark == null;
+    this[kState] = { failure: null, offsets, cursor, mayPrefetch };
+    const refusal = cursor.open((reason) => {
+      destroyQuietly(this, reason);
+      // `destroy()` may be waiting for the caller's `construct` hook.
+      void cursor.close();
+    });
+    failIfRefused(this, refusal, options);
   }
 
   /**
-   * Some versions of Node flow on for a tick after `destroy()`, into a cancelled `toWeb` stream that
-   * then throws.
+   * Some versions of Node keep flowing for a tick after `destroy()`. A cancelled `toWeb()` stream
+   * would throw on such a chunk.
    * @internal
    */
   override read(size?: number): unknown {
@@ -97,7 +107,7 @@ export class ReadStream extends Readable {
   /** @internal */
   override _read(size: number): void {
     // A `highWaterMark` of 0 asks for no buffering, and names no size.
-    this[kPull](Math.floor(size) || USUAL_CHUNK);
+    this[kPull](Math.floor(size) || SMALLEST_DEFAULT_CHUNK);
   }
 
   /** @internal */
@@ -106,7 +116,8 @@ export class ReadStream extends Readable {
     cursor.stop(() => {
       callback(error);
       if (!error) return cursor.release();
-      // The reference outlasts the 'error', whose listener may open another stream to try again.
+      // The reference is released after the 'error', because a listener may open another stream to
+      // try again.
       const release = (): void => cursor.release();
       this.prependOnceListener('close', release);
       nextTick(release);
@@ -114,19 +125,20 @@ export class ReadStream extends Readable {
   }
 
   /**
-   * Pushes a chunk of at most `size` bytes, and may fetch ahead as far as the position `reach`.
+   * Pushes a chunk of at most `size` bytes, and may prefetch up to the position `prefetchEnd`.
    * @internal
    */
-  [kPull](size: number, reach = Infinity): void {
+  [kPull](size: number, prefetchEnd = Infinity): void {
     const cursor = cursorOf(this);
     if (cursor.atEnd) return void this[kEnd]();
-    const ahead = this[kState].fetchesAhead && size >= USUAL_CHUNK;
-    const reading = cursor.peek(size, ahead ? reach : 0);
+    const prefetches = this[kState].mayPrefetch && size >= SMALLEST_DEFAULT_CHUNK;
+    const reading = cursor.peek(size, prefetches ? prefetchEnd : 0);
     toCallback(reading, (error, piece) => {
       if (this.destroyed) return;
-      if (!piece) fail(this, error as Error);
-      else if (cursorOf(this).awaits(reading)) deliver(this, piece);
-      else this[kPull](size);
+      // If the caller has moved `pos`, neither these bytes nor their error are wanted.
+      if (!cursorOf(this).isNext(reading)) this[kPull](size);
+      else if (piece) deliver(this, piece);
+      else fail(this, error as Error);
     });
   }
 
@@ -142,17 +154,19 @@ export class ReadStream extends Readable {
 
 /** The stream's cursor, moved to where the caller may have put `pos` and `endOffset`. */
 function cursorOf(stream: ReadStream): Cursor {
-  const { cursor, storage, place } = stream[kState];
-  const end = Math.max(place.start, Math.min(place.endOffset ?? Infinity, storage.limit));
-  if (place.pos !== cursor.position || end !== cursor.end) cursor.moveTo(place.pos, end);
+  const { cursor, offsets } = stream[kState];
+  const { limit } = cursor.source.storage;
+  const end = Math.max(offsets.start, Math.min(offsets.endOffset ?? Infinity, limit));
+  if (offsets.pos !== cursor.position || end !== cursor.end) cursor.moveTo(offsets.pos, end);
   return cursor;
 }
 
 function deliver(stream: ReadStream, piece: Piece): void {
-  const { cursor, place } = stream[kState];
+  const { cursor, offsets } = stream[kState];
   cursor.advance(piece);
-  place.pos = cursor.position;
+  offsets.pos = cursor.position;
   if (piece.bytes.length === 0) return void stream[kEnd]();
-  // The reference goes back with the last byte, also if the consumer does not ask again.
-  if (!push(stream, piece.bytes) && !stream.destroyed) cursorOf(stream).releaseIfOver();
+  // The reference is released once the last byte has been read, even if the consumer never asks for
+  // more.
+  if (!pushChunk(stream, piece.bytes) && !stream.destroyed) cursorOf(stream).releaseIfDone();
 }

@@ -1,13 +1,17 @@
 import type { Source } from '../storage/source.js';
 import { byteStream } from '../support/host.js';
-import { type ReadRangeOptions, toSignal } from '../support/range.js';
-import { Cursor, rangeIn } from './cursor.js';
+import type { ReadRangeOptions } from '../support/range.js';
+import { Cursor } from './cursor.js';
+import { toReadRequest } from './request.js';
 
 const CHUNK_SIZE = 64 * 1024;
 
-/** A byte stream with no queue of its own: one pull is one chunk, and the first takes the hold. */
+/**
+ * A byte stream with no queue of its own. Each pull reads one chunk, and the first pull takes the
+ * hold.
+ */
 export function webStream(source: Source, options: ReadRangeOptions): ReadableStream<Uint8Array> {
-  const cursor = new Cursor(source, rangeIn(source, options), toSignal(options));
+  const cursor = new Cursor(source, toReadRequest(options));
   let pulls = 0;
 
   return byteStream({
@@ -15,7 +19,8 @@ export function webStream(source: Source, options: ReadRangeOptions): ReadableSt
     cancel: () => cursor.close(),
     async pull(controller) {
       const onInterrupted = (reason: Error): void => {
-        // The error waits for the read in flight, since the caller may answer it by closing the fd.
+        // The error is reported after the read in flight, because the caller may react by closing
+        // the fd.
         void cursor.close().then(() => controller.error(reason));
       };
       const refusal = pulls++ === 0 && cursor.open(onInterrupted);
@@ -28,10 +33,11 @@ export function webStream(source: Source, options: ReadRangeOptions): ReadableSt
       if (bytes.length > 0) controller.enqueue(bytes);
       if (!cursor.atEnd) return;
       void cursor.close();
-      // Closing with bytes still queued would fail a reader that asks for more than those.
+      // Closing while bytes are still queued would fail a BYOB read that asks for more than those.
+      // The next pull closes instead.
       if (controller.desiredSize !== 0) return;
       controller.close();
-      // A reader that brought its own buffer waits for this.
+      // A pending BYOB read settles only after this response.
       controller.byobRequest?.respond(0);
     },
   });

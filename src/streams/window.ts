@@ -1,8 +1,16 @@
 import { Share } from '../storage/budget.js';
-import type { Hold } from '../storage/hold.js';
 import type { Source } from '../storage/source.js';
-import { readInto, type WindowSize } from '../storage/storage.js';
+import { readVectored, type WindowSize } from '../storage/storage.js';
+import type { WriteWatch } from '../storage/writes.js';
+import type { Task } from '../support/async.js';
 import { allocate, copyOf, type OwnBuffer } from '../support/buffers.js';
+
+/** What a window needs of its cursor. */
+interface Owner {
+  readonly source: Source;
+  run(task: Task): Promise<void>;
+  watchWrites(): WriteWatch;
+}
 
 /** What a cursor is about to read. */
 export interface NextRead {
@@ -12,130 +20,136 @@ export interface NextRead {
   /** The end of the range, where the last chunk is cut. */
   readonly end: number;
   /** The position that nothing may be fetched past. */
-  readonly reach: number;
+  readonly prefetchEnd: number;
 }
 
 /**
- * The bytes just ahead of a cursor, fetched in large pieces and kept as the chunks that will be handed
- * out. It keeps only chunks that came whole, so where the data ends is always found by a fresh read.
+ * A file's prefetch buffer for one cursor. It makes large reads, straight into the chunks that will
+ * be handed out. It keeps only whole chunks, so the end of the data is always found by a fresh
+ * read.
  */
 export class Window {
-  /** The fetch in flight, which never rejects. */
+  /** The prefetch in flight. The promise never rejects. */
   filling: Promise<void> | undefined = undefined;
-  dropped = false;
-  /** The bytes from the cursor's position on, and how many they are. */
+  private dropped = false;
+  /** The prefetched bytes from the cursor's position on, and their total length. */
   private chunks: OwnBuffer[] = [];
   private length = 0;
-  /** The error of the fetch that was to follow the chunks. */
-  private failure: Error | undefined = undefined;
-  /** The bytes that have come in a row, and those of the last fetch alone. */
-  private run = 0;
-  private last = 0;
+  /** How many bytes have been read without a short read. The next prefetch may be as long. */
+  private sequentialBytes = 0;
+  private lastReadLength = 0;
   private share: Share | undefined = undefined;
+  private readonly watch: WriteWatch;
 
-  /** @param version The data's version at the start. After a write the window is of no use. */
   constructor(
-    private readonly source: Source,
+    private readonly cursor: Owner,
     private readonly sizes: WindowSize,
-    readonly version: number,
-  ) {}
+  ) {
+    this.watch = cursor.watchWrites();
+  }
 
-  /** Starts the next fetch once the reader has got to the bytes of the last one. */
-  refill(hold: Hold, next: NextRead): void {
-    if (this.filling || this.failure || this.length > this.last) return;
+  /** `false` for good once the window was dropped, or a write has hit the bytes that it has fetched. */
+  get isUsable(): boolean {
+    return !this.dropped && !this.watch.isStale;
+  }
+
+  /** Starts the next prefetch, once the reader has reached the bytes of the last one. */
+  refill(next: NextRead): void {
+    if (this.filling || this.length > this.lastReadLength) return;
     const length = this.nextLength(next);
     if (length === 0) return;
     this.share?.reserve(this.length + length);
     const position = next.position + this.length;
-    const fetching = hold.run('read', () => this.fill(position, length, next.size));
-    this.filling = fetching.then(
-      () => this.settle(undefined),
-      (error) => this.settle(error),
-    );
+    this.watch.setEnd(position + length);
+    const fetching = this.cursor.run(() => this.prefetch(position, length, next.size));
+    // The error of a prefetch is not kept. The cursor reads those bytes again if they are wanted.
+    this.filling = fetching.catch(() => this.noteRead(0, length)).then(() => this.settle());
   }
 
   has(length: number): boolean {
     return this.length >= length;
   }
 
-  /** The next `length` bytes, which it must have, in memory of their own. */
+  /** Takes the next `length` bytes, in memory of their own. The window must have that many. */
   take(length: number): OwnBuffer {
     const { chunks } = this;
     const bytes =
-      chunks[0]?.length === length ? (chunks.shift() as OwnBuffer) : recut(chunks, length);
+      chunks[0]?.length === length ? (chunks.shift() as OwnBuffer) : rechunk(chunks, length);
     this.length -= length;
-    if (!this.filling) this.share?.hold(this.length);
+    if (!this.filling) this.share?.resizeAndTouch(this.length);
     return bytes;
   }
 
-  /** Forgets bytes that are too few for a chunk, or throws the error that kept the rest from coming. */
-  skip(): void {
-    if (this.failure) throw this.failure;
+  /** Forgets bytes that are too few for a chunk. */
+  discardRemainder(): void {
     if (this.length > 0) this.clear();
   }
 
-  /** Notes a read of `count` bytes. The window grows with each that is whole, and starts over if not. */
-  note(count: number, asked: number): void {
-    this.run = count < asked ? 0 : this.run + count;
-    this.last = count;
+  /**
+   * Records a read of `count` bytes. A full read lets the window grow, and a short one makes it
+   * start small again.
+   */
+  noteRead(count: number, asked: number): void {
+    this.sequentialBytes = count < asked ? 0 : this.sequentialBytes + count;
+    this.lastReadLength = count;
   }
 
   drop(): void {
     this.dropped = true;
-    this.failure = undefined;
+    this.watch.reset();
     this.clear();
   }
 
   private clear(): void {
     this.chunks = [];
     this.length = 0;
-    this.share?.hold(0);
+    this.share?.resizeAndTouch(0);
   }
 
   /**
-   * A whole number of chunks, or the rest of the range, or 0 if a fetch would gain nothing now. It is
-   * as long as all that came before it, so fetching ahead waits for two chunks in a row.
+   * The length of the next prefetch: a whole number of chunks, or the rest of the range, or 0 if
+   * prefetching would gain nothing now. It is at most `sequentialBytes`, so prefetching starts
+   * after two chunks.
    */
-  private nextLength({ position, size, end, reach }: NextRead): number {
+  private nextLength({ position, size, end, prefetchEnd }: NextRead): number {
     const { largest, budget } = this.sizes;
     const from = position + this.length;
     const round = (most: number): number =>
       most >= end - from ? end - from : most - (most % size);
-    const wanted = round(Math.min(largest, this.run, reach - from));
+    const wanted = round(Math.min(largest, this.sequentialBytes, prefetchEnd - from));
     const isEmpty = this.length === 0;
     if (wanted <= (isEmpty ? size : 0)) return 0;
     this.share ??= new Share(budget, this);
-    // A window that has bytes left can wait for room, and so keeps its fetches large.
+    // A window that still has bytes can wait for room in the budget, which keeps its reads large.
     if (!isEmpty) return this.share.room >= wanted ? wanted : 0;
-    // Twice the fetch leaves room for the one that will overlap it.
+    // The room is for this prefetch and the next, which starts before this one is used up.
     this.share.makeRoom(2 * wanted);
     const affordable = round(Math.min(wanted, this.share.room));
     return affordable > size ? affordable : 0;
   }
 
-  private async fill(position: number, length: number, size: number): Promise<void> {
+  private async prefetch(position: number, length: number, size: number): Promise<void> {
     if (this.dropped) return;
     const targets: OwnBuffer[] = [];
     for (let at = 0; at < length; at += size) targets.push(allocate(Math.min(size, length - at)));
-    const { storage, verify } = this.source;
-    const count = await readInto(storage, targets, position);
-    if (verify) await verify();
+    const { storage, checkUnchanged } = this.cursor.source;
+    const count = await readVectored(storage, targets, position);
+    if (checkUnchanged) await checkUnchanged();
     if (this.dropped) return;
     const whole = count < length ? count - (count % size) : length;
     this.chunks.push(...targets.slice(0, Math.ceil(whole / size)));
     this.length += whole;
-    this.note(count, length);
+    this.noteRead(count, length);
   }
 
-  private settle(failure: Error | undefined): void {
+  private settle(): void {
     this.filling = undefined;
-    if (!this.dropped) this.failure = failure;
-    this.share?.hold(this.length);
+    this.share?.resizeAndTouch(this.length);
   }
 }
 
 /** Takes the first `length` bytes out of `chunks`, for a reader whose chunk size has changed. */
-function recut(chunks: OwnBuffer[], length: number): OwnBuffer {
+function rechunk(chunks: OwnBuffer[], length: number): OwnBuffer {
   const bytes = allocate(length);
   for (let filled = 0; filled < length; ) {
     const chunk = chunks.shift() as OwnBuffer;

@@ -4,41 +4,53 @@ import type { Hold } from '../storage/hold.js';
 import type { Source } from '../storage/source.js';
 import { lengthOf } from '../support/buffers.js';
 import type { Entry } from './batch.js';
-import { ignoreNextError, kState, type State } from './options.js';
+import { ignoreNextError, kState, type State } from './common.js';
 
 export interface ClosingState extends State {
   readonly source: Source;
   readonly hold: Hold;
-  /** The chunks that Node has handed over and has had no answer for. */
+  /** The chunks of the write in flight, whose callback Node is waiting for. */
   batch: Entry[] | undefined;
-  /** Whether `close()` waits for this stream, and so answers for its error. */
-  awaited: boolean;
-  /** Whether a `close()` may be the option `final`'s own, and so can't wait for the stream. */
+  /**
+   * Whether the slicer's `close()` waits for this stream, and so must reject if the stream fails.
+   */
+  isAwaitedByClose: boolean;
+  /**
+   * Whether the `final` hook is running. A `close()` may then be the hook's own call, and must not
+   * wait for the stream.
+   */
   inFinal: boolean;
 }
 
 type Stream = Writable & { [kState]: ClosingState };
 
-/** Waits for a stream that was ended, and fails any other. */
+/**
+ * Lets a stream that was ended finish, and fails any other. If that drops accepted bytes and the
+ * user has no 'error' listener, `close()` rejects.
+ */
 export function interrupt(stream: Stream, reason: Error, watchesSignal: boolean): void {
   const state = stream[kState];
   if (state.inFinal) return void state.hold.release();
-  if (stream.destroyed || state.awaited) return;
+  if (stream.destroyed || state.isAwaitedByClose) return;
   // `end(chunk)` does not mark the stream as ended if that chunk is refused at once.
   if (stream.writableEnded || stream.errored) {
-    state.awaited = true;
+    state.isAwaitedByClose = true;
     return void ignoreNextError(stream);
   }
-  const isAtStake = stream.writableLength > 0 && !hasListener(stream, watchesSignal);
+  const mayLoseBytesUnreported = stream.writableLength > 0 && !hasListener(stream, watchesSignal);
   const dropsChunks = hasWaitingChunks(stream);
-  // By the time of the 'error', the batch has been written, or has been dropped and is a failure.
+  // By the time of the 'error', the write in flight has either succeeded or set `state.failure`.
   stream.once('error', () => {
-    if (isAtStake && (dropsChunks || state.failure)) state.source.lifetime.fail(reason);
+    if (mayLoseBytesUnreported && (dropsChunks || state.failure))
+      state.source.lifetime.recordFailure(reason);
   });
   stream.destroy(reason);
 }
 
-/** Node listens for 'error' too, and tells nobody: once for a signal, and once for each `pipe()`. */
+/**
+ * Whether the user listens for 'error'. Node adds listeners that report to nobody: one for a
+ * signal, and one for each `pipe()`, which also adds an 'unpipe' listener.
+ */
 function hasListener(stream: Stream, watchesSignal: boolean): boolean {
   const pipes = stream.listenerCount('unpipe');
   return stream.listenerCount('error') > pipes + Number(watchesSignal);

@@ -1,20 +1,27 @@
 import { Hold } from '../storage/hold.js';
-import type { Source } from '../storage/source.js';
+import { announceWrite, type Source } from '../storage/source.js';
 import { type Written, writeAll } from '../storage/storage.js';
-import { type Done, ignore, soon, toCallback } from '../support/async.js';
+import { callInMicrotask, type Done, ignore, toCallback } from '../support/async.js';
+import { lengthOf } from '../support/buffers.js';
 import { errorMonitor, Writable } from '../support/host.js';
 import { type RangeOptions, toCount, toEnd } from '../support/range.js';
-import { admit, answerAndGather, answerOnce, type Entry, report } from './batch.js';
 import {
-  begin,
+  callbackOnce,
+  completeWhileCorked,
+  type Entry,
+  reportChunks,
+  takeAcceptable,
+} from './batch.js';
+import {
+  assertFromSlicer,
   type Callback,
   fail,
-  fromSlicer,
+  failIfRefused,
   ignoreNextError,
   kState,
   type StreamOptions,
   toNodeOptions,
-} from './options.js';
+} from './common.js';
 import { type ClosingState, interrupt } from './write-closing.js';
 
 /** The options of `createWriteStream()`. Writing past `end` fails with `ETOOBIG`. */
@@ -32,12 +39,15 @@ export interface WriteStreamOptions extends RangeOptions, StreamOptions {
 /** The step that a subclass can take over: putting chunks at `pos`. */
 export const kStore: unique symbol = Symbol('store');
 
-/** Where a stream is. A caller may move it, as it may Node's `fs.WriteStream`. */
+/** A stream's range and position. A caller may change them, as on Node's `fs.WriteStream`. */
 export type WritePosition = Pick<WriteStream, 'start' | 'endOffset' | 'pos' | 'bytesWritten'>;
 
 interface WriteState extends ClosingState {
-  readonly place: WritePosition;
-  /** The storage's error for a write or a sync. It is known a tick before Node is told. */
+  readonly offsets: WritePosition;
+  /**
+   * The error of a write or a sync. It is recorded a tick before Node is told, so that a
+   * `destroy()` in between can report it.
+   */
   storageError: Error | null;
 }
 
@@ -55,35 +65,38 @@ export class WriteStream extends Writable {
   [kState]: WriteState;
 
   /** @internal */
-  constructor(source: Source, options: WriteStreamOptions, positionOwner?: WritePosition) {
-    const { limit } = fromSlicer(source, 'createWriteStream').storage;
+  constructor(source: Source, options: WriteStreamOptions, offsetsHolder?: WritePosition) {
+    const { limit } = assertFromSlicer(source, 'createWriteStream').storage;
     const start = toCount('start', options.start ?? 0);
     const end = toEnd(options.end) ?? limit;
     super(toNodeOptions(options));
-    const place = positionOwner ?? this;
-    place.bytesWritten = 0;
-    place.start = place.pos = start;
-    place.endOffset = end;
+    const offsets = offsetsHolder ?? this;
+    offsets.bytesWritten = 0;
+    offsets.start = offsets.pos = start;
+    offsets.endOffset = end;
     const hold = new Hold(source.lifetime);
     this[kState] = {
       failure: null,
-      place,
+      offsets,
       source,
       hold,
       batch: undefined,
       storageError: null,
-      awaited: false,
+      isAwaitedByClose: false,
       inFinal: false,
     };
-    if (options.flush || options.final) this._final = (done) => lastStep(this, options, done);
-    // The reference lasts until here, since the callback of `end()` may still open the next stream.
+    if (options.flush || options.final)
+      this._final = (done) => flushAndRunFinal(this, options, done);
+    // The reference is held until 'finish', because the callback of `end()` may still open the next
+    // stream.
     this.on('finish', () => hold.release());
-    // A stream that fails before 'finish' never gets there, so nothing else would release its reference.
+    // Without `autoDestroy`, nothing else would release the reference of a stream that fails before
+    // 'finish'.
     if (options.autoDestroy === false) {
       this.on(errorMonitor, (error) => this.writableFinished || fail(this, error));
     }
     const watchesSignal = Boolean(options.signal);
-    begin(
+    failIfRefused(
       this,
       hold.take('write', (reason) => interrupt(this, reason, watchesSignal)),
       options,
@@ -91,22 +104,23 @@ export class WriteStream extends Writable {
   }
 
   /**
-   * Lets each chunk of a batch be answered by itself.
+   * Wraps the callback, so that each chunk of a batch gets its own result.
    * @internal
    */
   override write(chunk: unknown, encoding?: BufferEncoding | Callback, callback?: Callback) {
-    if (typeof encoding === 'function') return super.write(chunk, answerOnce(encoding));
-    const answer = typeof callback === 'function' ? answerOnce(callback) : undefined;
-    return super.write(chunk, encoding as BufferEncoding, answer);
+    if (typeof encoding === 'function') return super.write(chunk, callbackOnce(encoding));
+    const once = typeof callback === 'function' ? callbackOnce(callback) : undefined;
+    return super.write(chunk, encoding as BufferEncoding, once);
   }
 
   /**
-   * Keeps the callback in its caller's async context. If it threw, Node would never emit 'finish'.
+   * Wraps the callback, to keep it in its caller's async context. Also, Node would never emit
+   * 'finish' after a callback that throws.
    * @internal
    */
   override end(...args: unknown[]): this {
     const bound = args.map((arg) =>
-      typeof arg === 'function' ? answerOnce(arg as Callback) : arg,
+      typeof arg === 'function' ? callbackOnce(arg as Callback) : arg,
     );
     return super.end(...(bound as []));
   }
@@ -119,15 +133,16 @@ export class WriteStream extends Writable {
   /** @internal */
   override _destroy(error: Error | null, callback: Done): void {
     const state = this[kState];
-    const { hold, awaited } = state;
+    const { hold, isAwaitedByClose } = state;
     const { lifetime } = state.source;
     // A write may have failed already, with its 'error' still to come.
-    const known = error ?? state.failure;
-    if (known && awaited) lifetime.fail(known);
+    const knownError = error ?? state.failure;
+    if (knownError && isAwaitedByClose) lifetime.recordFailure(knownError);
     hold.stop(() => {
-      if (state.storageError && lifetime.closing) lifetime.fail(state.storageError);
-      const outcome = known ?? state.storageError;
-      // Whoever destroys a stream is done with it, so an error that comes to light then needs no listener.
+      if (state.storageError && lifetime.closing) lifetime.recordFailure(state.storageError);
+      const outcome = knownError ?? state.storageError;
+      // The caller of `destroy()` is done with the stream, so an error that surfaces afterwards
+      // needs no listener.
       if (outcome && !error) ignoreNextError(this);
       callback(outcome);
     });
@@ -137,8 +152,16 @@ export class WriteStream extends Writable {
   /** @internal */
   [kStore](chunks: Buffer[], done: (written: Written) => void): void {
     const state = this[kState];
-    const { hold, source, place } = state;
-    const writing = hold.run('write', () => writeAll(source.storage, chunks, place.pos));
+    const { hold, source, offsets } = state;
+    const length = lengthOf(chunks);
+    const announced = offsets.pos;
+    announceWrite(source, announced, length);
+    const writing = hold.run('write', () => {
+      // The caller may have moved `pos` while the write was queued.
+      if (offsets.pos !== announced) announceWrite(source, offsets.pos, length);
+      source.lifetime.pacer.count(length);
+      return writeAll(source.storage, chunks, offsets.pos);
+    });
     writing.then(({ error }) => {
       state.storageError ??= error;
     }, ignore);
@@ -162,29 +185,34 @@ Object.defineProperty(WriteStream.prototype, '_writev', {
 
 function writeBatch(this: WriteStream, entries: Entry[], callback: Callback): void {
   const state = this[kState];
-  // Node goes on through its buffer after an error that comes at once.
+  // After a synchronous error, Node still passes on the rest of its buffer.
   if (state.failure) return void callback(state.failure);
   const { limit } = state.source.storage;
-  const { endOffset, pos } = state.place;
+  const { endOffset, pos } = state.offsets;
   const end = Number.isNaN(endOffset) ? limit : Math.min(endOffset, limit);
-  const { chunks, refusal } = admit(entries, Math.max(0, end - pos));
+  const { chunks, refusal } = takeAcceptable(entries, Math.max(0, end - pos));
   const onWritten = (written: Written): void => {
     const { count, error } = written;
-    const waited = this.writableLength;
-    report(this, entries, chunks, written);
+    const bufferedBefore = this.writableLength;
+    reportChunks(this, entries, chunks, written);
     const failure = error ?? refusal;
     state.failure ??= failure;
     state.batch = undefined;
-    const drains = this.writableNeedDrain && this.writableLength === waited && waited === count;
+    const drains =
+      this.writableNeedDrain && this.writableLength === bufferedBefore && bufferedBefore === count;
     if (failure || entries.length === 1 || !drains) callback(failure);
-    else answerAndGather(this, state.source.lifetime, callback);
+    else completeWhileCorked(this, state.source.lifetime, callback);
   };
   state.batch = entries;
   if (chunks.length === 0) onWritten({ count: 0, error: null });
   else this[kStore](chunks, onWritten);
 }
 
-function lastStep(stream: WriteStream, options: WriteStreamOptions, callback: Callback): void {
+function flushAndRunFinal(
+  stream: WriteStream,
+  options: WriteStreamOptions,
+  callback: Callback,
+): void {
   const state = stream[kState];
   const onSynced: Done = (error) => {
     state.failure ??= error;
@@ -201,16 +229,18 @@ function lastStep(stream: WriteStream, options: WriteStreamOptions, callback: Ca
 }
 
 /**
- * A `close()` that comes while the option `final` runs may be the hook's own, and so can't wait for
- * it. One that follows `end()` at once is not, and the hook may still need the fd.
+ * Runs the `final` hook. A `close()` that is called during the hook may be the hook's own, so it
+ * must not wait for the stream. But a `close()` that directly follows `end()` is the caller's, and
+ * waits, because the hook may still need the fd. So `inFinal` is true while the hook runs
+ * synchronously, false for the rest of that call stack, and true again from the next microtask.
  */
 function runFinal(stream: WriteStream, final: (done: Callback) => void, callback: Callback): void {
   const state = stream[kState];
   const enter = (): void => {
     state.inFinal = true;
-    state.source.lifetime.interruptAgain(state.hold);
+    state.source.lifetime.interruptOnNextClose(state.hold);
   };
-  soon(enter);
+  callInMicrotask(enter);
   enter();
   final.call(stream, callback);
   state.inFinal = false;

@@ -1,5 +1,5 @@
-// Inside, everything is a promise. These are the crossings to callbacks and to the event loop.
-import { nextTurn, sureTick } from './event-loop.js';
+// Inside the package, everything is a promise. These functions convert to and from callbacks.
+import { nextIteration, tickDespiteFakeTimers } from './event-loop.js';
 import { bindContext, isPromiseNative, NativePromise } from './host.js';
 
 export type Done<T = void> = (error: Error | null, value?: T) => void;
@@ -18,39 +18,44 @@ export function attempt<T>(task: Task<T>): Promise<T> {
   }
 }
 
-/** Lets timers and sockets have their turn. */
-export const turn = (): Promise<void> => new NativePromise(nextTurn);
+/** Resolves in the next iteration of the event loop, so that timers and sockets can run. */
+export const yieldToEventLoop = (): Promise<void> => new NativePromise(nextIteration);
 
-/** Runs a caller's code. What it throws is an ordinary uncaught exception, and unwinds nothing. */
-export function guard<T>(callback: Done<T>, error: Error | null = null, value?: T): void {
+/**
+ * Calls the user's callback. An exception from it is rethrown in a tick, so it is an ordinary
+ * uncaught exception and doesn't interrupt our own code.
+ */
+export function callGuarded<T>(callback: Done<T>, error: Error | null = null, value?: T): void {
   try {
     callback(error, value);
   } catch (exception) {
-    sureTick(() => {
+    tickDespiteFakeTimers(() => {
       throw exception;
     });
   }
 }
 
 /**
- * Calls back from a promise's handler. It steps out into a tick, because there, as in a callback of
- * `fs`, the ticks that a stream then asks for come before the code that awaits one of its events.
+ * Moves a callback from a promise handler into a tick. Ticks that the callback schedules then run
+ * before promise continuations, as they do after a callback of `fs`. Code that awaits a stream's
+ * event relies on that order.
  */
-export function callBack<T>(callback: Done<T>, error: Error | null = null, value?: T): void {
-  sureTick(() => guard(callback, error, value));
+export function callInTick<T>(callback: Done<T>, error: Error | null = null, value?: T): void {
+  tickDespiteFakeTimers(() => callGuarded(callback, error, value));
 }
 
+/** Reports a promise's outcome to a callback, in a tick and in the caller's async context. */
 export function toCallback<T>(promise: Promise<T>, done: Done<T>): void {
-  const answer = isPromiseNative() ? done : bindContext(done);
+  const callback = isPromiseNative() ? done : bindContext(done);
   promise.then(
-    (value) => callBack(answer, null, value),
-    (error) => callBack(answer, error),
+    (value) => callInTick(callback, null, value),
+    (error) => callInTick(callback, error),
   );
 }
 
-/** Calls back once the running code is done. */
-export function soon<T>(callback: Done<T>, error: Error | null = null): void {
-  void NativePromise.resolve().then(() => guard(callback, error));
+/** Calls back as soon as the running code has returned. */
+export function callInMicrotask<T>(callback: Done<T>, error: Error | null = null): void {
+  void NativePromise.resolve().then(() => callGuarded(callback, error));
 }
 
 export function toPromise<T = void>(start: (done: Done<T>) => void): Promise<T> {

@@ -1,64 +1,76 @@
-// Ticks and turns of the event loop that come in the same order however the host has wrapped or
-// faked `process.nextTick` and the timers.
+// Schedules ticks and event-loop iterations, so that they come in the same order however the host
+// has wrapped or faked `process.nextTick` and the timers. A "real event" is one that fake timers
+// can't delay, such as a message on a port.
 import {
-  afterIdleCall,
   afterRealEvent,
+  afterThreadPoolCall,
   bindContext,
   hostTick,
-  isSourceTrue,
+  isImmediateBuiltin,
+  isToStringNative,
   NativePromise,
   sourceOf,
   tryImmediate,
   Writable,
 } from './host.js';
 
-let sink: Writable | undefined;
-/** The `hostTick()` that was last looked at, and whether it is Node's own. */
-let seen: unknown;
-let isNodes = false;
+/** A Writable calls back in a tick of Node's own, whatever `process.nextTick` is in this module. */
+let tickSource: Writable | undefined;
+/**
+ * The value of `process.nextTick` that was last checked, and whether it was Node's built-in
+ * function.
+ */
+let lastCheckedTick: unknown;
+let lastCheckResult = false;
 
-function isNodesTick(tick: unknown): boolean {
-  if (tick === seen) return isNodes;
-  seen = tick;
-  isNodes = isSourceTrue() && /\btriggerAsyncId = getDefaultTriggerAsyncId\(/.test(sourceOf(tick));
-  return isNodes;
+function isBuiltinTick(tick: unknown): boolean {
+  if (tick === lastCheckedTick) return lastCheckResult;
+  lastCheckedTick = tick;
+  lastCheckResult =
+    isToStringNative() && /\btriggerAsyncId = getDefaultTriggerAsyncId\(/.test(sourceOf(tick));
+  return lastCheckResult;
 }
 
 /**
- * A tick of the kind that Node's streams use, so that ours and theirs stay in order. Unless the host's
- * is Node's own it comes from a stream, because under Jest this module's `process` is a copy, whose
- * ticks may be fake.
+ * Schedules a tick in the queue that Node's streams use, so that our ticks and theirs stay in
+ * order. If `process.nextTick` is not the built-in function, the tick comes from a stream instead.
+ * Under Jest, this module's `process` is a copy whose ticks may be fake while those of Node's
+ * streams are real.
  */
 export function nextTick(callback: () => void): void {
   const tick = hostTick();
-  if (isNodesTick(tick)) return void tick(callback);
-  if (!sink) sink = new Writable({ objectMode: true, write: (_chunk, _encoding, done) => done() });
-  sink.write('', callback);
+  if (isBuiltinTick(tick)) return void tick(callback);
+  if (!tickSource)
+    tickSource = new Writable({ objectMode: true, write: (_chunk, _encoding, done) => done() });
+  tickSource.write('', callback);
 }
 
-/** The `hostTick()` under which a tick was last seen to come by itself. */
-let trusted: unknown;
-/** The callbacks whose tick has not come. A real event is on its way to them while this is set. */
-let pending: Set<() => void> | undefined;
+/** The last replacement of `process.nextTick` under which ticks were seen to run without help. */
+let trustedTick: unknown;
+/**
+ * The callbacks whose tick has not run yet. While this is set, a real event is scheduled that will
+ * run them.
+ */
+let waitingCallbacks: Set<() => void> | undefined;
 
 /**
- * A tick that also comes under a fake clock that nobody runs, as the callback of `fs` that it stands
- * for would. Until the host's ticks are seen to work, a real event follows in case they are held.
+ * Schedules a tick that runs even under fake timers that nobody advances, as a callback of `fs`
+ * would. Until the host's ticks have been seen to work, a real event is scheduled as a fallback.
  */
-export function sureTick(callback: () => void): void {
+export function tickDespiteFakeTimers(callback: () => void): void {
   const tick = hostTick();
-  if (isNodesTick(tick)) return void tick(callback);
-  if (tick === trusted) return void nextTick(callback);
-  if (!pending) afterRealEvent(catchUp);
-  const list = pending ?? new Set();
+  if (isBuiltinTick(tick)) return void tick(callback);
+  if (tick === trustedTick) return void nextTick(callback);
+  if (!waitingCallbacks) afterRealEvent(runDelayedCallbacks);
+  const list = waitingCallbacks ?? new Set();
   const run = bindContext(callback);
-  pending = list.add(run);
+  waitingCallbacks = list.add(run);
   nextTick(() => list.delete(run) && run());
 }
 
-function catchUp(): void {
-  const list = pending;
-  pending = undefined;
+function runDelayedCallbacks(): void {
+  const list = waitingCallbacks;
+  waitingCallbacks = undefined;
   testTicks();
   list?.forEach((run) => {
     list.delete(run);
@@ -70,42 +82,56 @@ function catchUp(): void {
   });
 }
 
-/** After a real event, a tick that works comes before any promise's handler, and a held one does not. */
+/**
+ * Tests whether ticks work. After a real event, a working tick runs before any promise handler, and
+ * a faked one does not.
+ */
 function testTicks(): void {
   const tested = hostTick();
-  let came = false;
+  let hasTicked = false;
   nextTick(() => {
-    came = true;
+    hasTicked = true;
   });
   void NativePromise.resolve().then(() => {
-    if (came) trusted = tested;
+    if (hasTicked) trustedTick = tested;
   });
 }
 
-/** Node would report what a message's listener throws in a tick, and that would be held too. */
+/**
+ * Throws from a tick or from the thread pool, whichever comes first. Node reports an exception from
+ * a message listener in a tick, which fake timers would hold back.
+ */
 function throwLater(exception: unknown): void {
   const rethrow = once(() => {
     throw exception;
   });
   nextTick(rethrow);
-  afterIdleCall(rethrow);
+  afterThreadPoolCall(rethrow);
 }
 
 /** Calls back as `setImmediate` does, or two real events later if that is fake or missing. */
-export function nextTurn(callback: () => void): void {
+export function nextIteration(callback: () => void): void {
+  // A real event costs as much as dozens of cached reads.
+  if (isImmediateBuiltin()) return void tryImmediate(callback);
   const run = once(callback);
-  const callOff = afterRealEvent(() => afterRealEvent(run));
-  tryImmediate(() => {
-    callOff?.();
+  let cancelImmediate: (() => void) | undefined;
+  const onLastEvent = (): void => {
+    // A fake immediate would otherwise stay pending, and tests count those.
+    cancelImmediate?.();
+    run();
+  };
+  const cancelEvent = afterRealEvent(() => afterRealEvent(onLastEvent));
+  cancelImmediate = tryImmediate(() => {
+    cancelEvent?.();
     run();
   });
 }
 
 function once(callback: () => void): () => void {
-  let left: (() => void) | undefined = callback;
+  let uncalled: (() => void) | undefined = callback;
   return () => {
-    const due = left;
-    left = undefined;
+    const due = uncalled;
+    uncalled = undefined;
     if (due) due();
   };
 }

@@ -1,5 +1,5 @@
-// All that the package asks of its host: Node's modules, and the globals that a host may lack, wrap,
-// replace or fake. The build gives each entry point only the modules that it uses.
+// Everything that the package needs from its host: Node's modules, and the globals that a host may
+// lack, wrap, replace or fake. The build gives each entry point only the modules that it uses.
 import type { AsyncResource } from 'node:async_hooks';
 import crypto from 'node:crypto';
 import events from 'node:events';
@@ -14,7 +14,7 @@ export { EventEmitter, errorMonitor } from 'node:events';
 export { Readable, Writable } from 'node:stream';
 export { StringDecoder } from 'node:string_decoder';
 
-// A module's functions are looked up at each call, so graceful-fs, tracers and test doubles apply.
+// A module's functions are looked up at each call, so graceful-fs, tracers and mocks apply.
 export const fs: Pick<typeof nodeFs, FsMember> = nodeFs;
 type FsMember =
   | (
@@ -39,25 +39,25 @@ export const randomName = (): string => crypto.randomUUID();
 /** `Buffer` is kept here because the global is a getter, which is slow in a loop over small chunks. */
 export const NodeBuffer = Buffer;
 
-const sample = (async () => {})();
+const nativePromiseInstance = (async () => {})();
 
 /**
- * The language's own Promise. A library in the global's place, such as Bluebird, runs its handlers
+ * The built-in Promise. A library that replaces the global, such as Bluebird, runs its handlers
  * later, on timers that may be fake, and in the wrong async context.
  */
-export const NativePromise = sample.constructor as PromiseConstructor;
+export const NativePromise = nativePromiseInstance.constructor as PromiseConstructor;
 
-let seenThen: unknown;
+let lastCheckedThen: unknown;
 let isThenNative = false;
 
 /**
- * `false` where core-js has put its own in there too, or zone.js has replaced `then`. Those handlers
- * lose the async context.
+ * `false` if core-js has replaced even `NativePromise`, or zone.js has replaced `then`. Their
+ * handlers lose the async context.
  */
 export function isPromiseNative(): boolean {
-  if (sample.then !== seenThen) {
-    seenThen = sample.then;
-    isThenNative = [sample, sample.then()].every(
+  if (nativePromiseInstance.then !== lastCheckedThen) {
+    lastCheckedThen = nativePromiseInstance.then;
+    isThenNative = [nativePromiseInstance, nativePromiseInstance.then()].every(
       (promise) => Object.getPrototypeOf(promise) === NativePromise.prototype,
     );
   }
@@ -75,7 +75,10 @@ export const warn = (message: string, code: string): void =>
 
 declare const Deno: { permissions: { querySync(what: object): { state: string } } } | undefined;
 
-/** A variable of the environment, if it may be read. Deno would stop to ask for the permission. */
+/**
+ * An environment variable, or `undefined` if there is no permission to read it. Deno would
+ * otherwise prompt the user.
+ */
 export function environment(variable: string): string | undefined {
   try {
     const permission =
@@ -86,67 +89,84 @@ export function environment(variable: string): string | undefined {
   }
 }
 
-/** `process.nextTick` as it is now. It changes whenever the host wraps or fakes it, or puts it back. */
+/** The current `process.nextTick`, which changes whenever the host wraps, fakes or restores it. */
 export const hostTick = (): ((callback: () => void) => void) => process.nextTick;
 
-/** `setImmediate` as it is now, which may be a fake. Returns `false` if there is none, as in jsdom. */
-export function tryImmediate(callback: () => void): boolean {
-  if (typeof setImmediate !== 'function') return false;
-  setImmediate(callback);
-  return true;
+/**
+ * Calls the current `setImmediate`, which may be a fake, and returns a function that cancels the call.
+ * Returns `undefined` if there is no `setImmediate`, as in jsdom.
+ */
+export function tryImmediate(callback: () => void): (() => void) | undefined {
+  if (typeof setImmediate !== 'function') return undefined;
+  const immediate = setImmediate(callback);
+  const clear = typeof clearImmediate === 'function' ? clearImmediate : undefined;
+  return () => {
+    if (clear) clear(immediate);
+  };
 }
+
+/** Whether the current `setImmediate` is Node's own. In case of doubt it is not, which costs only speed. */
+export const isImmediateBuiltin = (): boolean =>
+  typeof setImmediate === 'function' &&
+  isToStringNative() &&
+  /\breturn new Immediate\(callback, /.test(sourceOf(setImmediate));
 
 /** No process has a file open under this number. */
 const NO_FD = 2 ** 31 - 1;
 
-/** Calls back from Node's thread pool, unless `fs` is missing or a double. */
-export function afterIdleCall(callback: () => void): void {
+/** Calls back after a thread-pool round trip, unless `fs` is missing or mocked. */
+export function afterThreadPoolCall(callback: () => void): void {
   if (fs.fstat) fs.fstat(NO_FD, () => callback());
 }
 
 /**
- * Calls back from an event that no fake clock holds up, and returns the function that calls it off.
- * Node 14 and jsdom have no `MessageChannel`.
+ * Calls back from an event that fake timers can't delay, and returns a function that cancels the
+ * call. Node 14 and jsdom have no `MessageChannel`, so there the event comes from the thread pool
+ * and can't be cancelled.
  */
 export function afterRealEvent(callback: () => void): (() => void) | undefined {
-  if (typeof MessageChannel !== 'function') return void afterIdleCall(callback);
+  if (typeof MessageChannel !== 'function') return void afterThreadPoolCall(callback);
   const { port1, port2 } = new MessageChannel();
-  // Bun and Deno deliver messages ahead of ticks and immediates. There the event is a signal's timer,
-  // and the port only keeps the process alive.
+  // Bun and Deno deliver messages before ticks and immediates. There the event is the timeout of an
+  // `AbortSignal`, and the port only keeps the process alive.
   const signal = (process.versions?.bun || process.versions?.deno) && AbortSignal.timeout(1);
-  const callOff = (): void => {
-    // Both ends are named, or Bun would collect one and let the process exit.
+  const cancel = (): void => {
+    // This function refers to both ports, or Bun would garbage-collect one and let the process
+    // exit.
     port1.close();
     port2.close();
     if (signal) signal.onabort = null;
   };
   const onEvent = (): void => {
-    callOff();
+    cancel();
     callback();
   };
   (port1 as { onmessage?: () => void }).onmessage = onEvent;
   if (signal) signal.onabort = onEvent;
   else port2.postMessage(0);
-  return callOff;
+  return cancel;
 }
 
 type ResourceClass = new (type: string) => AsyncResource;
 
-/** `async_hooks` has this class, but bundles lack that module. `events` has led to it since Node 16.14. */
+/**
+ * Finds the class `AsyncResource` without importing `async_hooks`, which bundles lack. Since Node
+ * 16.14 the class can be reached through `events`.
+ */
 function findResource(): ResourceClass | null {
   const { EventEmitterAsyncResource: Emitter } = events;
   if (!Emitter) return null;
-  const made = new Emitter({ name: 'FD_SLICER' }).asyncResource.constructor;
-  const plain = Object.getPrototypeOf(made);
-  if (plain.prototype?.runInAsyncScope) return plain;
-  return made as ResourceClass;
+  const Subclass = new Emitter({ name: 'FD_SLICER' }).asyncResource.constructor;
+  const Base = Object.getPrototypeOf(Subclass);
+  if (Base.prototype?.runInAsyncScope) return Base;
+  return Subclass as ResourceClass;
 }
 
 let Resource: ResourceClass | null | undefined;
 
 /**
- * Ties `callback` to the async context of the running code, as `AsyncLocalStorage` sees it. A promise's
- * handler needs none of this, but a function that is kept in a list and called from elsewhere does.
+ * Binds `callback` to the current async context, as `AsyncLocalStorage` sees it. A promise handler
+ * doesn't need this, but a function that is stored and later called by other code does.
  */
 export function bindContext<Args extends unknown[]>(
   callback: (...args: Args) => void,
@@ -157,7 +177,10 @@ export function bindContext<Args extends unknown[]>(
   return (...args) => resource.runInAsyncScope(callback, undefined, ...args);
 }
 
-/** The source text of a function, past any `toString` of its own. Empty if the host withholds it. */
+/**
+ * The source text of a function, even if it overrides `toString`. The text is empty if the host
+ * withholds it.
+ */
 export function sourceOf(code: unknown): string {
   try {
     return Function.prototype.toString.call(code);
@@ -166,16 +189,19 @@ export function sourceOf(code: unknown): string {
   }
 }
 
-/** Whether `sourceOf` is the language's. zone.js puts in one that passes a wrapper off as what it wraps. */
-export const isSourceTrue = (): boolean => !('prototype' in Function.prototype.toString);
+/**
+ * Whether `Function.prototype.toString` is the built-in one. zone.js replaces it with one that
+ * shows a wrapper as the function that it wraps.
+ */
+export const isToStringNative = (): boolean => !('prototype' in Function.prototype.toString);
 
-/** Holds `target` strongly in Node 12 and older, which have no `WeakRef`. */
-export const weakly = <T extends object>(target: T): { deref(): T | undefined } =>
+/** A `WeakRef`, or a strong reference in Node 12 and older, which have none. */
+export const weakRef = <T extends object>(target: T): { deref(): T | undefined } =>
   typeof WeakRef === 'function' ? new WeakRef(target) : { deref: () => target };
 
 export type Controller = Pick<AbortController, 'signal' | 'abort'>;
 
-/** Has no signal in Node 14 and older, which have no `AbortController`. */
+/** An `AbortController`. Node 14 and older have none, and get a stub with no signal. */
 export const makeController = (): Controller =>
   typeof AbortController === 'function' ? new AbortController() : ({ abort() {} } as Controller);
 
@@ -185,7 +211,10 @@ export const byteStream = (source: UnderlyingByteSource): ReadableStream<Uint8Ar
 export const isPath = (value: unknown): value is nodeFs.PathLike =>
   typeof value === 'string' || ArrayBuffer.isView(value) || value instanceof URL;
 
-/** `undefined` for what is no URL. The parser's own error would quote it. */
+/**
+ * Returns `undefined` for an invalid URL. The parser's own error would quote the URL, which may
+ * hold a secret.
+ */
 export function parseUrl(text: unknown, base?: URL): URL | undefined {
   try {
     return new URL(String(text), base);
@@ -197,7 +226,7 @@ export function parseUrl(text: unknown, base?: URL): URL | undefined {
 export const hostFetch = (): unknown => typeof fetch === 'function' && fetch;
 
 /** Whether `fetch` turns compression off for a range, as its standard says. Bun's does not. */
-export const asksForIdentity = (): boolean => !process.versions?.bun;
+export const fetchDisablesCompressionForRanges = (): boolean => !process.versions?.bun;
 
 export interface Timer {
   restart(): void;
@@ -208,7 +237,8 @@ export function startTimer(time: number, callback: () => void): Timer {
   let timer = setTimeout(callback, time);
   const stop = (): void => clearTimeout(timer);
   const restart = (): void => {
-    // Node's own way is much the faster. Elsewhere a timer may be a number.
+    // Node's `refresh()` is much faster than a new timer. In other runtimes a timer may be a plain
+    // number.
     if (timer.refresh) return void timer.refresh();
     stop();
     timer = setTimeout(callback, time);
@@ -216,5 +246,5 @@ export function startTimer(time: number, callback: () => void): Timer {
   return { restart, stop };
 }
 
-/** In milliseconds, and `NaN` for what is no date. */
+/** The milliseconds until `date`, or `NaN` if it is not a date. */
 export const timeUntil = (date: string): number => Date.parse(date) - Date.now();

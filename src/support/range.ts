@@ -20,14 +20,6 @@ export interface ReadRangeOptions extends RangeOptions {
   signal?: AbortSignal | undefined;
 }
 
-export interface ReadRange {
-  start: number;
-  /** Where reading stops: cut to the data's limit, and never before `start`. */
-  end: number;
-  /** How many bytes the reading must give to be whole, if it is `exact` and has a bound. */
-  length: number | undefined;
-}
-
 /** Refuses options that are not an object, so that `bytes(2, 4)` can't return all of the data. */
 export function toOptions<T extends object>(options: T | null | undefined): Partial<T> {
   if (options === undefined || options === null) return {};
@@ -35,7 +27,10 @@ export function toOptions<T extends object>(options: T | null | undefined): Part
   throw wrongType('options', 'an object', options);
 }
 
-/** Goes by its members, as Node does, since a signal may come from another realm or a polyfill. */
+/**
+ * Checks the signal by its members, as Node does, since it may come from another realm or a
+ * polyfill.
+ */
 export function toSignal({ signal }: ReadRangeOptions): AbortSignal | undefined {
   if (signal === undefined || signal === null) return undefined;
   if (typeof signal.addEventListener === 'function' && 'aborted' in signal) return signal;
@@ -48,15 +43,20 @@ export function toCount(name: string, value: unknown, least = 0): number {
   throw outOfRange(name, `a number from ${least} to ${Number.MAX_SAFE_INTEGER}`, value);
 }
 
-/** The most bytes that a piece may hold: at least 1, and `Infinity` for no bound. */
+/**
+ * Checks a size, such as that of a chunk or a part. It must be at least 1, and may be `Infinity`.
+ */
 export function toSize(name: string, value: unknown): number {
   const size = Math.floor(Number(value));
   if (size >= 1) return size;
   throw outOfRange(name, 'at least 1', value);
 }
 
-/** Does `toSize()` for the originals, in which a fraction below 1 works too. */
-export const toLooseSize = (name: string, value: number): number =>
+/**
+ * Like `toSize()`, but takes a fraction below 1 as 1, because the packages that we replace accept
+ * one.
+ */
+export const toLenientSize = (name: string, value: number): number =>
   value > 0 && value < 1 ? 1 : toSize(name, value);
 
 /** Callers compute `end`, so any number will do, a negative one too. */
@@ -67,19 +67,9 @@ export function toEnd(end: unknown): number | undefined {
   return bound;
 }
 
-/** For a range that may not be reversed. No `end` is no bound. */
+/** Checks the end of a range that must not be reversed. A missing `end` is `Infinity`. */
 export function toEndAfter(start: number, end: unknown): number {
   const bound = toEnd(end) ?? Infinity;
   if (bound < start) throw outOfRange('end', `at least "start" (${start})`, end);
   return bound;
-}
-
-/** `sized` says that the data is known to reach `limit`, which makes it exact by default. */
-export function toReadRange(options: ReadRangeOptions, limit: number, sized = false): ReadRange {
-  const start = toCount('start', options.start ?? 0);
-  const asked = toEnd(options.end) ?? limit;
-  const end = Math.max(start, Math.min(asked, limit));
-  const bound = options.exact ? Math.max(start, asked) : end;
-  const known = (options.exact ?? sized) && bound < Infinity;
-  return { start, end, length: known ? bound - start : undefined };
 }

@@ -1,22 +1,25 @@
-import { weakly } from './host.js';
+import { weakRef } from './host.js';
 
 const MAX_SPARE = 16;
 
-/** A member's place in a list, which the member must keep. The list holds it weakly. */
+/**
+ * A member's entry in a list. The list holds the entry weakly, so the member must keep a reference
+ * to it.
+ */
 export interface Entry<T> {
   member: T | undefined;
   order: number;
 }
 
 /**
- * A list that lets its members be collected. Places are used again, since a `WeakRef` or a `Set` for
- * each member would take much of a small stream's time.
+ * A list that lets its members be garbage-collected. Entries are reused, because a new `WeakRef`
+ * for each member would take much of a small stream's time.
  */
 export class WeakList<T extends object> {
   private entries: { deref(): Entry<T> | undefined }[] = [];
   private readonly spare: Entry<T>[] = [];
   private added = 0;
-  /** The length at which the places that are empty or gone are next cleared out. */
+  /** The length at which empty and collected entries are next removed. */
   private sweepAt = MAX_SPARE;
 
   add(member: T): Entry<T> {
@@ -33,8 +36,10 @@ export class WeakList<T extends object> {
 
   /** The members, oldest first. */
   members(): T[] {
-    const taken = this.entries.map((each) => each.deref()).filter((entry) => entry?.member);
-    return (taken as Entry<T>[]).sort((a, b) => a.order - b.order).map(({ member }) => member as T);
+    const occupied = this.entries.map((each) => each.deref()).filter((entry) => entry?.member);
+    return (occupied as Entry<T>[])
+      .sort((a, b) => a.order - b.order)
+      .map(({ member }) => member as T);
   }
 
   private grow(): Entry<T> {
@@ -43,7 +48,7 @@ export class WeakList<T extends object> {
       this.sweepAt = 2 * this.entries.length + MAX_SPARE;
     }
     const entry = { member: undefined, order: 0 };
-    this.entries.push(weakly(entry));
+    this.entries.push(weakRef(entry));
     return entry;
   }
 }

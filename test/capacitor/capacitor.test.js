@@ -359,3 +359,19 @@ test('and so does a writer that only fills memory', async () => {
   assert.ok(turned);
   await event(writer.destroy(), 'close');
 });
+
+test('a reader takes exact, and ignores a signal as in fs-capacitor', async () => {
+  const { writer } = make();
+  const read = (options) =>
+    collect(writer.createReadStream(options)).then(String, ({ code }) => code);
+  const outcomes = [
+    { end: 3, exact: true },
+    { end: 4, exact: true },
+    { signal: AbortSignal.abort() },
+  ];
+  const reading = Promise.all(outcomes.map(read));
+  writer.end('abc');
+  assert.deepEqual(await reading, ['abc', 'EPARTIALREAD', 'abc']);
+  writer.release();
+  await event(writer, 'close');
+});

@@ -26,8 +26,11 @@ export const sameWithout =
       ...lists.slice(0, 2).map((list = []) => list.filter((value) => !pattern.test(value))),
     );
 
-/** The original is no guide for this subject. Ours has still to pass the check against the data. */
-export const asTheDataSays = () => true;
+/**
+ * A waiver: the two runs are not compared on this subject, so any difference is allowed. Only the
+ * checks that each run makes on itself still apply, and they may not cover the subject.
+ */
+export const notCompared = () => true;
 
 /** Bytes are the same outside the ranges that two writes, or a write and this read, raced for. */
 export const bytesAgree =

@@ -7,7 +7,7 @@ import { forEachKind } from '../support/kinds.js';
 
 forEachKind(({ make }) => {
   test("close() after a fetch that failed leaves the fetch's error, and no other", async () => {
-    const { slicer, root } = make(noise(8 * MiB), { maxChunkSize: 65_536 });
+    const { slicer, root } = await make(noise(8 * MiB), { maxChunkSize: 65_536 });
     const server = net.createServer().listen(0, '127.0.0.1');
     await event(server, 'listening');
     const body = slicer.createReadStream();
@@ -22,7 +22,7 @@ forEachKind(({ make }) => {
   test('a stream, a web stream and a Blob of bytes() are fetch bodies', async () => {
     const data = noise(2 * MiB);
     const url = await listen(async (incoming, response) => response.end(await collect(incoming)));
-    const part = make(data).slicer.slice(5);
+    const part = (await make(data)).slicer.slice(5);
     for (const body of [
       part.createReadStream(),
       part.readableWebStream(),
@@ -34,7 +34,7 @@ forEachKind(({ make }) => {
   });
 
   test('an aborted fetch, and a cancelled Response, release the stream', async () => {
-    const { slicer } = make(noise(32 * MiB), { maxChunkSize: 65_536 });
+    const { slicer } = await make(noise(32 * MiB), { maxChunkSize: 65_536 });
     const controller = new AbortController();
     const { signal } = controller;
     const url = await listen(() => controller.abort());

@@ -6,6 +6,7 @@ import { KiB, noise, sameBytes } from '../support/data.js';
 import { rangeAnswer, serveRanges } from '../support/http.js';
 import { readAt } from '../support/manual-reader.js';
 import { isLong } from '../support/programs.js';
+import { drain, READERS } from '../support/readers.js';
 
 const DATA = noise(900 * KiB);
 const OTHER = noise(900 * KiB, 1);
@@ -169,18 +170,54 @@ for (const [fault, [code, misbehave]] of Object.entries(PASSING)) {
     ));
 }
 
+/** From this request on, the stream prefetches. A prefetch that fails once is made again. */
+const FIRST_PREFETCH = 3;
+
 for (const [fault, [code, misbehave]] of Object.entries(LASTING)) {
   test(`a server that ${fault} gives ${code}, and no wrong byte`, () =>
     sweep(misbehave, 0, undefined, (number, once, always) => {
       // The opening has a second way to ask.
-      if (number > 0 || once.code) assert.equal(once.code, code, `request ${number}`);
+      const mustFail = number > 0 && number < FIRST_PREFETCH;
+      if (mustFail || once.code) assert.equal(once.code, code, `request ${number}`);
       assert.equal(always.code, code, `from request ${number}`);
     }));
 }
 
 for (const [fault, misbehave] of Object.entries(CHANGES)) {
   test(`a server that ${fault} gives ECHANGED, and no wrong byte`, () =>
-    sweep(misbehave, 1, undefined, (number, once, always) =>
-      assert.deepEqual([once.code, always.code], ['ECHANGED', 'ECHANGED'], `request ${number}`),
-    ));
+    sweep(misbehave, 1, undefined, (number, once, always) => {
+      if (number < FIRST_PREFETCH || once.code)
+        assert.equal(once.code, 'ECHANGED', `request ${number}`);
+      assert.equal(always.code, 'ECHANGED', `from request ${number}`);
+    }));
+}
+
+const AFTER_OPENING = [
+  ...Object.entries(LASTING),
+  ...Object.entries(CHANGES).map(([fault, misbehave]) => [fault, ['ECHANGED', misbehave]]),
+];
+
+for (const [index, [fault, [expected, misbehave]]] of AFTER_OPENING.entries()) {
+  // A short run gives each fault to one reader, in turn.
+  for (const { name, open } of isLong ? READERS : [READERS[index % READERS.length]]) {
+    test(`a server that ${fault} gives ${name} ${expected}, and no wrong byte`, async () => {
+      const [start, end] = [100 * KiB, 700 * KiB];
+      for (const isView of [false, true]) {
+        // The server goes wrong from the first request for the range, or from its middle on.
+        for (const goodUpTo of [0, 400 * KiB]) {
+          let isOpen = false;
+          const server = await serveRanges(DATA, (answer, { request, response }) =>
+            isOpen && spanOf(answer)[1] >= goodUpTo ? misbehave(answer, response, request) : answer,
+          );
+          const slicer = await openUrl(server.url, { retries: 1 });
+          isOpen = true;
+          const reading = isView ? open(slicer.slice(start, end)) : open(slicer, { start, end });
+          const { bytes, code } = await drain(reading);
+          await slicer.close();
+          assert.equal(code, expected, `view ${isView}, good up to ${goodUpTo}: ${code}`);
+          sameBytes(bytes, DATA.subarray(start, start + bytes.length));
+        }
+      }
+    });
+  }
 }

@@ -23,6 +23,7 @@ async function main(path: string): Promise<void> {
   {
     await using file: FdSlicer = await open(path, 'r', { readAhead: true });
     file.on('close', () => seen.push('closed'));
+    file.pend.wait((_error: null) => file.pend.go((done) => done()));
     const view: Slice = file.slice(0, 6);
     const { bytesRead, buffer } = await view.read(new Uint8Array(9), 0, 9, 0);
     const twin = fdSlicer.createFromBuffer(buffer.subarray(0, bytesRead));

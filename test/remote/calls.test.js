@@ -200,32 +200,45 @@ test('any mix of readers, aborts, and late, short or failed answers gives right 
     const data = DATA.subarray(0, 2 * amount());
     const options = { concurrency: [1, 2, 5, 32][seed % 4], readAhead: seed % 3 > 0 };
     const seen = manualReader(data, options);
+    const base = seed % 5 < 2 ? Math.min(3, data.length) : 0;
+    const slicer = base > 0 ? seen.slicer.slice(base) : seen.slicer;
     const fails = roll(2);
     seen.flow(async (call) => {
       for (let turns = roll(4); turns > 0; turns--) await turn();
       if (fails && roll(15) === 0) call.fail(mine);
       else call.answer(roll(4) ? call.length : 1 + roll(call.length));
     });
-    async function use(start, end) {
+    async function use(start, limit) {
       const controller = new AbortController();
       const { open, step } = READERS[roll(READERS.length)];
-      const isCall = roll(2) || step < 64 * KiB;
+      const isCall = roll(2);
+      // A reader with small steps gets a range that it soon finishes.
+      const end = isCall ? limit : Math.min(limit, start + 50 * step);
       if (roll(6) === 0)
         void turn()
           .then(turn)
           .then(() => controller.abort());
-      const { bytes, code } = isCall
-        ? await readAt(seen.slicer, start, end - start).then(
-            (bytes) => ({ bytes }),
-            () => ({ code: 'MINE' }),
-          )
-        : await drain(open(seen.slicer, { start, end, signal: controller.signal }));
-      assert.ok(
-        !code || (code === 'MINE' ? fails : controller.signal.aborted),
-        `seed ${seed}: ${code}`,
-      );
-      if (bytes)
-        sameBytes(bytes, data.subarray(start, code ? start + bytes.length : end), `seed ${seed}:`);
+      const pieces = [];
+      let isWhole = false;
+      try {
+        if (isCall) pieces.push(await readAt(slicer, start, end - start));
+        else {
+          const { next } = open(slicer, { start, end, signal: controller.signal });
+          for (let bytes = await next(); bytes; bytes = await next()) pieces.push(bytes);
+        }
+        isWhole = true;
+      } catch (error) {
+        // `read()` takes no signal, so only the reader's own error can fail it.
+        const isAbort =
+          !isCall &&
+          controller.signal.aborted &&
+          error?.name === 'AbortError' &&
+          error.code === 'ABORT_ERR';
+        assert.ok(error === mine || isAbort, `seed ${seed}: ${error?.stack}`);
+      }
+      const bytes = Buffer.concat(pieces);
+      const expected = data.subarray(base).subarray(start, end);
+      sameBytes(bytes, isWhole ? expected : expected.subarray(0, bytes.length), `seed ${seed}:`);
     }
     // Each of these makes a few steps in a row, and so may be taken for a scan.
     const users = Array.from({ length: 10 }, async () => {

@@ -7,6 +7,7 @@ import { createFromReader } from 'fd-slicer-next';
 import { dice, KiB, MiB, noise, sameBytes } from '../support/data.js';
 import { called, collect, event, lifeOf, turn } from '../support/events.js';
 import { readAt as read } from '../support/manual-reader.js';
+import { isLong } from '../support/programs.js';
 import { drain, READERS } from '../support/readers.js';
 
 const TEN = Buffer.from('0123456789');
@@ -37,27 +38,32 @@ function over(data, options, answer = (bytes) => bytes) {
 const fetched = (calls) => calls.reduce((sum, [, length]) => sum + length, 0);
 
 describe("the reader's answers", () => {
-  for (const readAhead of [true, false]) {
-    test(`it is asked for one range at a time, never for nothing or past its size, readAhead ${readAhead}`, async () => {
-      for (let seed = 0; seed < 30; seed++) {
+  for (const [readAhead, concurrency] of [[true], [false], [true, 4], [false, 4]]) {
+    const atOnce = concurrency ? `${concurrency} ranges` : 'one range';
+    test(`it is asked for ${atOnce} at a time, never for nothing or past its size, readAhead ${readAhead}`, async () => {
+      for (let seed = 0; seed < (concurrency && !isLong ? 12 : 30); seed++) {
         const roll = dice(seed);
         const amount = () => roll([2, 100, 20 * KiB, 300 * KiB, 2 * MiB][roll(5)]);
         const data = LARGE.subarray(0, amount());
         const shorten = (bytes) =>
           bytes.subarray(0, seed % 2 ? 1 + roll(2 * bytes.length) : Infinity);
-        const { slicer, reader, calls } = over(data, { readAhead }, shorten);
+        const { slicer, reader, calls } = over(data, { readAhead, concurrency }, shorten);
         const uses = Array.from({ length: 40 }, async () => {
-          const start = roll(data.length + 9);
-          const end = start + 1 + amount();
+          // A view may reach past the data, or lie wholly past it.
+          const base = roll(3) ? 0 : roll(data.length + 9);
+          const source = base > 0 ? slicer.slice(base, base + data.length) : slicer;
+          const start = roll(Math.max(0, data.length - base) + 9);
           const { open, step } = READERS[roll(READERS.length)];
-          const isCall = roll(2) || step < 64 * KiB;
-          const bytes = isCall
-            ? await read(slicer, start, end - start)
-            : (await drain(open(slicer, { start, end }))).bytes;
-          sameBytes(bytes, data.subarray(start, end), `seed ${seed}:`);
+          // A reader with small steps gets a range that it soon finishes.
+          const end = start + 1 + Math.min(amount(), 50 * step);
+          const { bytes, code } = roll(2)
+            ? { bytes: await read(source, start, end - start) }
+            : await drain(open(source, { start, end }));
+          assert.equal(code, undefined, `seed ${seed}: ${code}`);
+          sameBytes(bytes, data.subarray(base + start, base + end), `seed ${seed}:`);
         });
         await Promise.all([...uses, read(slicer, 0, 0)]);
-        assert.ok(reader.mostAtOnce <= 1);
+        assert.ok(reader.mostAtOnce <= (concurrency ?? 1));
         for (const [position, length] of calls) {
           assert.ok(position >= 0 && length > 0 && position + length <= data.length);
         }

@@ -389,6 +389,43 @@ test("a pause() of the caller's own outlasts a seek", async () => {
   }
 });
 
+test("a pause() after 'close' outlasts a seek, and a resume() undoes it", async () => {
+  const FLOWS = [
+    (stream) => stream.resume(),
+    (stream) => stream.on('data', ignore),
+    (stream) => stream.on('data', ignore).once('end', () => stream.off('data', ignore)),
+    (stream) => stream.pipe(sink()),
+    loop,
+  ];
+  for (const flow of FLOWS) {
+    for (const isUndone of [false, true]) {
+      const stream = new ReadStream(tempFile(TEN));
+      await Promise.all([event(stream, 'close'), flow(stream)]);
+      stream.pause();
+      if (isUndone) stream.resume();
+      stream.seek(4);
+      const rest = listen(stream, 'data', String);
+      if (!isUndone) {
+        await until(() => stream.filePos === 10 || stream.read(0));
+        assert.deepEqual([stream.isPaused(), stream.readPos], [true, 4]);
+        stream.resume();
+      }
+      assert.equal(await rest, '456789');
+    }
+  }
+});
+
+test('so does a pause() of a stream that was read with no listener', async () => {
+  const stream = new ReadStream(tempFile(TEN));
+  await until(() => stream.read(2));
+  stream.pause().seek(4);
+  const rest = listen(stream, 'data', String);
+  await turn();
+  assert.deepEqual([stream.isPaused(), stream.readPos], [true, 4]);
+  stream.resume();
+  assert.equal(await rest, '456789');
+});
+
 test('a listener that is added to a closed stream gets the bytes after a seek', async () => {
   const stream = new ReadStream(tempFile(TEN));
   await text(stream);

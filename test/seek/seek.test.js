@@ -260,7 +260,7 @@ test('readPos follows unshift() and setEncoding()', async () => {
 
 forEachKind(({ make, isFile }) => {
   test('many seeking readers share a slicer', async () => {
-    const { slicer } = make(TEN);
+    const { slicer } = await make(TEN);
     const streams = [1, 8].map((at) => {
       const stream = new ReadStream(slicer, { highWaterMark: 2 });
       stream.seek(at);
@@ -307,13 +307,6 @@ test("a 'data' listener that throws does not stall it", async () => {
     { args: [tempFile(TEN)] },
   );
   assert.equal(await output(child), `${TEN} closed`);
-});
-
-test('takes a slicer from the other module format, and hears of its close()', async () => {
-  const { slicer } = onFd(TEN);
-  const life = lifeOf(new (require('fd-slicer-next/seek'))(slicer));
-  await slicer.close();
-  assert.deepEqual(await life, ['ECLOSED', 'close']);
 });
 
 const TEXT = Buffer.concat([Buffer.from('añ€😀\uFFFDz'.repeat(12)), noise(150)]);

@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { defer } from '../support/cleanup.js';
-import { KiB, MiB, noise, sameBytes, tempFile } from '../support/data.js';
+import { KiB, MiB, noise, sameBytes } from '../support/data.js';
 import { called, event, lifeOf } from '../support/events.js';
-import { replace, spy } from '../support/fs-double.js';
-import { onFd } from '../support/kinds.js';
-import { isNode, output, script, testIf } from '../support/programs.js';
+import { replace, spy, spyOnBinding } from '../support/fs-double.js';
+import { forEachKind, isFd, onFd, scriptOnKind } from '../support/kinds.js';
+import { isNode, output, testIf } from '../support/programs.js';
 
 /** Writes `data` in chunks of the given sizes, with backpressure. */
 async function pump(stream, data, sizes) {
@@ -17,24 +17,43 @@ async function pump(stream, data, sizes) {
   await event(stream.end(), 'finish');
 }
 
-testIf(isNode)("node:test's mock of fs.write has every byte in its list of calls", async () => {
-  const child = script(
-    `import fs from 'node:fs';
-    import { once } from 'node:events';
-    import { mock } from 'node:test';
-    import { createFromFd } from 'fd-slicer-next';
-    const { mock: write } = mock.method(fs, 'write');
-    const slicer = createFromFd(fs.openSync(process.argv[2], 'w'));
-    for (const text of ['0123456789', 'abcdefghij']) {
-      const stream = slicer.createWriteStream();
-      for (const byte of text) stream.write(byte);
-      await once(stream.end(), 'finish');
+forEachKind(({ name }) => {
+  testIf(isNode)("node:test's mock of fs.write has every byte in its list of calls", async () => {
+    const child = scriptOnKind(
+      name,
+      `import fs from 'node:fs';
+      import { once } from 'node:events';
+      import { mock } from 'node:test';
+      const { slicer } = await make('..........');
+      const { mock: write } = mock.method(fs, 'write');
+      for (const text of ['0123456789', 'abcdefghij']) {
+        const stream = slicer.createWriteStream();
+        for (const byte of text) stream.write(byte);
+        await once(stream.end(), 'finish');
+      }
+      console.log(write.calls.map((call) => call.arguments[1]).join(''));`,
+    );
+    assert.equal(await output(child), '0123456789abcdefghij');
+  });
+}, isFd);
+
+testIf(isNode)(
+  "Node's own fs.writev takes waiting chunks in one call, also on a view",
+  async () => {
+    const data = noise(3 * 64 * KiB);
+    const calls = spyOnBinding('writeBuffers');
+    for (const start of [0, 5]) {
+      const { slicer, stored } = onFd('');
+      const stream = (start ? slicer.slice(start) : slicer).createWriteStream();
+      stream.cork();
+      for (let at = 0; at < data.length; at += 64 * KiB)
+        stream.write(data.subarray(at, at + 64 * KiB));
+      await event(stream.end(), 'finish');
+      sameBytes(stored().subarray(start), data);
+      assert.deepEqual(calls.splice(0), [Array(3).fill(64 * KiB)]);
     }
-    console.log(write.calls.map((call) => call.arguments[1]).join(''));`,
-    { args: [tempFile()] },
-  );
-  assert.equal(await output(child), '0123456789abcdefghij');
-});
+  },
+);
 
 test('fs.writev need not exist', async () => {
   const { writev } = fs;

@@ -3,8 +3,9 @@ import fs from 'node:fs';
 import { dice, KiB, MiB, noise, sameBytes, tempFile } from '../support/data.js';
 import { collect, event, flow } from '../support/events.js';
 import { osError, replace, spy } from '../support/fs-double.js';
-import { onFd } from '../support/kinds.js';
+import { forEachWritableKind, onFd } from '../support/kinds.js';
 import { output, script } from '../support/programs.js';
+import { drain, READERS } from '../support/readers.js';
 
 async function read(slicer, position, length) {
   const { bytesRead, buffer } = await slicer.read(Buffer.alloc(length), 0, length, position);
@@ -48,13 +49,34 @@ test('random reads are right, fetch little, and use at most 1 MiB', async () => 
   assert.ok(sum([...blocks].map((block) => block.byteLength)) <= MiB);
 });
 
-test('writes through the slicer are seen, queued ones and those past the end too', async () => {
-  const { slicer } = onFd('0123', { readAhead: true });
-  const before = read(slicer, 0, 4);
-  slicer.write(Buffer.from('ab'), 0, 2, 1);
-  assert.deepEqual([String(await read(slicer, 0, 4)), String(await before)], ['0ab3', '0123']);
-  await event(slicer.slice(3).createWriteStream().end('xyz'), 'finish');
-  assert.equal(String(await read(slicer, 0, 9)), '0abxyz');
+forEachWritableKind(({ make, bounded }) => {
+  const WAYS = {
+    'read()': async (slicer) => String(await read(slicer, 0, 9)),
+    ...Object.fromEntries(
+      READERS.map(({ name, open }) => [
+        name,
+        async (slicer) => {
+          const { bytes, code } = await drain(open(slicer, { end: 9 }));
+          assert.equal(code, undefined);
+          return String(bytes);
+        },
+      ]),
+    ),
+  };
+
+  for (const [name, textOf] of Object.entries(WAYS)) {
+    test(`writes through the slicer are seen by ${name}, queued ones and those past the end too`, async () => {
+      const { slicer } = await make('0123', { readAhead: true });
+      assert.equal(await textOf(slicer), '0123');
+      const before = read(slicer, 0, 4);
+      slicer.write(Buffer.from('ab'), 0, 2, 1);
+      assert.deepEqual([await textOf(slicer), String(await before)], ['0ab3', '0123']);
+      // A buffer or a view with an end can't grow.
+      const last = bounded ? 'x' : 'xyz';
+      await event(slicer.slice(3).createWriteStream().end(last), 'finish');
+      assert.equal(await textOf(slicer), `0ab${last}`);
+    });
+  }
 });
 
 test("changing a stream's chunk changes no other read", async () => {

@@ -18,7 +18,7 @@ forEachKind(({ make, isFile }) => {
     test(`${length} bytes come in chunks of exactly ${size}`, async () => {
       const data = noise(length);
       let at = 0;
-      for await (const chunk of make(data).slicer.chunks({ size })) {
+      for await (const chunk of (await make(data)).slicer.chunks({ size })) {
         await turn();
         sameBytes(chunk, data.subarray(at, at + size));
         at += chunk.length;
@@ -29,14 +29,14 @@ forEachKind(({ make, isFile }) => {
 
   test('a short file is not handed out on a larger piece of memory', async () => {
     for (const size of [undefined, Infinity]) {
-      const { value } = await make(noise(10)).slicer.chunks({ size }).next();
+      const { value } = await (await make(noise(10))).slicer.chunks({ size }).next();
       assert.deepEqual([value.length, value.buffer.byteLength], [10, 10]);
     }
   });
 
   test('reuses its memory, and keeps to the range', async () => {
     const data = noise(8 * MiB);
-    const { slicer } = make(data);
+    const { slicer } = await make(data);
     const memory = new Set();
     for await (const chunk of slicer.chunks()) memory.add(chunk.buffer);
     assert.ok(memory.size <= 2);
@@ -45,7 +45,7 @@ forEachKind(({ make, isFile }) => {
   });
 
   test('holds a reference while it runs, and break releases it', async () => {
-    const { slicer } = make(noise(8 * MiB));
+    const { slicer } = await make(noise(8 * MiB));
     const steps = slicer.chunks();
     assert.equal(slicer.refCount, 0);
     for await (const _chunk of steps) {

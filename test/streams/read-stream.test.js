@@ -1,13 +1,16 @@
 import assert from 'node:assert/strict';
 import { Readable } from 'node:stream';
 import { KiB, MiB, noise, sameBytes } from '../support/data.js';
-import { collect, event, flow, lifeOf, slowSink, turn, until } from '../support/events.js';
+import { called, collect, event, flow, lifeOf, slowSink, turn, until } from '../support/events.js';
 import { gate, limitReads, osError, replace, spy } from '../support/fs-double.js';
-import { forEachKind, onFd } from '../support/kinds.js';
+import { forEachKind, onFd, sampleFor } from '../support/kinds.js';
+import { READERS } from '../support/readers.js';
 
 const TEN = '0123456789';
+const LONG = noise(4.5 * MiB);
 
-forEachKind(({ make, isFile, isReader }) => {
+forEachKind((kind) => {
+  const { make, isFile, isReader, isConcurrent, codes } = kind;
   const RANGES = [
     [undefined, TEN],
     [null, TEN],
@@ -30,7 +33,7 @@ forEachKind(({ make, isFile, isReader }) => {
   ];
   for (const [options, expected] of RANGES) {
     test(`yields "${expected}" for ${JSON.stringify(options)}, then ends and closes`, async () => {
-      const { slicer } = make(TEN);
+      const { slicer } = await make(TEN);
       const stream = slicer.createReadStream(options);
       const life = lifeOf(stream);
       assert.equal(String(await collect(stream)), expected);
@@ -39,8 +42,8 @@ forEachKind(({ make, isFile, isReader }) => {
     });
   }
 
-  test('a bad bound throws a RangeError that names it, and takes no reference', () => {
-    const { slicer } = make(TEN);
+  test('a bad bound throws a RangeError that names it, and takes no reference', async () => {
+    const { slicer } = await make(TEN);
     const bad = [
       ['start', Number.NaN],
       ['end', Number.NaN],
@@ -64,7 +67,7 @@ forEachKind(({ make, isFile, isReader }) => {
   });
 
   test('has start, endOffset and pos', async () => {
-    const { slicer } = make(TEN);
+    const { slicer } = await make(TEN);
     const stream = slicer.createReadStream({ start: 2, end: 7 });
     assert.deepEqual([stream.start, stream.endOffset, stream.pos], [2, 7, 2]);
     await collect(stream);
@@ -74,14 +77,14 @@ forEachKind(({ make, isFile, isReader }) => {
 
   test('decodes characters that span chunks', async () => {
     const text = 'añ€😀'.repeat(9);
-    const { slicer } = make(text, { maxChunkSize: 3 });
+    const { slicer } = await make(text, { maxChunkSize: 3 });
     const stream = slicer.createReadStream({ encoding: 'utf8', highWaterMark: 3 });
     assert.equal((await flow(stream)).join(''), text);
   });
 
   test('gives a slow sink every byte, then end and close', async () => {
     const data = noise(300_000);
-    const { slicer } = make(data, { maxChunkSize: 64 * KiB });
+    const { slicer } = await make(data, { maxChunkSize: 64 * KiB });
     const stream = slicer.createReadStream({ start: 7, end: 200_007 });
     const life = lifeOf(stream);
     const sink = stream.pipe(slowSink());
@@ -90,9 +93,23 @@ forEachKind(({ make, isFile, isReader }) => {
     assert.deepEqual(await life, ['end', 'close']);
   });
 
+  for (const { name, open, step } of sampleFor(kind, READERS)) {
+    test(`${name} gives a slow sink every byte, then releases its reference`, async () => {
+      const data = LONG.subarray(0, 8.5 * step);
+      const { slicer } = await make(data, { maxChunkSize: 64 * KiB });
+      const { next } = open(slicer, { start: 7, end: data.length - 7 });
+      const sink = slowSink();
+      for (let bytes = await next(); bytes; bytes = await next()) {
+        await called(sink, 'write', bytes);
+      }
+      sameBytes(Buffer.concat(sink.chunks), data.subarray(7, -7));
+      assert.equal(slicer.refCount, 0);
+    });
+  }
+
   test('gives the reference back at the last byte, drained or not', async () => {
     for (const highWaterMark of [undefined, 10]) {
-      const { slicer } = make(TEN);
+      const { slicer } = await make(TEN);
       const stream = slicer.createReadStream({ end: 10, highWaterMark });
       await event(stream, 'readable');
       assert.deepEqual([slicer.refCount, stream.readableLength], [0, 10]);
@@ -101,7 +118,7 @@ forEachKind(({ make, isFile, isReader }) => {
 
   test('gives the reference back at the end of the file, even with a full buffer', async () => {
     for (const highWaterMark of [undefined, 6]) {
-      const { slicer } = make(TEN);
+      const { slicer } = await make(TEN);
       const stream = slicer.createReadStream({ highWaterMark });
       await event(stream, 'readable');
       stream.read(1);
@@ -111,7 +128,7 @@ forEachKind(({ make, isFile, isReader }) => {
   });
 
   test(`destroy() ${isFile ? 'is an error to a listener' : 'is quiet'}`, async () => {
-    const { slicer } = make(TEN);
+    const { slicer } = await make(TEN);
     const stream = slicer.createReadStream();
     const messages = [];
     stream.on('error', (error) => messages.push(error.message));
@@ -121,7 +138,7 @@ forEachKind(({ make, isFile, isReader }) => {
   });
 
   test('destroy() is quiet with no listener, a removed one, or the last byte read', async () => {
-    const { slicer } = make(TEN);
+    const { slicer } = await make(TEN);
     const unheard = slicer.createReadStream();
     await event(unheard.destroy(), 'close');
     assert.equal(unheard.errored, null);
@@ -136,7 +153,7 @@ forEachKind(({ make, isFile, isReader }) => {
 
   test("destroy() in the last 'data' ends in 'error' or 'end', never in neither", async () => {
     for (const buffered of [false, true]) {
-      const stream = make(noise(100)).slicer.createReadStream({ end: 100 });
+      const stream = (await make(noise(100))).slicer.createReadStream({ end: 100 });
       const life = lifeOf(stream);
       if (buffered) await event(stream, 'readable').then(turn);
       stream.on('data', () => stream.destroy());
@@ -145,7 +162,7 @@ forEachKind(({ make, isFile, isReader }) => {
   });
 
   test("destroy() after awaiting the last 'data' is quiet, as in fd-slicer", async () => {
-    const stream = make(TEN).slicer.createReadStream({ end: 10 });
+    const stream = (await make(TEN)).slicer.createReadStream({ end: 10 });
     const life = lifeOf(stream);
     await event(stream, 'data');
     stream.destroy();
@@ -153,7 +170,7 @@ forEachKind(({ make, isFile, isReader }) => {
   });
 
   test('byteLength is set only where the count is known', async () => {
-    const { slicer } = make(TEN);
+    const { slicer } = await make(TEN);
     const [, , part] = await slicer.split(4);
     const CASES = [
       [slicer, { end: 4 }, undefined],
@@ -179,7 +196,7 @@ forEachKind(({ make, isFile, isReader }) => {
   });
 
   test('destroy(error) emits that error', async () => {
-    const stream = make(TEN).slicer.createReadStream();
+    const stream = (await make(TEN)).slicer.createReadStream();
     const life = lifeOf(stream);
     stream.destroy(new Error('mine'));
     assert.deepEqual(await life, ['mine', 'close']);
@@ -187,14 +204,14 @@ forEachKind(({ make, isFile, isReader }) => {
 
   test('destroying one stream does not disturb another', async () => {
     const data = noise(2 * MiB);
-    const { slicer } = make(data, { autoClose: true, maxChunkSize: 64 * KiB });
+    const { slicer } = await make(data, { autoClose: true, maxChunkSize: 64 * KiB });
     const [doomed, other] = [slicer.createReadStream(), slicer.createReadStream()];
     doomed.once('data', () => doomed.destroy());
     sameBytes(await collect(other), data);
   });
 
   test('a signal aborts it, before or after it starts', async () => {
-    const { slicer } = make(noise(MiB), { maxChunkSize: KiB });
+    const { slicer } = await make(noise(MiB), { maxChunkSize: KiB });
     const early = slicer.createReadStream({ signal: AbortSignal.abort() });
     await assert.rejects(collect(early), { name: 'AbortError' });
     const controller = new AbortController();
@@ -206,14 +223,14 @@ forEachKind(({ make, isFile, isReader }) => {
   });
 
   test('options that would replace its hooks are ignored', async () => {
-    const { slicer } = make(TEN);
+    const { slicer } = await make(TEN);
     const stream = slicer.createReadStream({ read: assert.fail, destroy: assert.fail });
     assert.equal(String(await collect(stream)), TEN);
   });
 
   test('works as a Response body and through toWeb, cancellation included', async () => {
     const data = noise(3 * MiB);
-    const { slicer } = make(data, { maxChunkSize: 64 * KiB });
+    const { slicer } = await make(data, { maxChunkSize: 64 * KiB });
     sameBytes(await collect(Readable.toWeb(slicer.createReadStream())), data);
     // Deno's Response takes over the memory of each chunk, and a buffer's chunks are views.
     if (isFile || !process.versions.deno) {
@@ -235,7 +252,7 @@ forEachKind(({ make, isFile, isReader }) => {
 
   test("follows a pos that a 'data' listener moves, and data that it appends", async () => {
     const data = noise(4 * MiB);
-    const moved = make(data).slicer.createReadStream();
+    const moved = (await make(data)).slicer.createReadStream();
     let left = 6;
     moved.on('data', () => --left || Object.assign(moved, { pos: data.length - 5 }));
     sameBytes(Buffer.concat((await flow(moved)).slice(6)), data.subarray(-5));
@@ -248,7 +265,7 @@ forEachKind(({ make, isFile, isReader }) => {
 
   test('short reads lose nothing', async () => {
     const data = noise(100_000);
-    const { slicer } = make(data);
+    const { slicer } = await make(data);
     limitReads(() => 700);
     sameBytes(await collect(slicer.createReadStream()), data);
     sameBytes(await collect(slicer.chunks()), data);
@@ -256,7 +273,7 @@ forEachKind(({ make, isFile, isReader }) => {
   });
 
   test("a failed read is an error before the slicer's close", async () => {
-    const { slicer } = make(TEN, { autoClose: true });
+    const { slicer } = await make(TEN, { autoClose: true });
     replace('read', (_real, ...args) => args.at(-1)(osError('EIO')));
     replace('close', (_real, _fd, callback) => callback(null));
     const seen = [];
@@ -265,11 +282,11 @@ forEachKind(({ make, isFile, isReader }) => {
       .on('error', (error) => seen.push(error.code))
       .resume();
     await event(slicer, 'close');
-    assert.deepEqual(seen, ['EIO']);
+    assert.deepEqual(seen, [codes?.EIO ?? 'EIO']);
   });
 
   test(`'close' ${isReader ? 'leaves' : 'waits for'} the read in flight, and queued reads are dropped`, async () => {
-    const { slicer, root } = make(noise(MiB));
+    const { slicer, root } = await make(noise(MiB));
     const reads = gate('read');
     const { calls } = spy('read');
     const streams = [0, 500_000].map((start) => slicer.createReadStream({ start }).resume());
@@ -280,7 +297,8 @@ forEachKind(({ make, isFile, isReader }) => {
     assert.equal(streams[0].closed, Boolean(isReader));
     reads.open();
     await Promise.all([...closed, isReader && root.close()]);
-    assert.deepEqual([calls.length, slicer.refCount], [1, 0]);
+    // A concurrent kind had both streams' reads in flight, and none queued.
+    assert.deepEqual([calls.length, slicer.refCount], [isConcurrent ? 2 : 1, 0]);
   });
 });
 
@@ -292,7 +310,7 @@ describe('the size of chunks', () => {
     ({ make }) => {
       test("is Node's default however long the stream, and each chunk has its own memory", async () => {
         const data = noise(4 * MiB + 5);
-        const { slicer } = make(data);
+        const { slicer } = await make(data);
         const iterated = [];
         for await (const chunk of slicer.createReadStream()) iterated.push(chunk);
         for (const chunks of [await flow(slicer.createReadStream()), iterated]) {
@@ -310,7 +328,7 @@ describe('the size of chunks', () => {
 
       test('follows a buffer that read(n) has made larger', async () => {
         const data = noise(4 * MiB);
-        const stream = make(data).slicer.createReadStream();
+        const stream = (await make(data)).slicer.createReadStream();
         const chunks = [];
         const pushed = [];
         const { push } = stream;

@@ -4,30 +4,16 @@ import { getEventListeners } from 'node:events';
 import fs from 'node:fs';
 import { BufferList } from 'bl';
 import { createFromBuffer } from 'fd-slicer-next';
-import { KiB, MiB, noise, sameBytes } from '../support/data.js';
-import { turn, until } from '../support/events.js';
+import { KiB, MiB, sameBytes } from '../support/data.js';
+import { until } from '../support/events.js';
 import { afterTurn, limitReads, osError, replace } from '../support/fs-double.js';
-import { forEachKind, OVERLAPPING_KINDS, onFd } from '../support/kinds.js';
+import { onFd } from '../support/kinds.js';
 import { heldBytes } from '../support/memory.js';
-import { isLong, isNode, testIf } from '../support/programs.js';
+import { isNode, testIf } from '../support/programs.js';
 import { drain, READERS } from '../support/readers.js';
+import { atOnce, atRead, forEachPair, isPending, isPrefix, NOISE } from './reader-table.js';
 
 const TEN = '0123456789';
-const NOISE = noise(8 * MiB);
-
-/** A reader that waits for the disk turns the event loop by itself. This one leaves it to the slicer. */
-function atOnce(_real, fd, buffer, offset, length, position, callback) {
-  callback(null, fs.readSync(fd, buffer, offset, Math.min(length, MiB), position));
-}
-
-/** Puts `double(proceed, callback)` in the place of the read with this number, and counts them all. */
-function atRead(number, double) {
-  const reads = { count: 0 };
-  reads.restore = replace('read', (real, ...args) =>
-    reads.count++ === number ? double(() => real(...args), args.at(-1)) : real(...args),
-  );
-  return reads;
-}
 
 /** Holds the read with this number back. `reached` resolves to the function that lets it go on. */
 function holdRead(number) {
@@ -37,20 +23,6 @@ function holdRead(number) {
   });
   return Object.assign(reads, { reached });
 }
-
-async function isPending(promise) {
-  const marker = {};
-  return (
-    (await Promise.race([
-      promise,
-      turn()
-        .then(turn)
-        .then(() => marker),
-    ])) === marker
-  );
-}
-
-const isPrefix = (bytes, data) => sameBytes(bytes, data.subarray(0, bytes.length));
 
 function ends({ open, needsBytes }, { make, isFile, isReader, codes }, data) {
   test('gives its range, cut at the end of the data, and lets go', async () => {
@@ -78,6 +50,7 @@ function ends({ open, needsBytes }, { make, isFile, isReader, codes }, data) {
     const { length } = data;
     for (const [range, code] of [
       [{}, undefined],
+      [{ end: Infinity }, undefined],
       [{ start: 4, end: length }, undefined],
       [{ start: 4, end: length + 1 }, 'EPARTIALREAD'],
       [{ start: length, end: length + 1 }, 'EPARTIALREAD'],
@@ -107,8 +80,11 @@ function ends({ open, needsBytes }, { make, isFile, isReader, codes }, data) {
       assert.deepEqual([code, slicer.refCount], [codes?.EPARTIALREAD ?? 'EPARTIALREAD', 0]);
       isPrefix(bytes, data);
     });
-    return;
   }
+}
+
+function parts({ open }, { make, isReader, codes }) {
+  const SHORT = codes?.EPARTIALREAD ?? 'EPARTIALREAD';
 
   test('fails on a part that the file no longer fills, unless told otherwise', async () => {
     const { slicer, path } = await make(NOISE.subarray(0, 1000));
@@ -117,10 +93,16 @@ function ends({ open, needsBytes }, { make, isFile, isReader, codes }, data) {
     // As much lies behind the data as before it.
     fs.truncateSync(path, (fs.statSync(path).size - 1000) / 2 + 700);
     sameBytes((await drain(open(first))).bytes, NOISE.subarray(0, 500));
-    for (const range of [{}, { start: 100 }, { start: 300 }, { end: 900 }]) {
-      assert.equal((await drain(open(second, range))).code, 'EPARTIALREAD');
+    for (const range of [{}, { start: 100 }, { start: 300 }, { end: 900 }, { end: Infinity }]) {
+      for (const exact of [undefined, true]) {
+        assert.equal((await drain(open(second, { ...range, exact }))).code, SHORT);
+      }
     }
-    assert.equal((await drain(open(view, { exact: true }))).code, 'EPARTIALREAD');
+    for (const end of [undefined, Infinity]) {
+      assert.equal((await drain(open(view, { exact: true, end }))).code, SHORT);
+    }
+    // A reader has told its size, so for it short data is no ordinary end.
+    if (isReader) return;
     for (const [from, range] of [[second, { exact: false }], [second, { end: 200 }], [view]]) {
       const { bytes, ended } = await drain(open(from, range));
       sameBytes(bytes, NOISE.subarray(500, 700));
@@ -139,8 +121,9 @@ function ends({ open, needsBytes }, { make, isFile, isReader, codes }, data) {
     for (const each of derived) outcomes.push(await drain(open(each)));
     assert.deepEqual(
       outcomes.map(({ bytes, code }) => code ?? bytes.length),
-      [25, 25, 'EPARTIALREAD', 'EPARTIALREAD', 'EPARTIALREAD', 'EPARTIALREAD', 60, 'EPARTIALREAD'],
+      [25, 25, SHORT, SHORT, SHORT, SHORT, 60, SHORT],
     );
+    if (isReader) return;
     sameBytes((await drain(open(early, { exact: false }))).bytes, NOISE.subarray(30, 60));
   });
 }
@@ -180,16 +163,33 @@ function changes({ open, needsBytes }, { make }, data) {
 }
 
 function failures({ open }, { make, codes }, data) {
-  test('reports the failure of any read, lets go, and leaves the slicer working', async () => {
+  test('reports a failure that begins at any read, lets go, and leaves the slicer working', async () => {
+    for (let number = 0, hit = true; hit; number++) {
+      const { slicer } = await make(data);
+      let count = 0;
+      const restore = replace('read', (real, ...args) =>
+        count++ < number ? real(...args) : setImmediate(args.at(-1), osError('EIO')),
+      );
+      const { bytes, code } = await drain(open(slicer));
+      restore();
+      hit = count > number;
+      assert.deepEqual([code, slicer.refCount], [hit ? (codes?.EIO ?? 'EIO') : undefined, 0]);
+      isPrefix(bytes, data);
+      sameBytes((await drain(open(slicer))).bytes, data);
+    }
+  });
+
+  test('reports a single failed read, unless it has read those bytes again', async () => {
     for (let number = 0, hit = true; hit; number++) {
       const { slicer } = await make(data);
       const reads = atRead(number, (_proceed, callback) => setImmediate(callback, osError('EIO')));
       const { bytes, code } = await drain(open(slicer));
       reads.restore();
       hit = reads.count > number;
-      assert.deepEqual([code, slicer.refCount], [hit ? (codes?.EIO ?? 'EIO') : undefined, 0]);
-      isPrefix(bytes, data);
-      sameBytes((await drain(open(slicer))).bytes, data);
+      // The first read is never a prefetch.
+      if (code || number === 0) assert.equal(code, codes?.EIO ?? 'EIO');
+      (code ? isPrefix : sameBytes)(bytes, data);
+      assert.equal(slicer.refCount, 0);
     }
   });
 }
@@ -372,48 +372,45 @@ function waysOf({ open }) {
   return Object.keys(stops);
 }
 
-/** A short run has the first reader on every kind, and each of the others on a different third. */
-const kindsFor = (index) => (_kind, at) => isLong || index === 0 || (index + at) % 3 === 0;
-
-for (const [index, reader] of READERS.entries()) {
-  const { name, open, step, isCall, sharesMemory, hasWindow } = reader;
+forEachPair((reader, kind) => {
+  const { open, step, isCall, sharesMemory } = reader;
   const data = NOISE.subarray(0, 3.5 * step);
+  ends(reader, kind, data);
+  if (kind.isFile) parts(reader, kind);
+  if (kind.isFile && !kind.isReader) changes(reader, kind, data);
+  aborting(reader, kind, data);
+  if (kind.isFile) failures(reader, kind, data);
+  closing(reader, kind, data);
+  for (const way of waysOf(reader)) stopping(reader, kind, data, way);
+
+  // Over a buffer these have all their bytes at once, as fd-slicer's stream has.
+  if (!kind.isFile && (isCall || sharesMemory)) return;
+  test('lets the event loop turn', async () => {
+    replace('read', kind.isReader ? atOnce : afterTurn);
+    const reading = open((await kind.make(NOISE)).slicer);
+    let turned = false;
+    setImmediate(() => {
+      turned = true;
+    });
+    let taken = 0;
+    while (!turned && taken < NOISE.length) taken += (await reading.next()).length;
+    assert.ok(turned);
+    await drain(reading);
+  });
+});
+
+for (const reader of READERS) {
+  const { name, open, hasWindow } = reader;
 
   describe(name, () => {
-    forEachKind(
-      (kind) => {
-        ends(reader, kind, data);
-        if (kind.isFile && !kind.isReader) changes(reader, kind, data);
-        aborting(reader, kind, data);
-        if (kind.isFile) failures(reader, kind, data);
-        closing(reader, kind, data);
-        for (const way of waysOf(reader)) stopping(reader, kind, data, way);
-
-        // Over a buffer these have all their bytes at once, as fd-slicer's stream has.
-        if (!kind.isFile && (isCall || sharesMemory)) return;
-        test('lets the event loop turn', async () => {
-          replace('read', kind.isReader ? atOnce : afterTurn);
-          const reading = open((await kind.make(NOISE)).slicer);
-          let turned = false;
-          setImmediate(() => {
-            turned = true;
-          });
-          let taken = 0;
-          while (!turned && taken < NOISE.length) taken += (await reading.next()).length;
-          assert.ok(turned);
-          await drain(reading);
-        });
-      },
-      kindsFor(index),
-      OVERLAPPING_KINDS,
-    );
-
     test('fails on a part that a list of buffers no longer fills', async () => {
       const slicer = createFromBuffer(new BufferList(Buffer.from(TEN)));
       const [, part] = await slicer.split(5);
       slicer.buffer.consume(2);
       for (const each of [part, part.slice(1), (await part.split(4))[1]]) {
-        assert.equal((await drain(open(each))).code, 'EPARTIALREAD');
+        for (const range of [{}, { exact: true, end: Infinity }]) {
+          assert.equal((await drain(open(each, range))).code, 'EPARTIALREAD');
+        }
       }
     });
 

@@ -10,7 +10,7 @@ const TEN = '0123456789';
 forEachKind(({ make, isFile }) => {
   test('gives its range, and lets go at the end', async () => {
     const data = noise(3 * MiB);
-    const { slicer } = make(data);
+    const { slicer } = await make(data);
     for (const range of [{}, { start: 7, end: 2 * MiB }, { end: 0 }, { start: 4 * MiB }]) {
       const body = await new Response(slicer.readableWebStream(range)).arrayBuffer();
       sameBytes(Buffer.from(body), data.subarray(range.start, range.end));
@@ -23,7 +23,7 @@ forEachKind(({ make, isFile }) => {
   });
 
   test('reads only when pulled, and holds a reference only from then until a cancel', async () => {
-    const { slicer } = make(noise(MiB));
+    const { slicer } = await make(noise(MiB));
     const { calls } = spy('read');
     const reader = slicer.readableWebStream().getReader();
     await turn();
@@ -36,7 +36,7 @@ forEachKind(({ make, isFile }) => {
   });
 
   test("its chunks are the consumer's own", async () => {
-    const { slicer } = make(TEN);
+    const { slicer } = await make(TEN);
     const { value } = await slicer.readableWebStream().getReader().read();
     assert.equal(value.buffer.byteLength, 10);
     value.fill(0);
@@ -44,7 +44,7 @@ forEachKind(({ make, isFile }) => {
   });
 
   test('serves a reader that brings its own buffer', async () => {
-    const reader = make(TEN).slicer.readableWebStream().getReader({ mode: 'byob' });
+    const reader = (await make(TEN)).slicer.readableWebStream().getReader({ mode: 'byob' });
     const seen = [];
     for (let step; !step?.done; seen.push(String(Buffer.from(step.value ?? '')))) {
       step = await reader.read(new Uint8Array(6));
@@ -53,7 +53,7 @@ forEachKind(({ make, isFile }) => {
   });
 
   test('gives a reader that asks for a minimum the last bytes too', async () => {
-    const reader = make(TEN).slicer.readableWebStream().getReader({ mode: 'byob' });
+    const reader = (await make(TEN)).slicer.readableWebStream().getReader({ mode: 'byob' });
     let text = '';
     for (let step; !step?.done; text += Buffer.from(step.value ?? '')) {
       step = await reader.read(new Uint8Array(4), { min: 4 });
@@ -62,13 +62,13 @@ forEachKind(({ make, isFile }) => {
   });
 
   test('is closed with the last chunk of a range', async () => {
-    const reader = make(TEN).slicer.readableWebStream({ end: 10 }).getReader();
+    const reader = (await make(TEN)).slicer.readableWebStream({ end: 10 }).getReader();
     assert.equal((await reader.read()).value.length, 10);
     await reader.closed;
   });
 
   test('close() fails one that has begun with ECLOSED, and any other with EBADF', async () => {
-    const { slicer, root } = make(noise(MiB));
+    const { slicer, root } = await make(noise(MiB));
     const [begun, other] = [1, 2].map(() => slicer.readableWebStream().getReader());
     await begun.read();
     await root.close();

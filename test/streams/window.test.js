@@ -157,7 +157,7 @@ forEachKind(
     };
     for (const [name, write] of Object.entries(WRITES)) {
       test(`a stream sees ${name}, in bytes that it had fetched`, async () => {
-        const { slicer, root } = make(DATA);
+        const { slicer, root } = await make(DATA);
         const stream = slicer.createReadStream();
         const { rest } = await stallAfter(MiB, stream, root);
         const expected = Buffer.from(DATA).fill(NEWS, stream.pos, stream.pos + 4);
@@ -168,7 +168,7 @@ forEachKind(
 
     test('a stream sees each write that its own listener makes, whatever is in flight', async () => {
       const [roll, expected] = [dice(1), Buffer.from(DATA)];
-      const { slicer } = make(DATA);
+      const { slicer } = await make(DATA);
       const stream = slicer.createReadStream();
       stream.on('data', () => {
         const at = stream.pos + roll(300 * KiB);
@@ -184,13 +184,15 @@ forEachKind(
 );
 
 forEachKind(
-  ({ make }) => {
+  ({ make, codes }) => {
+    const EIO = codes?.EIO ?? 'EIO';
+
     test('an error that is met ahead waits until its bytes are wanted', async () => {
-      const { slicer, root } = make(DATA);
+      const { slicer, root } = await make(DATA);
       let failedAt;
       replace('read', (real, ...args) => {
-        if (args[4] <= MiB || failedAt) return real(...args);
-        failedAt = args[4];
+        if (args[4] <= MiB) return real(...args);
+        failedAt ??= args[4];
         setImmediate(args.at(-1), osError('EIO'));
       });
       const stream = slicer.createReadStream();
@@ -199,14 +201,17 @@ forEachKind(
       while (!failedAt) await iterator.next().then(() => isIdle(root));
       await turn();
       assert.ok(!stream.destroyed && stream.pos < failedAt - CHUNK);
-      await assert.rejects(collect(iterator), { code: 'EIO' });
+      await assert.rejects(collect(iterator), { code: EIO });
       // A view's positions are a few bytes lower than the file's.
       assert.ok(failedAt - stream.pos < 16);
-      assert.deepEqual(await life, ['EIO', 'close']);
+      assert.deepEqual(await life, [EIO, 'close']);
     });
 
     test('a long exact range that passes the end of the data fails', async () => {
-      const stream = make(DATA).slicer.createReadStream({ end: DATA.length + 1, exact: true });
+      const stream = (await make(DATA)).slicer.createReadStream({
+        end: DATA.length + 1,
+        exact: true,
+      });
       await assert.rejects(collect(stream), { code: 'EPARTIALREAD' });
       assert.equal(stream.pos, DATA.length);
     });

@@ -5,7 +5,7 @@ import { createFromFd } from 'fd-slicer-next';
 import { openFd } from '../support/descriptors.js';
 import { event, lifeOf } from '../support/events.js';
 import { gate, osError, replace } from '../support/fs-double.js';
-import { forEachWritableKind, onFd } from '../support/kinds.js';
+import { forEachWritableKind } from '../support/kinds.js';
 import { testOnLinux } from '../support/programs.js';
 
 const DOTS = '..........';
@@ -57,7 +57,7 @@ forEachWritableKind(({ make, isFile }) => {
       const { signal } = new AbortController();
       for (const options of [{}, { objectMode: true }, { signal }, { autoDestroy: false }]) {
         for (const pipes of [false, true]) {
-          const [unheard, heard] = [make(DOTS), make(DOTS)];
+          const [unheard, heard] = [await make(DOTS), await make(DOTS)];
           const streams = [unheard, heard].map(({ slicer }) => fill(slicer, options));
           if (pipes) for (const stream of streams) new PassThrough().pipe(stream);
           const life = lifeOf(streams[1]);
@@ -73,25 +73,25 @@ forEachWritableKind(({ make, isFile }) => {
 
   test('close() resolves if an open stream with no listener loses nothing', async () => {
     for (const options of [{}, { objectMode: true }, { decodeStrings: false }]) {
-      const { slicer, root, stored } = make(DOTS);
+      const { slicer, root, stored } = await make(DOTS);
       slicer.createWriteStream(options).write('é');
       await root.close();
       assert.equal(String(stored()), 'é........');
     }
-    const { slicer, root } = make(DOTS);
+    const { slicer, root } = await make(DOTS);
     const stream = slicer.createWriteStream();
     await new Promise((resolve) => stream.on('progress', () => resolve(root.close())).write('a'));
   });
 
   test('a listener hears of a refused chunk, even if destroy() comes before the error', async () => {
-    const stream = make(DOTS).slicer.createWriteStream({ end: 1 });
+    const stream = (await make(DOTS)).slicer.createWriteStream({ end: 1 });
     stream.write('abc');
     assert.deepEqual(await lifeOf(stream.destroy()), ['ETOOBIG', 'close']);
   });
 
   test('a stream that a listener ends while corked chunks go out finishes', async () => {
     for (const chunks of [['a'], ['a', 'b'], ['']]) {
-      const { slicer, stored } = make(DOTS);
+      const { slicer, stored } = await make(DOTS);
       const stream = slicer.createWriteStream().once('progress', () => stream.end());
       stream.cork();
       for (const chunk of chunks) stream.write(chunk);
@@ -102,7 +102,7 @@ forEachWritableKind(({ make, isFile }) => {
   });
 
   test('many streams that each call close() cost each other nothing', async () => {
-    const { slicer, root } = make(DOTS);
+    const { slicer, root } = await make(DOTS);
     let looks = 0;
     const closing = Array.from({ length: 300 }, () => {
       const stream = slicer.createWriteStream();
@@ -117,6 +117,54 @@ forEachWritableKind(({ make, isFile }) => {
     await Promise.all(closing);
     assert.ok(looks > 0 && looks < 20 * closing.length, `${looks} looks at the streams`);
   });
+
+  // A write to a buffer can't fail once it was accepted.
+  if (!isFile) return;
+
+  test('a write that fails is heard whenever destroy() comes, and needs no listener then', async () => {
+    failing('write', 'EIO');
+    const MOMENTS = [
+      (stream) => stream.destroy().write('abc', ignore),
+      (stream) => stream.write('abc', () => stream.destroy()),
+      (stream, root) => [stream.write('abc'), root.pend.wait(() => stream.destroy())],
+      (stream) => [stream.write('abc'), stream.destroy()],
+    ];
+    const lives = [];
+    for (const moment of MOMENTS) {
+      const { slicer, root } = await make(DOTS);
+      const [heard, unheard] = [slicer.createWriteStream(), slicer.createWriteStream()];
+      moment(heard, root);
+      lives.push(await lifeOf(heard));
+      moment(unheard, root);
+      await event(unheard, 'close');
+    }
+    assert.deepEqual(lives, [['close'], ...Array(3).fill(['EIO', 'close'])]);
+  });
+
+  test('a sync that fails after destroy() is heard', async () => {
+    failing('fsync', 'EIO');
+    const syncs = gate('fsync');
+    const stream = (await make(DOTS)).slicer.createWriteStream({ flush: true }).end('abc');
+    await syncs.reached;
+    const life = lifeOf(stream.destroy());
+    syncs.open();
+    assert.deepEqual(await life, ['EIO', 'close']);
+  });
+
+  test('close() rejects if the write in flight of an open or destroyed stream fails', async () => {
+    failing('write', 'ENOSPC');
+    for (const before of [
+      ignore,
+      (stream) => stream.destroy(),
+      (stream) => stream.on('error', ignore),
+    ]) {
+      const { slicer, root } = await make(DOTS);
+      const stream = slicer.createWriteStream();
+      stream.write('abc');
+      before(stream);
+      await assert.rejects(root.close(), { code: 'ENOSPC' });
+    }
+  });
 });
 
 testOnLinux('a listener hears of a write to a full device that fails after destroy()', async () => {
@@ -126,49 +174,4 @@ testOnLinux('a listener hears of a write to a full device that fails after destr
   const life = lifeOf(stream.destroy());
   await event(slicer, 'close');
   assert.deepEqual([stream.closed, await life], [true, ['ENOSPC', 'close']]);
-});
-
-test('a write that fails is heard whenever destroy() comes, and needs no listener then', async () => {
-  failing('write', 'EIO');
-  const MOMENTS = [
-    (stream) => stream.destroy().write('abc', ignore),
-    (stream) => stream.write('abc', () => stream.destroy()),
-    (stream, slicer) => [stream.write('abc'), slicer.pend.wait(() => stream.destroy())],
-    (stream) => [stream.write('abc'), stream.destroy()],
-  ];
-  const lives = [];
-  for (const moment of MOMENTS) {
-    const { slicer } = onFd(DOTS);
-    const [heard, unheard] = [slicer.createWriteStream(), slicer.createWriteStream()];
-    moment(heard, slicer);
-    lives.push(await lifeOf(heard));
-    moment(unheard, slicer);
-    await event(unheard, 'close');
-  }
-  assert.deepEqual(lives, [['close'], ...Array(3).fill(['EIO', 'close'])]);
-});
-
-test('a sync that fails after destroy() is heard', async () => {
-  failing('fsync', 'EIO');
-  const syncs = gate('fsync');
-  const stream = onFd(DOTS).slicer.createWriteStream({ flush: true }).end('abc');
-  await syncs.reached;
-  const life = lifeOf(stream.destroy());
-  syncs.open();
-  assert.deepEqual(await life, ['EIO', 'close']);
-});
-
-test('close() rejects if the write in flight of an open or destroyed stream fails', async () => {
-  failing('write', 'ENOSPC');
-  for (const before of [
-    ignore,
-    (stream) => stream.destroy(),
-    (stream) => stream.on('error', ignore),
-  ]) {
-    const { slicer } = onFd(DOTS);
-    const stream = slicer.createWriteStream();
-    stream.write('abc');
-    before(stream);
-    await assert.rejects(slicer.close(), { code: 'ENOSPC' });
-  }
 });

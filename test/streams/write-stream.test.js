@@ -59,7 +59,7 @@ forEachWritableKind(({ make, isFile, bounded }) => {
   for (const [name, options, chunks, expected, progress, outcome] of CASES) {
     for (const batched of [false, true]) {
       test(`${name}${batched ? ', in one batch' : ''}`, async () => {
-        const { slicer, stored } = make(DOTS);
+        const { slicer, stored } = await make(DOTS);
         const stream = slicer.createWriteStream(options);
         const [life, seen] = [lifeOf(stream), progressOf(stream)];
         const succeeded = [];
@@ -76,7 +76,7 @@ forEachWritableKind(({ make, isFile, bounded }) => {
   }
 
   test("has start, endOffset, pos, bytesWritten, and fd-slicer's message", async () => {
-    const { slicer } = make(DOTS);
+    const { slicer } = await make(DOTS);
     const stream = slicer.createWriteStream({ start: 2, end: 3 });
     assert.deepEqual(
       [stream.start, stream.endOffset, stream.pos, stream.bytesWritten],
@@ -88,14 +88,14 @@ forEachWritableKind(({ make, isFile, bounded }) => {
 
   if (bounded) {
     test('the length of the data is a limit too', async () => {
-      const { slicer, stored } = make('1234');
+      const { slicer, stored } = await make('1234');
       const stream = slicer.createWriteStream({ end: 100 }).end(DOTS);
       assert.deepEqual(await lifeOf(stream), ['ETOOBIG', 'close']);
       assert.equal(String(stored()), '1234');
     });
 
     test('and is one with an end of NaN, for each chunk of a batch', async () => {
-      const { slicer, stored } = make('1234');
+      const { slicer, stored } = await make('1234');
       const stream = slicer.createWriteStream({ end: Number.NaN });
       stream.cork();
       stream.write('abc');
@@ -106,7 +106,7 @@ forEachWritableKind(({ make, isFile, bounded }) => {
 
   test('parallel pipelines fill their own ranges', async () => {
     const data = noise(4 * MiB);
-    const { slicer, stored } = make(Buffer.alloc(data.length));
+    const { slicer, stored } = await make(Buffer.alloc(data.length));
     const copy = (start) => {
       const pieces = Array.from({ length: 256 }, (_, i) => start + i * 4 * KiB);
       const source = Readable.from(pieces.map((at) => data.subarray(at, at + 4 * KiB)));
@@ -119,7 +119,7 @@ forEachWritableKind(({ make, isFile, bounded }) => {
   test('a caller may refill a chunk of any size once its write has called back', async () => {
     for (const size of [1, KiB, 64 * KiB]) {
       const data = noise(40 * size);
-      const { slicer, stored } = make(Buffer.alloc(data.length));
+      const { slicer, stored } = await make(Buffer.alloc(data.length));
       const stream = slicer.createWriteStream();
       let at = 0;
       const refill = async () => {
@@ -137,7 +137,7 @@ forEachWritableKind(({ make, isFile, bounded }) => {
 
   test('a caller may refill a chunk of the highWaterMark as soon as backpressure lets it', async () => {
     const data = noise(64 * 64 * KiB);
-    const { slicer, stored } = make(Buffer.alloc(data.length));
+    const { slicer, stored } = await make(Buffer.alloc(data.length));
     const stream = slicer.createWriteStream();
     assert.equal(stream.writableHighWaterMark, new Writable().writableHighWaterMark);
     const memory = Buffer.alloc(64 * KiB);
@@ -150,21 +150,19 @@ forEachWritableKind(({ make, isFile, bounded }) => {
   });
 
   test("a write after 'finish' gives its callback an error", async () => {
-    const stream = make(DOTS).slicer.createWriteStream().end('abc');
+    const stream = (await make(DOTS)).slicer.createWriteStream().end('abc');
     await event(stream, 'close');
     assert.equal((await called(stream, 'write', 'lost'))[0].code, 'ERR_STREAM_WRITE_AFTER_END');
   });
 
   test('a write from the callback of a failed end() is answered', async () => {
-    const stream = make(DOTS)
-      .slicer.createWriteStream({ end: 0 })
-      .on('error', () => {});
+    const stream = (await make(DOTS)).slicer.createWriteStream({ end: 0 }).on('error', () => {});
     const error = await new Promise((resolve) => stream.end('a', () => stream.write('b', resolve)));
     assert.ok(error instanceof Error);
   });
 
   test('each callback of a batch sees its own count, and may write more', async () => {
-    const { slicer, stored } = make(DOTS);
+    const { slicer, stored } = await make(DOTS);
     const stream = slicer.createWriteStream();
     const seen = [];
     stream.cork();
@@ -179,20 +177,20 @@ forEachWritableKind(({ make, isFile, bounded }) => {
 
   test("an error that the caller gives to destroy() doesn't throw for want of a listener", async () => {
     for (const options of [{}, { captureRejections: true }, { construct: (done) => done() }]) {
-      const stream = make(DOTS).slicer.createWriteStream(options);
+      const stream = (await make(DOTS)).slicer.createWriteStream(options);
       await event(stream.destroy(new Error('mine')), 'close');
       assert.equal(stream.errored.message, 'mine');
     }
   });
 
   test('an aborted signal is an AbortError, and releases the reference', async () => {
-    const { slicer } = make(DOTS);
+    const { slicer } = await make(DOTS);
     const stream = slicer.createWriteStream({ signal: AbortSignal.abort() });
     assert.deepEqual([await lifeOf(stream), slicer.refCount], [['ABORT_ERR', 'close'], 0]);
   });
 
   test('without autoDestroy the reference still goes back', async () => {
-    const { slicer } = make(DOTS);
+    const { slicer } = await make(DOTS);
     await event(slicer.createWriteStream({ autoDestroy: false }).end('a'), 'finish');
     await event(slicer.createWriteStream({ autoDestroy: false, end: 0 }).end('a'), 'error');
     assert.equal(slicer.refCount, 0);
@@ -200,7 +198,7 @@ forEachWritableKind(({ make, isFile, bounded }) => {
 
   test("a caller's final hook runs before 'finish'", async () => {
     const final = (done) => done(new Error('from final'));
-    const stream = make(DOTS).slicer.createWriteStream({ final, flush: true }).end('a');
+    const stream = (await make(DOTS)).slicer.createWriteStream({ final, flush: true }).end('a');
     assert.deepEqual(await lifeOf(stream), ['from final', 'close']);
   });
 
@@ -208,7 +206,7 @@ forEachWritableKind(({ make, isFile, bounded }) => {
     for (const flush of [false, true]) {
       for (const pause of [undefined, Promise.resolve.bind(Promise), turn]) {
         for (const begun of [false, true]) {
-          const { slicer, root, stored } = make(DOTS);
+          const { slicer, root, stored } = await make(DOTS);
           const final = async (done) => {
             if (pause) await pause();
             root.close().then(() => done(), done);
@@ -223,7 +221,7 @@ forEachWritableKind(({ make, isFile, bounded }) => {
 
   test('a close() that follows end() waits for the final hook, and answers for it', async () => {
     for (const last of [[], ['ab']]) {
-      const { slicer, root } = make(DOTS);
+      const { slicer, root } = await make(DOTS);
       const final = (done) => setTimeout(done, 20, osError('FINAL'));
       slicer.createWriteStream({ final }).end(...last);
       await assert.rejects(root.close(), { code: 'FINAL' });
@@ -231,7 +229,7 @@ forEachWritableKind(({ make, isFile, bounded }) => {
   });
 
   test('a wrapper around _write sees every chunk, on the stream or on its class', async () => {
-    const { slicer, stored } = make(DOTS);
+    const { slicer, stored } = await make(DOTS);
     for (const onClass of [false, true]) {
       const stream = slicer.createWriteStream();
       const owner = onClass ? Object.getPrototypeOf(stream) : stream;
@@ -249,7 +247,7 @@ forEachWritableKind(({ make, isFile, bounded }) => {
   });
 
   test("'finish' comes before the code that awaits a callback which calls end()", async () => {
-    const stream = make(DOTS).slicer.createWriteStream();
+    const stream = (await make(DOTS)).slicer.createWriteStream();
     const life = lifeOf(stream);
     await new Promise((resolve) =>
       setImmediate(() => stream.write('abc', () => resolve(stream.end()))),
@@ -259,7 +257,7 @@ forEachWritableKind(({ make, isFile, bounded }) => {
   });
 
   test("a wrapper around emit sees each 'progress', with no listener", async () => {
-    const stream = make(DOTS).slicer.createWriteStream();
+    const stream = (await make(DOTS)).slicer.createWriteStream();
     const { emit } = stream;
     const seen = [];
     stream.emit = (name, ...args) => {
@@ -275,7 +273,7 @@ forEachWritableKind(({ make, isFile, bounded }) => {
 
   test('short writes are continued', async () => {
     const data = noise(9000);
-    const { slicer, stored } = make(Buffer.alloc(12_000));
+    const { slicer, stored } = await make(Buffer.alloc(12_000));
     limitWrites(() => 700);
     const stream = slicer.createWriteStream();
     const seen = progressOf(stream);
@@ -287,14 +285,14 @@ forEachWritableKind(({ make, isFile, bounded }) => {
   });
 
   test('a write that makes no progress is an error', async () => {
-    const { slicer } = make(DOTS);
+    const { slicer } = await make(DOTS);
     limitWrites(() => 0);
     assert.deepEqual(await lifeOf(slicer.createWriteStream().end('a')), ['EIO', 'close']);
     await assert.rejects(slicer.write(Buffer.from('a'), 0, 1, 0), { code: 'EIO' });
   });
 
   test('a batch that fails midway counts the chunks that were written whole', async () => {
-    const { slicer } = make(DOTS);
+    const { slicer } = await make(DOTS);
     let room = 5;
     limitWrites(() => (room-- > 0 ? 1 : 0), 'ENOSPC');
     const stream = slicer.createWriteStream();
@@ -313,7 +311,7 @@ forEachWritableKind(({ make, isFile, bounded }) => {
   test("an error comes before the slicer's close", async () => {
     replace('close', (_real, _fd, callback) => callback(null));
     for (const autoDestroy of [true, false]) {
-      const { slicer } = make(DOTS, { autoClose: true });
+      const { slicer } = await make(DOTS, { autoClose: true });
       const seen = [];
       const stream = slicer.createWriteStream({ end: 1, autoDestroy });
       stream.on('error', (error) => seen.push(error.code)).end('ab');
@@ -323,7 +321,7 @@ forEachWritableKind(({ make, isFile, bounded }) => {
   });
 
   test('destroy() is quiet, drops what is queued, and waits for the write in flight', async () => {
-    const { slicer, stored } = make(DOTS, { autoClose: true });
+    const { slicer, stored } = await make(DOTS, { autoClose: true });
     const writes = gate('write');
     const { calls } = spy('close');
     const streams = [slicer.createWriteStream(), slicer.createWriteStream({ start: 5 })];
@@ -342,7 +340,7 @@ forEachWritableKind(({ make, isFile, bounded }) => {
   });
 
   test("flush syncs before 'finish', and its failure is an error", async () => {
-    const { slicer } = make(DOTS);
+    const { slicer } = await make(DOTS);
     const { calls } = spy('write', 'fsync');
     await event(slicer.createWriteStream().end('a'), 'finish');
     await event(slicer.createWriteStream({ flush: true }).end('a'), 'finish');

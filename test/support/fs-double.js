@@ -36,6 +36,22 @@ export function spy(...names) {
   return record;
 }
 
+/**
+ * Records the lengths of the buffers in each call of Node's native `readBuffers` or `writeBuffers`.
+ * They lie below `readv` and `writev`, so the functions of `fs` and `FileHandle` stay Node's own.
+ */
+export function spyOnBinding(name) {
+  const binding = process.binding('fs');
+  const real = binding[name];
+  const calls = [];
+  binding[name] = (fd, buffers, ...rest) => {
+    calls.push(buffers.map(({ length }) => length));
+    return real.call(binding, fd, buffers, ...rest);
+  };
+  defer(() => Object.assign(binding, { [name]: real }));
+  return calls;
+}
+
 /** Holds calls of `fs[name]` back until `open()`. `reached` resolves at the first. */
 export function gate(name) {
   let held = [];

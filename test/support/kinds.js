@@ -5,7 +5,8 @@ import { defer } from './cleanup.js';
 import { sameBytes, tempFile } from './data.js';
 import { openFd } from './descriptors.js';
 import { called } from './events.js';
-import { listen, parseRange, send } from './http.js';
+import { listen, parseRange, rangeAnswer, send } from './http.js';
+import { isLong, isWindows, script } from './programs.js';
 
 export function onFd(content, options) {
   const path = tempFile(content);
@@ -48,18 +49,16 @@ function onReader(content, options) {
 async function onUrl(content, options) {
   const path = tempFile(content);
   const [fd, size, answers] = [openFd(path), Buffer.byteLength(content), []];
-  async function answerTo({ start, end }, isOpening) {
+  async function answerTo({ start, end }) {
     const bytes = Buffer.alloc(end - start);
-    const [error, count] = isOpening
-      ? [null, 1]
-      : await called(fs, 'read', fd, bytes, 0, bytes.length, start);
+    const [error, count] = await called(fs, 'read', fd, bytes, 0, bytes.length, start);
     if (error || count === 0) return { status: error ? 500 : 416 };
     const headers = { 'content-range': `bytes ${start}-${start + count - 1}/${size}` };
     return { status: 206, headers, body: bytes.subarray(0, count) };
   }
   const url = await listen((request, response) => send(response, answers[request.url.slice(1)]));
   // The server refuses a suffix, so that no bytes come with the opening.
-  answers.push({ status: 501 }, await answerTo({ start: 0, end: 1 }, true));
+  answers.push({ status: 501 }, rangeAnswer(Buffer.from(content), 'bytes=0-0', {}));
   let count = 0;
   async function fetchAnswer(_url, init) {
     const number = count++;
@@ -68,15 +67,15 @@ async function onUrl(content, options) {
   }
   const slicer = await openUrl(url, { ...options, retries: 0, fetch: fetchAnswer });
   defer(() => slicer.close());
-  return { slicer, root: slicer, path };
+  return { slicer, root: slicer, path, stored: () => fs.readFileSync(path) };
 }
 
 const MARGIN = Buffer.from('-margin-');
 
 /** A view of a view, between margins that must stay as they are. */
 function viewOf(make) {
-  return (content, options) => {
-    const whole = make(Buffer.concat([MARGIN, Buffer.from(content), MARGIN]), options);
+  return async (content, options) => {
+    const whole = await make(Buffer.concat([MARGIN, Buffer.from(content), MARGIN]), options);
     const slicer = whole.slicer.slice(3).slice(5, 5 + Buffer.byteLength(content));
     const stored = () => {
       const all = whole.stored();
@@ -97,7 +96,21 @@ const concurrent = (content, options) => onReader(content, { ...options, concurr
 /** A reader's size is fixed, and it can't be written to or watched for changes. */
 const READER = { isFile: true, bounded: true, isReader: true };
 
-const KINDS = [
+/** A URL's reader cancels its requests, and reports a failure of the file as the server's answer. */
+const URL_READER = {
+  ...READER,
+  isConcurrent: true,
+  hangsUp: true,
+  codes: { EIO: 'EHTTPSTATUS', EPARTIALREAD: 'ECHANGED' },
+};
+
+const URL_KINDS = [
+  { name: 'a URL', make: onUrl, ...URL_READER },
+  { name: 'a view of a URL', make: viewOf(onUrl), ...URL_READER },
+];
+
+/** `make` may return a promise. A kind that `isConcurrent` may finish its reads in any order. */
+export const KINDS = [
   { name: 'an fd', make: onFd, isFile: true, bounded: false },
   { name: 'an fd with readAhead', make: cached, isFile: true, bounded: false },
   { name: 'a buffer', make: onBuffer, isFile: false, bounded: true },
@@ -106,24 +119,36 @@ const KINDS = [
   { name: 'a reader', make: onReader, ...READER },
   { name: 'a reader without readAhead', make: uncached, ...READER },
   { name: 'a view of a reader', make: viewOf(onReader), ...READER },
+  { name: 'a reader with concurrency', make: concurrent, ...READER, isConcurrent: true },
+  // Windows is tested under Wine, which lacks a socket option that fetch sets.
+  ...(isWindows ? [] : URL_KINDS),
 ];
 
-/** These have several reads in flight, and the second is made asynchronously. */
-export const OVERLAPPING_KINDS = [
-  { name: 'a reader with concurrency', make: concurrent, ...READER },
-  {
-    name: 'a URL',
-    make: onUrl,
-    ...READER,
-    hangsUp: true,
-    codes: { EIO: 'EHTTPSTATUS', EPARTIALREAD: 'ECHANGED' },
-  },
-];
-
-/** Declares one table of cases for every kind of slicer and any `more`, or for those that pass `filter`. */
-export function forEachKind(cases, filter = () => true, more = []) {
-  for (const kind of [...KINDS, ...more].filter(filter))
-    describe(`on ${kind.name}`, () => cases(kind));
+/** Declares one table of cases for every kind of slicer, or for those that pass `filter`. */
+export function forEachKind(cases, filter = () => true) {
+  for (const kind of KINDS.filter(filter)) describe(`on ${kind.name}`, () => cases(kind));
 }
+
+/**
+ * Runs `body` in a fresh process, on the built package, with the `make` of the named kind in scope.
+ * Its fixtures are cleaned up once `body` has run to its end.
+ */
+export function scriptOnKind(name, body) {
+  const urlOf = (file) => JSON.stringify(new URL(file, import.meta.url));
+  return script(
+    `import { cleanUp } from ${urlOf('cleanup.js')};
+    import { KINDS } from ${urlOf('kinds.js')};
+    const { make } = KINDS.find(({ name }) => name === ${JSON.stringify(name)});
+    ${body}
+    await cleanUp();`,
+  );
+}
+
+/** All of `cases` in a long run. A short run has a third of them, and a different third on the next kind. */
+export const sampleFor = (kind, cases) =>
+  cases.filter((_case, index) => isLong || (index + KINDS.indexOf(kind)) % 3 === 0);
+
+/** Whether the package itself calls `fs` for this kind. */
+export const isFd = ({ isFile, isReader }) => isFile && !isReader;
 
 export const forEachWritableKind = (cases) => forEachKind(cases, ({ isReader }) => !isReader);

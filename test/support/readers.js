@@ -2,7 +2,9 @@
 //
 // `open(slicer, range)` gives `next()`, which resolves to some bytes or to `undefined` at the end,
 // and `stops`, the ways to stop it, each of which resolves once the reader says that it has stopped.
-// `step` is about how many bytes one `next()` gives.
+// A reader that is a Node stream gives its `stream` too.
+// `step` is about how many bytes one `next()` gives, and `buffers` is the most that the reader's
+// stream may hold beyond those.
 import SeekStream from 'fd-slicer-next/seek';
 import { KiB, MiB } from './data.js';
 import { called, event } from './events.js';
@@ -20,6 +22,7 @@ function overStream(make, more = () => ({})) {
   const next = pulling(iterator);
   const closing = (stop) => () => Promise.all([stop(), closed]);
   return {
+    stream,
     // A stream that fails gives its reference back after the 'error'.
     next: () =>
       next().then(
@@ -60,6 +63,7 @@ export const READERS = [
   {
     name: 'a read stream',
     step: STEP,
+    buffers: 2 * STEP,
     sharesMemory: true,
     open: (slicer, range) =>
       overStream((signal) => slicer.createReadStream({ signal, ...range, highWaterMark: STEP })),
@@ -68,6 +72,7 @@ export const READERS = [
     name: 'a read stream that fetches ahead',
     // The step is no multiple of Node's default, so that the last chunk is short on every version.
     step: STEP + 2,
+    buffers: 2 * STEP,
     sharesMemory: true,
     hasWindow: true,
     open: (slicer, range) => overStream((signal) => slicer.createReadStream({ signal, ...range })),
@@ -82,6 +87,7 @@ export const READERS = [
   {
     name: "a web stream into the reader's own buffer",
     step: STEP,
+    buffers: STEP,
     open: (slicer, range) =>
       overWeb(slicer.readableWebStream(range), { mode: 'byob' }, (reader) =>
         reader.read(new Uint8Array(50_000), { min: 50_000 }),
@@ -114,6 +120,7 @@ export const READERS = [
   {
     name: 'a seeking stream',
     step: STEP,
+    buffers: 2 * STEP,
     // Its `end` is inclusive, so it can't be given an empty range.
     needsBytes: true,
     open: (slicer, { end, ...range } = {}) =>

@@ -8,10 +8,17 @@ export const POISON = 255;
 
 /**
  * A file in memory behind `fs`. Each operation takes effect after the next of `delays` (in turns of
- * the event loop), and moves at most the next of `counts`.
+ * the event loop), and moves at most the next of `counts`. While `failingReads` is above 0, reads
+ * fail, and their ranges go into `failures`.
  */
-export function installFakeFile(initial, delays, counts, complain) {
-  const file = { data: Buffer.from(initial), closes: 0, refused: new Set() };
+export function installFakeFile(initial, { delays, counts, concurrency }, complain) {
+  const file = {
+    data: Buffer.from(initial),
+    closes: 0,
+    refused: new Set(),
+    failingReads: 0,
+    failures: [],
+  };
   let started = 0;
   let inFlight = 0;
   const put = (bytes, position, most) => {
@@ -29,8 +36,16 @@ export function installFakeFile(initial, delays, counts, complain) {
     return taken.copy(file.data, position);
   };
   const effects = {
-    read: (most, target, offset, length, position) =>
-      file.data.subarray(position, position + Math.min(length, most)).copy(target, offset),
+    read(most, target, offset, length, position) {
+      if (file.failingReads === 0)
+        return file.data.subarray(position, position + Math.min(length, most)).copy(target, offset);
+      file.failingReads--;
+      const failure = { start: position, end: position + length, isOld: false };
+      file.failures.push(failure);
+      // By the next iteration of the event loop, the error has reached whoever was waiting.
+      setImmediate(() => Object.assign(failure, { isOld: true }));
+      return osError('EIO');
+    },
     write: (most, source, offset, length, position) =>
       put(source.subarray(offset, offset + length), position, most),
     fstat: () => ({
@@ -48,7 +63,8 @@ export function installFakeFile(initial, delays, counts, complain) {
     fs[name] = (fd, ...args) => {
       if (fd !== FAKE_FD) return real[name](fd, ...args);
       if (file.closes > 0) complain(`${name} after the close`);
-      if (++inFlight > 1) complain(`${name} while another operation is in flight`);
+      if (++inFlight > (name === 'close' ? 1 : concurrency))
+        complain(`${name} while too much is in flight`);
       if (name === 'close') file.closes++;
       const callback = args.pop();
       const index = started++;
@@ -62,6 +78,7 @@ export function installFakeFile(initial, delays, counts, complain) {
       process.nextTick(wait, delays[index % delays.length]);
     };
   }
+  file.isIdle = () => inFlight === 0;
   file.uninstall = () => Object.assign(fs, real);
   return file;
 }

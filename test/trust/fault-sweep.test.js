@@ -9,10 +9,14 @@ import { createFromFd, open } from 'fd-slicer-next';
 import { WriteStream as Capacitor } from 'fd-slicer-next/capacitor';
 import RandomAccessFile from 'fd-slicer-next/random-access-file';
 import SeekStream from 'fd-slicer-next/seek';
-import { noise, sameBytes, tempDir } from '../support/data.js';
+import { cleanUp } from '../support/cleanup.js';
+import { MiB, noise, sameBytes, tempDir } from '../support/data.js';
 import { fdsOn } from '../support/descriptors.js';
 import { collect, until } from '../support/events.js';
 import { osError, replace } from '../support/fs-double.js';
+import { forEachKind, KINDS, sampleFor } from '../support/kinds.js';
+import { isLong } from '../support/programs.js';
+import { drain, READERS } from '../support/readers.js';
 
 const DATA = noise(100_000);
 const pieces = () =>
@@ -164,6 +168,8 @@ const REPORTED_AS = {
   'a throw': ['THROWN'],
 };
 
+const covers = ([, , , length, position], at) => position <= at && at < position + length;
+
 async function attempt(job, fault, failAt, folder) {
   const [source, target] = [join(folder, 'source'), join(folder, 'target')];
   fs.rmSync(folder, { recursive: true });
@@ -173,6 +179,8 @@ async function attempt(job, fault, failAt, folder) {
   let hit;
   const restores = CALLS.map((name) =>
     replace(name, (real, ...args) => {
+      if (name === 'read' && hit?.name === 'read' && covers(args, hit.position))
+        hit.isRepeated = true;
       if (count++ !== failAt) return real(...args);
       hit = { name, position: args[4] };
       // As on Linux, a close that fails has still released the descriptor.
@@ -203,9 +211,10 @@ for (const [name, job] of Object.entries(JOBS)) {
           const endedEarly =
             job.plain && fault === 'a zero count' && result.length === hit?.position;
           sameBytes(result, endedEarly ? DATA.subarray(0, hit.position) : DATA, note);
-          // Only two calls may fail unheard. After the look before an open, the open itself speaks.
+          // A read that only prefetched is repeated when its bytes are wanted.
+          // Only two other calls may fail unheard. After the look before an open, the open itself speaks.
           // And a folder that can't be removed is no failure of unlink(), as in the original.
-          if (hit && !fault.endsWith('count'))
+          if (hit && !hit.isRepeated && !fault.endsWith('count'))
             assert.match(hit.name, /^(stat|rmdir)$/, `${note} swallowed`);
         }
         if (!hit) return assert.ok(failAt >= 3);
@@ -213,3 +222,66 @@ for (const [name, job] of Object.entries(JOBS)) {
     });
   }
 }
+
+const LONG = noise(4.5 * MiB);
+/** A fault in a read means the same whatever its code, so one code stands for all. */
+const READ_FAULTS = ['EIO', 'a short count', 'a zero count', 'a throw'];
+
+/** A URL's fixture reads inside its `fetch`, so an exception there is a network error. */
+function codeOf(fault, { codes }) {
+  if (fault === 'a throw') return codes ? 'ENETWORK' : 'THROWN';
+  const code = { EIO: 'EIO', 'a zero count': 'EPARTIALREAD' }[fault];
+  return codes?.[code] ?? code;
+}
+
+/** Reads `data` and closes, with a fault in the read numbered `failAt`, and in all later ones if it `persists`. */
+async function attemptReader({ open }, kind, data, { fault, failAt, persists }) {
+  const { slicer, root, path } = await kind.make(data);
+  let count = 0;
+  replace('read', (real, ...args) => {
+    const isHit = persists ? count++ >= failAt : count++ === failAt;
+    return isHit ? FAULTS[fault]('read', real, args) : real(...args);
+  });
+  const outcome = await drain(open(slicer, { end: data.length, exact: true }));
+  assert.equal(slicer.refCount, 0);
+  await root.close();
+  // A URL's fd is the server's.
+  if (!kind.hangsUp) assert.deepEqual(fdsOn(path), []);
+  await cleanUp();
+  return { ...outcome, isHit: count > failAt };
+}
+
+forEachKind(
+  (kind) => {
+    for (const reader of sampleFor(kind, READERS)) {
+      const data = LONG.subarray(0, 3.5 * reader.step);
+      // A short run has one fault for each pair of a reader and a kind, in turn.
+      const inTurn =
+        READ_FAULTS[(READERS.indexOf(reader) + KINDS.indexOf(kind)) % READ_FAULTS.length];
+      for (const fault of isLong ? READ_FAULTS : [inTurn]) {
+        test(`${reader.name} ends in the right bytes or an error, after ${fault} at each read`, async () => {
+          const expected = codeOf(fault, kind);
+          for (let failAt = 0, isHit = true; isHit; failAt++) {
+            // Short counts that persist only make the reads many.
+            for (const persists of expected ? [false, true] : [false]) {
+              const outcome = await attemptReader(reader, kind, data, { fault, failAt, persists });
+              const { bytes, code } = outcome;
+              const note = `read ${failAt}${persists ? ' and all later ones' : ''}:`;
+              ({ isHit } = outcome);
+              assert.ok(isHit || failAt > 0, 'no read was made');
+              sameBytes(bytes, code ? data.subarray(0, bytes.length) : data, note);
+              // A prefetch that fails once may be repeated. The first read is never a prefetch, but
+              // the cache answers an empty first block by reading the file directly.
+              const mayPass = !persists && (failAt > 0 || fault === 'a zero count');
+              const allowed = isHit ? [expected, ...(mayPass ? [undefined] : [])] : [undefined];
+              assert.ok(allowed.includes(code), `${note} ${code}`);
+              if (!isHit) break;
+            }
+          }
+        });
+      }
+    }
+  },
+  // A buffer makes no call of `fs`.
+  ({ isFile }) => isFile,
+);

@@ -3,10 +3,10 @@
 // The bug of a guarantee must be caught by the test that the manual names for it.
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
-import { join } from 'node:path';
 import { CORE } from '../runtimes/run.js';
 import { TEST_DIR, testsIn } from '../support/programs.js';
 import { GUARANTEES } from './guarantees.js';
+import { mutate, readBuild } from './mutate.js';
 import { MUTANTS } from './mutations.js';
 
 const drive = (files) => ['runtimes/drive.js', ...files];
@@ -25,19 +25,19 @@ function likeliest(name) {
   return /^(seek|random access|capacitor):/.test(name) ? "other entry points' cases" : 'model';
 }
 
-function fails(args, only = '') {
+function fails(args, { only = '', isLong = true } = {}) {
   const env = {
     ...process.env,
     TEST_TIMEOUT: '30000',
     TEST_BAIL: '1',
-    TEST_LONG: '1',
+    TEST_LONG: isLong ? '1' : '',
     TEST_ONLY: only,
     NO_SHRINK: '1',
   };
   return spawnSync(process.execPath, args, { cwd: TEST_DIR, env, timeout: 600_000 }).status !== 0;
 }
 
-const failsTest = ({ path, title }) => fails(drive([path]), title);
+const failsTest = ({ path, title }) => fails(drive([path]), { only: title });
 const guaranteeOf = (name) => GUARANTEES.find(({ bug }) => bug === name);
 
 /** What catches the bug that is in the build now, if anything does. */
@@ -45,27 +45,26 @@ function catcherOf(name, only) {
   const guarantee = guaranteeOf(name);
   if (guarantee) return failsTest(guarantee) && `test "${guarantee.title}"`;
   const suites = only ? [only] : new Set([likeliest(name), ...Object.keys(SUITES)]);
-  return [...suites].find((suite) => fails(SUITES[suite]));
+  // The short runs catch most bugs, and much sooner.
+  const catcher = (isLong) => [...suites].find((suite) => fails(SUITES[suite], { isLong }));
+  return catcher(false) ?? catcher(true);
 }
 
 const chosen = Object.entries(MUTANTS).filter(([name]) => name.includes(process.argv[2] ?? ''));
 const named = chosen.map(([name]) => guaranteeOf(name)).filter(Boolean);
 const broken =
-  Object.keys(SUITES).find((suite) => fails(SUITES[suite])) ?? named.find(failsTest)?.title;
+  Object.keys(SUITES).find((suite) =>
+    [false, true].some((isLong) => fails(SUITES[suite], { isLong })),
+  ) ?? named.find(failsTest)?.title;
 if (broken) throw new Error(`"${broken}" fails with no bug put in`);
 
-const dist = join(TEST_DIR, 'node_modules/fd-slicer-next/dist');
-const built = fs
-  .readdirSync(dist)
-  .filter((name) => /\.c?js$/.test(name))
-  .map((name) => ({ path: join(dist, name), code: fs.readFileSync(join(dist, name), 'utf8') }));
+const build = readBuild();
 let killed = 0;
-for (const [name, [from, to, only]] of chosen) {
-  const changed = built.filter(({ code }) => code.replace(from, to) !== code);
-  if (changed.length !== 2) throw new Error(`"${name}" must apply to one file of each format`);
+for (const [name, [, , only]] of chosen) {
+  const changed = mutate(build, name);
   try {
-    for (const { path, code } of changed) {
-      fs.writeFileSync(path, code.replace(from, to));
+    for (const { path, mutated } of changed) {
+      fs.writeFileSync(path, mutated);
       const { status } = spawnSync(process.execPath, ['--check', path]);
       if (status !== 0) throw new Error(`"${name}" does not parse`);
     }

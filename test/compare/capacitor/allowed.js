@@ -1,6 +1,6 @@
 // The allowed differences from fs-capacitor. ../judge.js says how to read a row.
 import { allow, excuse } from '../judge.js';
-import { asTheDataSays, oneGoesFurther, oneIsAPrefix, oursIs, sameWithout } from '../relations.js';
+import { notCompared, oneGoesFurther, oneIsAPrefix, oursIs, sameWithout } from '../relations.js';
 
 /** For a capacitor that is cut off while its streams have got further, or less far, than here. */
 const cutOff = (row, when) => [
@@ -23,7 +23,7 @@ export const ALLOWED = [
   excuse('Timing', 'closed fd'),
 
   allow(...FOLDER, /^(writer )?ends$/, sameWithout(/^(ENOENT|ENOSPC|GIVEN|finish|end|close)$/)),
-  allow(...FOLDER, /^(callback|reader throws)$/, asTheDataSays),
+  allow(...FOLDER, /^(callback|reader throws)$/, notCompared),
   allow(...FOLDER, /^data$/, oneIsAPrefix),
   allow(...FOLDER, /^files left$/, oursIs(/^0$/)),
   ...cutOff('destroy() after end()', 'destroys after end()'),

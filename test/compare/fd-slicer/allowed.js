@@ -1,9 +1,9 @@
 // The allowed differences from fd-slicer. ../judge.js says how to read a row.
 import { allow, excuse } from '../judge.js';
 import {
-  asTheDataSays,
   bothFail,
   bytesAgree,
+  notCompared,
   oneGoesFurther,
   oneIsAPrefix,
   oursGoesFurther,
@@ -17,12 +17,12 @@ import {
 } from '../relations.js';
 
 /** For a stream or a call on which fd-slicer itself goes wrong. The others are still compared. */
-const ownSubjects = (row, when) => allow(row, when, /./, asTheDataSays);
+const ownSubjects = (row, when) => allow(row, when, /./, notCompared);
 
 /** For one that runs in another order here. Its bytes are still compared. */
 const ownOrder = (row, when) => [
   allow(row, when, /^data$/, oneIsAPrefix),
-  allow(row, when, /^(?!data)/, asTheDataSays),
+  allow(row, when, /^(?!data)/, notCompared),
 ];
 
 const DROPS_DATA = ['is destroyed while it holds data', 'fails while it holds data'];
@@ -36,13 +36,13 @@ export const ALLOWED = [
 
   allow('A stall', 'stalls', /^(ends|loop)$/, oursGoesFurther),
   allow('A stall', 'stalls', /^data$/, theirsIsAPrefix),
-  allow('A stall', 'stalls', /^takes$/, asTheDataSays),
+  allow('A stall', 'stalls', /^takes$/, notCompared),
   allow('A stall', 'stalls', /^unaided$/, oursIsMore),
   ownSubjects('A stall', 'is stuck'),
 
   allow('A write fails', 'fails', /^(ends|uncaught|wrapped|callback)/, oursGoesFurther),
   allow('A write fails', 'fails', /^callback/, bothFail),
-  allow('A write fails', 'fails', /^answers$/, asTheDataSays),
+  allow('A write fails', 'fails', /^answers$/, notCompared),
 
   allow(
     'A short write',
@@ -55,7 +55,7 @@ export const ALLOWED = [
 
   allow('One unref() too many', 'gives back too many', /^count after a throw$/, oursIs(/^0$/)),
   allow('One unref() too many', "spends a stream's reference", /^refCount$/, oursIsMore),
-  allow('One unref() too many', 'miscounts', /^(refCount|slicer)$/, asTheDataSays),
+  allow('One unref() too many', 'miscounts', /^(refCount|slicer)$/, notCompared),
 
   ownSubjects('The end of a buffer', 'gives wrong bytes'),
   allow('A bad argument', 'has a bad bound', /^throws$/, oursIs(/ERR_OUT_OF_RANGE/)),
@@ -75,14 +75,14 @@ export const ALLOWED = [
   allow('destroy()', 'is given an error', /^(uncaught|wrapped)$/, oursStopsSooner),
   allow('destroy()', DROPS_DATA[0], /^(ends|loop)$/, sameWithout(ENDINGS)),
   allow('destroy()', DROPS_DATA, /^data$/, oursIsAPrefix),
-  allow('destroy()', DROPS_DATA, /^takes$/, asTheDataSays),
+  allow('destroy()', DROPS_DATA, /^takes$/, notCompared),
   allow('destroy()', 'is destroyed with its first chunk', /^data$/, theirsIsAPrefix),
   allow('destroy()', 'is cut off among others', /^(progress|wrapped)$/, oneGoesFurther),
-  allow('destroy()', 'is cut off among others', /^(bytesWritten|callback)/, asTheDataSays),
+  allow('destroy()', 'is cut off among others', /^(bytesWritten|callback)/, notCompared),
 
   ...ownOrder('The last byte', 'starts after our close'),
 
-  allow('A batch', 'writes beside its batch', /^answers$/, asTheDataSays),
+  allow('A batch', 'writes beside its batch', /^answers$/, notCompared),
   allow(
     'A batch',
     'drains before an empty chunk',
@@ -105,14 +105,14 @@ export const ALLOWED = [
     "A buffer's read stream",
     ['is cut into chunks', 'is filled at another moment'],
     /^takes$/,
-    asTheDataSays,
+    notCompared,
   ),
-  allow("A buffer's read stream", 'counts on chunk sizes', /^unaided$/, asTheDataSays),
+  allow("A buffer's read stream", 'counts on chunk sizes', /^unaided$/, notCompared),
 
   allow('A race', undefined, /^(data|stored)$/, bytesAgree()),
-  allow('A race', 'meets a write', /^(answer|takes|unaided)$/, asTheDataSays),
+  allow('A race', 'meets a write', /^(answer|takes|unaided)$/, notCompared),
   allow('A race', 'meets a write', /^(ends|loop)$/, sameWithout(/^(end|done|EIO)$/)),
   ...ownOrder('A race', 'is raced'),
-  allow('A race', 'slicer is raced', /^(refCount|slicer|count after)/, asTheDataSays),
-  allow('A race', 'thrown is raced', /^thrown$/, asTheDataSays),
+  allow('A race', 'slicer is raced', /^(refCount|slicer|count after)/, notCompared),
+  allow('A race', 'thrown is raced', /^thrown$/, notCompared),
 ];

@@ -1,6 +1,6 @@
 // The allowed differences from random-access-file. ../judge.js says how to read a row.
 import { allow, excuse } from '../judge.js';
-import { asTheDataSays, bothFail, oursIs, sameWithout } from '../relations.js';
+import { bothFail, notCompared, oursIs, sameWithout } from '../relations.js';
 
 const bothAreShort = (...both) => both.slice(0, 2).every((list) => /^EPARTIALREAD/.test(list));
 const sameBut = (pattern) => (theirs, ours) =>
@@ -10,12 +10,12 @@ const MAKES_IT_LATE = 'makes the file after close()';
 
 export const ALLOWED = [
   excuse('Calls that overlap', 'wrong bytes'),
-  allow('suspend() among other calls', 'overlaps a suspend', /^(events|flags)$/, asTheDataSays),
+  allow('suspend() among other calls', 'overlaps a suspend', /^(events|flags)$/, notCompared),
   allow(
     'Calls that overlap',
     'calls in another order',
     /^(answer|stored|tree|flags|events)$/,
-    asTheDataSays,
+    notCompared,
   ),
   allow('Calls that overlap', 'hurries', /^answer$/, bothAreShort),
   allow('Calls that overlap', "finds a later write's file", /^answer$/, oursIs(/^ENOENT/)),
@@ -28,5 +28,5 @@ export const ALLOWED = [
   allow('size and truncate', 'sizes again', /^answer$/, bothFail),
   allow('del()', 'deletes nothing', /^answer$/, oursIs(/^ok/)),
   allow('del()', 'del() grows the file', /^answer$/, bothAreShort),
-  allow('Making the file', 'creates read-only', /^(answer|events|flags|tree)$/, asTheDataSays),
+  allow('Making the file', 'creates read-only', /^(answer|events|flags|tree)$/, notCompared),
 ];

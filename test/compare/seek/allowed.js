@@ -1,8 +1,8 @@
 // The allowed differences from fs-readstream-seek. ../judge.js says how to read a row.
 import { allow, excuse } from '../judge.js';
 import {
-  asTheDataSays,
   bytesAgree,
+  notCompared,
   oneGoesFurther,
   oneIsAPrefix,
   oursGoesFurther,
@@ -13,7 +13,7 @@ import {
 /** For a pass that stops elsewhere here. Its bytes are still compared. */
 const ownOrder = (row, when) => [
   allow(row, when, /^data$/, oneIsAPrefix),
-  allow(row, when, /^(takes|loops|ends at|position|fd at the end)$/, asTheDataSays),
+  allow(row, when, /^(takes|loops|ends at|position|fd at the end)$/, notCompared),
 ];
 
 export const ALLOWED = [
@@ -34,11 +34,11 @@ export const ALLOWED = [
     /^(takes|ends at|fd at the end)$/,
     oneGoesFurther,
   ),
-  allow('close()', 'opens after close()', /^opens$/, asTheDataSays),
-  allow('autoClose: false', 'no autoClose', /^opens$/, asTheDataSays),
+  allow('close()', 'opens after close()', /^opens$/, notCompared),
+  allow('autoClose: false', 'no autoClose', /^opens$/, notCompared),
   allow('destroy(error)', 'is aborted', /^abort$/, oursIs(/^ABORT_ERR$/)),
   allow('After an error', 'fails to open', /^errors$/, oursHasTheFirst),
   allow('After an error', 'fails to open', /^(opens|loops|bad seeks)$/, oursGoesFurther),
-  allow('After an error', 'fails to open', /^(position|takes)$/, asTheDataSays),
+  allow('After an error', 'fails to open', /^(position|takes)$/, notCompared),
   allow('After an error', 'fails to open', /^data$/, bytesAgree()),
 ];

@@ -45,6 +45,8 @@ export async function run(world, ReadStream, given, folder) {
   let data = NOISE;
   /** The moment of a seek that found the file being opened again, for a read after close(). */
   let reopenedAt;
+  /** A listener's seek may come before the file is written anew in one run, and after it in the other. */
+  let hasSeekingListener = false;
   fs.writeFileSync(path, NOISE.subarray(0, size));
   if (missing) fs.rmSync(path);
   // The original's streams share memory through the class, which would tie programs together.
@@ -72,6 +74,7 @@ export async function run(world, ReadStream, given, folder) {
       !bytes.equals(data.subarray(position, Math.min(size, position + bytes.length))),
     );
     position += bytes.length;
+    world.fault('wrong bytes', 'a chunk past the end', position > (options.end ?? Infinity) + 1);
     world.fault('wrong bytes', 'the position', stream.readPos !== position);
     passes.at(-1).got.push(bytes);
     world.changes++;
@@ -167,7 +170,7 @@ export async function run(world, ReadStream, given, folder) {
       closed = true;
       stream.close((error) => world.see('closes', [nameOf(error), stream.fd]));
       await world.settle();
-      if (!step.twist || missing || !isInRange(step.at)) return;
+      if (!step.twist || missing || hasSeekingListener || !isInRange(step.at)) return;
       data = data.subarray(1);
       fs.writeFileSync(path, data.subarray(0, size));
       acts.seek({ ...step, odd: undefined });
@@ -224,6 +227,7 @@ export async function run(world, ReadStream, given, folder) {
       await world.settle();
     },
     on(step) {
+      hasSeekingListener ||= step.next.name === 'seek';
       if (!flows && !step.flag) acts.flow();
       stream.once(step.flag ? 'end' : 'data', () => {
         fact('counts on a chunk', sought, !step.flag);

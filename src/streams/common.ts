@@ -14,7 +14,10 @@ export interface StreamOptions {
   signal?: AbortSignal | undefined;
   /** Whether the stream emits `'close'`. Default: `true`. */
   emitClose?: boolean | undefined;
-  /** Whether the stream is destroyed once it is done. A failure before then always does it. Default: `true`. */
+  /**
+   * Whether the stream is destroyed once it is done. A stream that fails is destroyed even if this
+   * is `false`. Default: `true`.
+   */
   autoDestroy?: boolean | undefined;
   /** As in Node's streams. Default: `false`. */
   objectMode?: boolean | undefined;
@@ -27,13 +30,13 @@ export interface StreamOptions {
 }
 
 /**
- * A stream's state is under one symbol. Callers put properties of their own on streams, and
- * `#private` fields throw behind a Proxy.
+ * A stream's state is under one symbol. Named fields could clash with properties that callers add,
+ * and `#private` fields throw behind a Proxy.
  */
 export const kState: unique symbol = Symbol('state');
 
 export interface State {
-  /** The error that the stream itself has run into, as opposed to one that it was given. */
+  /** The stream's own failure, as opposed to an error that the caller gave to `destroy()`. */
   failure: Error | null;
 }
 
@@ -46,8 +49,9 @@ interface OwnOptions {
 }
 
 /**
- * What Node's constructor gets. Left out are the options that would replace the stream's own
- * hooks, and an aborted signal, which would destroy the stream before its state exists.
+ * The options for Node's constructor. They leave out those that would replace the stream's own
+ * hooks. They also leave out an aborted signal, which would destroy the stream before its state
+ * exists.
  */
 export const toNodeOptions = (given: StreamOptions & OwnOptions) => ({
   highWaterMark: given.highWaterMark,
@@ -62,14 +66,24 @@ export const toNodeOptions = (given: StreamOptions & OwnOptions) => ({
   construct: given.construct,
 });
 
-/** A constructor's first step. The classes are exported for `instanceof`, and not for `new`. */
-export function fromSlicer(source: Source, method: string): Source {
+/**
+ * Refuses a call of a stream's constructor by the user. The classes are exported for `instanceof`,
+ * and not for `new`.
+ */
+export function assertFromSlicer(source: Source, method: string): Source {
   if (!source?.lifetime) throw illegalConstructor(`a slicer's ${method}()`);
   return source;
 }
 
-/** A constructor's last step. `refusal` is why the stream got no hold, if it got none. */
-export function begin(stream: Stream, refusal: Error | undefined, { signal }: StreamOptions): void {
+/**
+ * A constructor's last step. Fails the new stream if it got no hold, or if its signal was already
+ * aborted.
+ */
+export function failIfRefused(
+  stream: Stream,
+  refusal: Error | undefined,
+  { signal }: StreamOptions,
+): void {
   if (refusal) fail(stream, refusal);
   else if (signal?.aborted) streams.addAbortSignal?.(signal, stream);
 }
@@ -79,23 +93,26 @@ export function fail(stream: Stream, error: Error): void {
   stream.destroy(error);
 }
 
-/** The next 'error' still reaches any listener, but does not throw for want of one. */
+/** Keeps the next 'error' from throwing if it has no listener. Listeners still receive it. */
 export function ignoreNextError(stream: Readable | Writable): void {
   stream.once('error', ignore);
 }
 
-/** Fails a stream that `close()` has found open, and that nobody may be looking after any more. */
-export function abandon(stream: Readable, reason: Error | undefined): void {
+/**
+ * Fails a stream that the slicer's `close()` has found open. The stream may have been abandoned, so
+ * its error needs no listener.
+ */
+export function destroyQuietly(stream: Readable, reason: Error | undefined): void {
   if (stream.destroyed) return;
   ignoreNextError(stream);
   stream.destroy(reason);
 }
 
-export function push(stream: Readable, chunk: unknown, encoding?: BufferEncoding): boolean {
+export function pushChunk(stream: Readable, chunk: unknown, encoding?: BufferEncoding): boolean {
   try {
     return stream.push(chunk, encoding);
   } catch (exception) {
-    // A 'data' listener threw, and Node did not get to ask for more.
+    // A 'data' listener has thrown before Node could schedule the next read.
     nextTick(() => stream.read(0));
     throw exception;
   }

@@ -1,0 +1,124 @@
+// fd-slicer keeps its queue, an instance of the package `pend`, in an undocumented property.
+// Dependents use it to wait for the I/O, and to run calls of their own on the fd in between.
+import type { Queue } from '../storage/queue.js';
+import { callGuarded } from '../support/async.js';
+import { calledTwice, usedAfterClose, wrongType } from '../support/errors.js';
+import { bindContext } from '../support/host.js';
+
+/** Ends an operation of the caller's own. It must be called exactly once. */
+type Release = (error?: Error | null) => void;
+
+/** The type of a method, which also accepts a callback that is declared to take only `null`. */
+type WaitCallback = { call(error: Error | null): void }['call'];
+
+/** A slicer's queue, as `slicer.pend` shows it. */
+export interface Pend {
+  /** How many operations are queued or running. */
+  readonly pending: number;
+  /** How many operations the queue runs at once. */
+  readonly max: number;
+  /** The first error that was given to a callback from `go()` or `hold()`. */
+  error: Error | null;
+  /** Calls back with `error` when no operation is pending: at once, if none is now. */
+  wait(callback: WaitCallback): void;
+  /**
+   * Runs `task` in its turn. `close()` waits until it has called `done`, and with a `max` of 1 so
+   * do all later operations.
+   */
+  go(task: (done: Release) => void): void;
+  /** Acts as a running task of `go()`, from now until the function that it returns is called. */
+  hold(): Release;
+}
+
+/** What the facade needs from its slicer. */
+interface Owner {
+  /** Discards prefetched and cached bytes, since a task may write to the fd. */
+  invalidateCaches(): void;
+  wasCloseCalled(): boolean;
+}
+
+const kQueue: unique symbol = Symbol('queue');
+const kOwner: unique symbol = Symbol('owner');
+
+/** @internal */
+export class QueueFacade implements Pend {
+  /** It is a plain property because programs assign to it, but the queue takes no notice. */
+  max: number;
+  error: Error | null = null;
+  private readonly [kQueue]: Queue;
+  private readonly [kOwner]: Owner;
+
+  constructor(queue: Queue, owner: Owner) {
+    this.max = queue.max;
+    this[kQueue] = queue;
+    this[kOwner] = owner;
+  }
+
+  get pending(): number {
+    return this[kQueue].pending;
+  }
+
+  wait(callback: WaitCallback): void {
+    if (typeof callback !== 'function') throw wrongType('callback', 'a function', callback);
+    if (this.pending === 0) callback(this.error);
+    else this[kQueue].whenIdle(bindContext(() => callGuarded(callback, this.error)));
+  }
+
+  go(task: (done: Release) => void): void {
+    if (typeof task !== 'function') throw wrongType('task', 'a function', task);
+    prepareTask(this);
+    const turn = this[kQueue].enter();
+    const start = (): void => startTask(this, task);
+    if (turn) void turn.then(bindContext(() => callGuarded(start)));
+    else start();
+  }
+
+  hold(): Release {
+    prepareTask(this);
+    this[kQueue].enterOutOfTurn();
+    return releaseOnce(this).done;
+  }
+}
+
+/**
+ * After `close()`, a task would use an fd number that may belong to another file. After an `autoClose`
+ * it still runs, as it does in fd-slicer, where a task need not touch the fd at all.
+ */
+function prepareTask(pend: QueueFacade): void {
+  if (pend[kOwner].wasCloseCalled()) throw usedAfterClose('go');
+  pend[kOwner].invalidateCaches();
+}
+
+/** A task that throws must not block the queue. */
+function startTask(pend: QueueFacade, task: (done: Release) => void): void {
+  const { done, leave } = releaseOnce(pend);
+  try {
+    task(done);
+  } catch (exception) {
+    leave();
+    throw exception;
+  }
+}
+
+/**
+ * `done` is the caller's callback. `leave` only releases the slot in the queue, and `done` may
+ * still be called once afterwards.
+ */
+function releaseOnce(pend: QueueFacade): { done: Release; leave: () => void } {
+  let hasLeft = false;
+  let wasCalled = false;
+  const leave = (): void => {
+    if (hasLeft) return;
+    hasLeft = true;
+    // Reads that were queued ahead of the task may have filled the cache again.
+    pend[kOwner].invalidateCaches();
+    pend[kQueue].leave();
+  };
+  const done: Release = (error) => {
+    if (wasCalled) throw calledTwice();
+    wasCalled = true;
+    if (error) pend.error ??= error;
+    leave();
+  };
+  return { done, leave };
+}

@@ -1,0 +1,48 @@
+import { streamDestroyed } from '../support/errors.js';
+import { NativePromise } from '../support/host.js';
+
+/** What a storage has prefetched for one reader. */
+export interface Prefetched {
+  /** The cursor has moved, and `remaining` bytes of its range are left. */
+  setRemaining(remaining: number): void;
+  /** The reader wants none of these bytes any more. */
+  release(): void;
+}
+
+/**
+ * What a storage may know of the cursor behind a read. Only the remote storage uses it, to prefetch
+ * for the range and to abort calls. A storage that ignores the session is correct: a cursor that is
+ * stopped then waits for the read in flight. A session holds no position, so a wrapper that shifts
+ * positions can pass it on unchanged, to one storage.
+ */
+export class ReadSession {
+  /** How many bytes of the reader's range follow those of the current read. */
+  bytesAfter = 0;
+  /** Whether the reader has stopped or moved. A read in flight may then reject at once. */
+  isCancelled = false;
+  private listeners: Set<() => void> | undefined = undefined;
+
+  /** @param prefetched The storage sets this, and finds it again at the reader's next read. */
+  constructor(public prefetched: Prefetched | undefined = undefined) {}
+
+  /** Returns the function that removes the listener. */
+  onCancel(listener: () => void): () => void {
+    this.listeners ??= new Set();
+    this.listeners.add(listener);
+    return () => void this.listeners?.delete(listener);
+  }
+
+  /** Settles as `work` does, but rejects at a cancellation, unless `mustFinish()` says otherwise. */
+  unlessCancelled<T>(work: Promise<T>, mustFinish?: () => boolean): Promise<T> {
+    return new NativePromise((resolve, reject) => {
+      const giveUp = (): unknown => mustFinish?.() || reject(streamDestroyed());
+      if (this.isCancelled) giveUp();
+      void work.then(resolve, reject).then(this.onCancel(giveUp));
+    });
+  }
+
+  cancel(): void {
+    this.isCancelled = true;
+    this.listeners?.forEach((listener) => void listener());
+  }
+}

@@ -1,0 +1,68 @@
+// Each kind of slicer over the model's fake file.
+import fs from 'node:fs';
+import { createFromBuffer, createFromFd, createFromReader } from 'fd-slicer-next';
+import { openUrl } from 'fd-slicer-next/http';
+import { called } from '../support/events.js';
+import { parseRange, rangeAnswer } from '../support/http.js';
+import { FAKE_FD } from './fake-file.js';
+
+async function readRange(position, length) {
+  const bytes = Buffer.alloc(length);
+  const [error, count] = await called(fs, 'read', FAKE_FD, bytes, 0, length, position);
+  if (error) throw error;
+  return bytes.subarray(0, count);
+}
+
+/** The reader ignores its signal, so a cancelled call stays in flight. */
+function reader(concurrency) {
+  const make = ({ data }, options) =>
+    createFromReader(
+      { size: data.length, read: readRange, close: () => called(fs, 'close', FAKE_FD) },
+      { ...options, concurrency },
+    );
+  return { make, concurrency, isReader: true, closes: 1 };
+}
+
+/** The `fetch` makes no request. It refuses a suffix range, so that no bytes come with the opening. */
+function url(file, options) {
+  const size = file.data.length;
+  const opening = [{ status: 501 }, rangeAnswer(file.data, 'bytes=0-0', {})];
+  async function answerTo(range) {
+    const { start, end } = parseRange(range, size);
+    const body = await readRange(start, end - start).catch(() => undefined);
+    if (!body?.length) return { status: body ? 416 : 500 };
+    const headers = { 'content-range': `bytes ${start}-${start + body.length - 1}/${size}` };
+    return { status: 206, headers, body };
+  }
+  async function fetch(_url, init) {
+    const { status, headers = {}, body } = opening.shift() ?? (await answerTo(init.headers.range));
+    const chunks = async function* () {
+      if (body) yield body;
+    };
+    return { status, headers: new Map(Object.entries(headers)), body: chunks() };
+  }
+  return openUrl('http://127.0.0.1/', { ...options, retries: 0, fetch });
+}
+
+/**
+ * `concurrency` is the most operations that the file may see at once, and `closes` how often it must be
+ * closed. `codes` has what a failure of the file is reported as, where that differs.
+ */
+export const SOURCES = {
+  file: { make: (_file, options) => createFromFd(FAKE_FD, options), concurrency: 1, closes: 1 },
+  buffer: {
+    make: ({ data }, options) => createFromBuffer(data, options),
+    isBuffer: true,
+    closes: 0,
+  },
+  reader: reader(1),
+  'concurrent reader': reader(3),
+  url: {
+    make: url,
+    // A request that was cancelled gives up its place at once.
+    concurrency: Infinity,
+    isReader: true,
+    closes: 0,
+    codes: { EIO: 'EHTTPSTATUS', EPARTIALREAD: 'ECHANGED' },
+  },
+};
