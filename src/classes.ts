@@ -1,4 +1,5 @@
-// The classes as the types give them. index.ts has their values, and says why that is two steps.
+// The classes as the type declarations export them. index.ts exports their run-time values
+// separately, and says why.
 export { BufferSlicer } from './buffer-slicer.js';
 export { FdSlicer } from './fd-slicer.js';
 export { ReaderSlicer } from './reader-slicer.js';

@@ -10,7 +10,10 @@ export function throwIfAborted(signal: AbortSignal | undefined): void {
   if (error) throw error;
 }
 
-/** Calls back with the error at an abort, at once if that has been. Returns what stops the watching. */
+/**
+ * Calls back with an `AbortError` when `signal` is aborted, or at once if it already is. Returns a
+ * function that removes the listener.
+ */
 export function whenAborted(
   signal: AbortSignal | undefined,
   callback: (error: Error) => void,

@@ -1,7 +1,10 @@
 import { outOfRange, wrongType } from './errors.js';
 import { NodeBuffer } from './host.js';
 
-/** A Buffer whose memory is not shared, which is what the DOM's types ask of a body. */
+/**
+ * A Buffer that is not backed by a `SharedArrayBuffer`. The DOM's types require that of a request
+ * or response body.
+ */
 export type OwnBuffer = ReturnType<typeof Buffer.alloc>;
 
 /** A list of buffers that reads as one, such as `bl`'s. */
@@ -21,7 +24,10 @@ export function toBuffer(name: string, view: unknown): Buffer {
   throw wrongType(name, 'a Buffer, TypedArray or DataView', view);
 }
 
-/** Goes by the tag, since `instanceof` fails across realms such as Jest's, and bundles lack `util.types`. */
+/**
+ * Whether `value` is a `Uint8Array`. This tests the tag, because `instanceof` fails across realms
+ * such as Jest's, and bundles lack `util.types`.
+ */
 export const isBytes = (value: unknown): value is Uint8Array =>
   ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array';
 
@@ -41,7 +47,10 @@ export function lengthOf(chunks: Buffer[]): number {
   return length;
 }
 
-/** Memory of its own, never a piece of Node's shared pool. It is not zeroed. */
+/**
+ * Allocates a Buffer that has its own `ArrayBuffer`, and is never a slice of Node's shared pool. It
+ * is not zeroed.
+ */
 export function allocate(length: number): OwnBuffer {
   try {
     return NodeBuffer.allocUnsafeSlow(length);
@@ -57,6 +66,9 @@ export function copyOf(source: Buffer): OwnBuffer {
   return copy;
 }
 
-/** A short result is copied, so that it neither pins nor exposes the rest of `target`. */
+/**
+ * The first `count` bytes of `target`. A short result is a copy, so that it neither retains nor
+ * exposes the rest.
+ */
 export const trim = (target: OwnBuffer, count: number): OwnBuffer =>
   count === target.length ? target : copyOf(target.subarray(0, count));

@@ -16,7 +16,10 @@ export interface CallOptions {
   position?: Position | undefined;
 }
 
-/** Gets the count of bytes moved, also if an error came after them, and the buffer that was given. */
+/**
+ * Receives the count of bytes that were transferred, even if an error followed, and the buffer that
+ * was given.
+ */
 export type CallCallback<T> = (
   error: NodeJS.ErrnoException | null,
   count: number,
@@ -31,7 +34,10 @@ export function takeCallback<T>(args: unknown[]): CallCallback<T> | undefined {
   return undefined;
 }
 
-/** `bytes` is the part of the caller's buffer to fill or to write. */
+/**
+ * Checks the arguments. In the result, `bytes` is the part of the caller's buffer to fill or to
+ * write.
+ */
 export function parseCall(
   syscall: 'read' | 'write',
   buffer: unknown,
@@ -45,7 +51,8 @@ export function parseCall(
   const offset = toCount('offset', given.offset ?? 0);
   const room = whole.length - offset;
   const length = given.length == null ? room : toCount('length', given.length);
-  // As in `fs`, a read of no bytes may have any offset, and a call for none any position.
+  // As in `fs`, an empty read may have any offset, and an empty read or write may have any
+  // position.
   if (room < 0 && (length !== 0 || syscall === 'write')) {
     throw outOfRange('offset', `at most ${whole.length}`, given.offset);
   }
