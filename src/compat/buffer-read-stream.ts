@@ -72,7 +72,8 @@ export class BufferReadStream extends ReadStream {
     hearRejections(this, options);
     // An empty range ends even while it is paused, and Node may never ask if `highWaterMark` is 0.
     const unasked = cursor.position === cursor.end || this.readableHighWaterMark === 0;
-    if (unasked && !this.destroyed) this._read();
+    // An error waits for a consumer, as it does on a file, because nobody may be listening yet.
+    if (unasked && !this.destroyed && !cursor.shortfall(endOf(this))) this._read();
   }
 
   override read(size?: number): unknown {

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { Readable } from 'node:stream';
+import { PassThrough, Readable } from 'node:stream';
 import { KiB, MiB, noise, sameBytes } from '../support/data.js';
 import { called, collect, event, flow, lifeOf, slowSink, turn, until } from '../support/events.js';
 import { gate, limitReads, osError, replace, spy } from '../support/fs-double.js';
@@ -41,6 +41,29 @@ forEachKind((kind) => {
       assert.equal(slicer.refCount, 0);
     });
   }
+
+  test('an exact range that is too long fails only once somebody reads, however they read', async () => {
+    const { slicer } = await make(TEN);
+    const consumers = [
+      (stream) => stream.resume(),
+      (stream) =>
+        stream.on('readable', () => {
+          while (stream.read() !== null);
+        }),
+      (stream) => stream.pipe(new PassThrough()).resume(),
+      (stream) => collect(stream).catch(() => {}),
+    ];
+    for (const options of [{ start: 20 }, { start: 2 }, { start: 2, highWaterMark: 0 }]) {
+      for (const consume of consumers) {
+        const stream = slicer.createReadStream({ ...options, end: 30, exact: true });
+        const failure = event(stream, 'error');
+        await turn();
+        assert.equal(stream.destroyed, false, JSON.stringify(options));
+        consume(stream);
+        assert.equal((await failure).code, 'EPARTIALREAD');
+      }
+    }
+  });
 
   test('a bad bound throws a RangeError that names it, and takes no reference', async () => {
     const { slicer } = await make(TEN);
