@@ -13,8 +13,11 @@ const twice = Buffer.concat([block, block]);
 export const dataAt = (position, length) =>
   twice.subarray(position % PERIOD, (position % PERIOD) + length);
 
+/** The bytes that belong at `position`, for any `length`, in memory of their own. */
+export const copyOfData = (position, length) => Buffer.alloc(length, dataAt(position, PERIOD));
+
 /** The bytes of an entry, in a zip whose entries all have `size` bytes. */
-export const entryData = (index, size) => Buffer.alloc(size, dataAt(index * size, PERIOD));
+export const entryData = (index, size) => copyOfData(index * size, size);
 
 /** Multiplies the large file, and the jobs of the capacitor, seek and random access. */
 export const SCALE = Number(process.env.BENCH_SCALE ?? 1);

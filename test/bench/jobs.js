@@ -3,6 +3,7 @@
 // `counts` may add a remark. Ratios are to the first contender.
 import { CONSUMER_JOBS } from './consumers.js';
 import { ENTRY_POINT_JOBS } from './entry-points.js';
+import { LONG_RANGE_JOBS } from './long-ranges.js';
 import { MEMORY_JOBS } from './memory.js';
 import { READ_JOBS } from './reads.js';
 import { REMOTE_JOBS } from './remote.js';
@@ -18,6 +19,7 @@ export const JOBS = {
   ...WARMED_JOBS,
   ...ZIP_JOBS,
   ...REMOTE_JOBS,
+  ...LONG_RANGE_JOBS,
   ...ENTRY_POINT_JOBS,
   ...MEMORY_JOBS,
   ...UPLOAD_JOBS,

@@ -1,29 +1,14 @@
 // Reading a zip from slow-server.js, opening included. Each contender resolves to the entries, and
 // each of those has a `name` and a `read()` that resolves to an iterable of its bytes.
 import assert from 'node:assert/strict';
-import { fork } from 'node:child_process';
 import http from 'node:http';
 import { PassThrough } from 'node:stream';
 import zlib from 'node:zlib';
 import { dice, KiB, MiB } from '../support/data.js';
 import { event } from '../support/events.js';
-import { rangeHeader } from '../support/http.js';
 import { ENTRIES, entryData, input } from './fixtures.js';
-import { OURS, require } from './harness.js';
-
-/** A commit that has no `openUrl()` gets the reader that its users wrote. */
-function loadOpenUrl() {
-  if (require(`${OURS}/package.json`).exports['./http']) return require(`${OURS}/http`).openUrl;
-  const { createFromReader } = require(OURS);
-  return async (url) =>
-    createFromReader({
-      size: Number((await fetch(url, { method: 'HEAD' })).headers.get('content-length')),
-      async read(position, length) {
-        const response = await fetch(url, { headers: rangeHeader(position, length) });
-        return new Uint8Array(await response.arrayBuffer());
-      },
-    });
-}
+import { require } from './harness.js';
+import { loadOpenUrl, startServer } from './http.js';
 
 function ours() {
   const [openUrl, yauzl] = [loadOpenUrl(), require('yauzl')];
@@ -98,14 +83,11 @@ function scattered(count) {
 const job = (archive, count, size, picks, read) => ({
   contenders: { ours, unzipit, unzipper },
   async prepare(list) {
-    const server = fork(new URL('slow-server.js', import.meta.url), [input(archive)], {
-      execArgv: [],
-    });
-    const url = await event(server, 'message');
+    const server = await startServer({ path: input(archive) });
     let [entries, crcs] = [];
     return {
       async run() {
-        entries = await list(url);
+        entries = await list(server.url);
         crcs = await read(picks.map((index) => entries[index]));
       },
       verify() {
@@ -119,8 +101,7 @@ const job = (archive, count, size, picks, read) => ({
         );
       },
       async counts() {
-        server.send('counts');
-        const { requests, bytes } = await event(server, 'message');
+        const { requests, bytes } = await server.counts();
         return `${requests} requests, ${bytes} bytes`;
       },
     };
