@@ -5,6 +5,7 @@ import { CONSUMER_JOBS } from './consumers.js';
 import { ENTRY_POINT_JOBS } from './entry-points.js';
 import { LONG_RANGE_JOBS } from './long-ranges.js';
 import { MEMORY_JOBS } from './memory.js';
+import { READER_JOBS } from './readers.js';
 import { READ_JOBS } from './reads.js';
 import { REMOTE_JOBS } from './remote.js';
 import { UPLOAD_JOBS } from './upload.js';
@@ -20,6 +21,7 @@ export const JOBS = {
   ...ZIP_JOBS,
   ...REMOTE_JOBS,
   ...LONG_RANGE_JOBS,
+  ...READER_JOBS,
   ...ENTRY_POINT_JOBS,
   ...MEMORY_JOBS,
   ...UPLOAD_JOBS,
