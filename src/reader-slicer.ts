@@ -1,11 +1,19 @@
 import { QueuedSlicer, setUpQueue } from './queued-slicer.js';
+import { readerOrigin } from './remote/calls.js';
 import type { Reader } from './remote/reader.js';
 import { Remote } from './remote/remote.js';
+import type { Origin } from './remote/transport.js';
 import { kInspectFields } from './slicer.js';
 import { ConcurrentQueue, Queue } from './storage/queue.js';
 import { kSource } from './storage/source.js';
 import { readOnly, unsupported } from './support/errors.js';
 import { toOptions, toSize } from './support/range.js';
+
+/**
+ * `openUrl()` passes its origin under this key, in place of a reader.
+ * @internal
+ */
+export const kOrigin: unique symbol = Symbol('origin');
 
 /** The options of `createFromReader()`. */
 export interface ReaderSlicerOptions {
@@ -22,16 +30,29 @@ export interface ReaderSlicerOptions {
  * Writing fails with `EROFS`.
  */
 export class ReaderSlicer extends QueuedSlicer {
-  constructor(reader: Reader, options?: ReaderSlicerOptions) {
+  constructor(reader: Reader, options?: ReaderSlicerOptions);
+  /** @internal */
+  constructor(reader: { [kOrigin]: Origin }, options: ReaderSlicerOptions);
+  constructor(reader: Reader | { [kOrigin]: Origin }, options?: ReaderSlicerOptions) {
     super();
-    const { concurrency, readAhead, autoClose } = toReaderOptions(options, 1);
+    const given: ReaderSlicerOptions & { detectChanges?: unknown } = toOptions(options);
+    // Ignoring this option would leave the caller believing that changes are detected.
+    if (given.detectChanges) throw unsupported('only the reader can detect a change', 'open');
+    const concurrency = toSize('concurrency', given.concurrency ?? 1);
+    const { autoClose } = given;
+    const origin = (reader as { [kOrigin]?: Origin })?.[kOrigin] ?? readerOrigin(reader as Reader);
     const resource = {
       close: () => storage.close(),
       refuse: (syscall: string) => (syscall === 'write' ? readOnly() : undefined),
     };
     const queue = concurrency > 1 ? new ConcurrentQueue() : new Queue();
     const lifetime = setUpQueue(this, { autoClose }, resource, queue);
-    const storage: Remote = new Remote(reader, concurrency, readAhead, lifetime.pacer);
+    const storage: Remote = new Remote(
+      origin,
+      concurrency,
+      given.readAhead ?? true,
+      lifetime.pacer,
+    );
     this[kSource] = { storage, lifetime };
   }
 
@@ -39,21 +60,6 @@ export class ReaderSlicer extends QueuedSlicer {
   override [kInspectFields](): object {
     return { size: this[kSource].storage.limit, autoClose: this.autoClose };
   }
-}
-
-/**
- * Checks the options, and fills in the defaults.
- * @internal
- */
-export function toReaderOptions(options: ReaderSlicerOptions | undefined, concurrency: number) {
-  const given: ReaderSlicerOptions & { detectChanges?: unknown } = toOptions(options);
-  // Ignoring this option would leave the caller believing that changes are detected.
-  if (given.detectChanges) throw unsupported('only the reader can detect a change', 'open');
-  return {
-    autoClose: given.autoClose,
-    readAhead: given.readAhead ?? true,
-    concurrency: toSize('concurrency', given.concurrency ?? concurrency),
-  };
 }
 
 /** A read-only slicer over anything that can be read at a position. */

@@ -1,94 +1,86 @@
-import { throwIfAborted, whenAborted } from '../support/abort.js';
-import { NativePromise, startTimer, timeUntil } from '../support/host.js';
-import { badResponse, badStatus, type HttpError } from './errors.js';
-import { Exchange } from './exchange.js';
+import { throwIfAborted } from '../support/abort.js';
+import { NodeBuffer } from '../support/host.js';
+import { badResponse, type HttpError } from './errors.js';
+import { Exchange, type Requester } from './exchange.js';
+import { isTransient } from './failures.js';
 import { type Settings, type Target, targetOf, toHttpUrl } from './options.js';
+import { MOST_REDIRECTS } from './tuning.js';
 
 const REDIRECTS = [301, 302, 303, 307, 308];
-const MOST_REDIRECTS = 20;
-/** These say that the server lacks something, and will say so again. */
-const LASTING_5XX = [501, 505, 506, 508, 510, 511];
-const FIRST_PAUSE = 250;
-const LONGEST_PAUSE = 10_000;
 
-/** Judges an answer, and reads its body if that is of use. */
-type Use<T> = (answer: Exchange) => Promise<T>;
-
-const isBusy = (status = 0): boolean =>
-  status === 408 || status === 429 || (status >= 500 && !LASTING_5XX.includes(status));
-
-const mayPass = ({ code, status }: HttpError): boolean =>
-  code === 'ENETWORK' || code === 'ETIMEDOUT' || (code === 'EHTTPSTATUS' && isBusy(status));
-
-/** Gets answers from one URL, through its redirects and its passing failures. */
+/** Sends requests to one URL, and follows its redirects. */
 export class Client {
-  /** Where the redirects led last, which saves each request a round trip. */
-  private target: Target;
+  /** Where the redirects led last. Going there directly saves each request a round trip. */
+  private shortcut: Target | undefined = undefined;
+  /** Whether a shortcut has ever worked. If the first one is refused, its target was good for one request only. */
+  private shortcuts: 'untried' | 'work' | 'fail' = 'untried';
 
-  constructor(private readonly settings: Settings) {
-    this.target = settings.target;
-  }
+  constructor(readonly settings: Settings) {}
 
-  async get<T>(headers: Record<string, string>, signal: AbortSignal | undefined, use: Use<T>) {
-    const { settings } = this;
-    for (let retries = 0; ; ) {
-      const from = this.target;
-      let last: Exchange | undefined;
+  /**
+   * Resolves to what `accept` makes of the response. The caller must close the exchange, unless this rejects.
+   * @param range The value of `Range` without its unit, or `undefined` for a plain GET.
+   */
+  async get<T>(
+    range: string | undefined,
+    requester: Requester,
+    accept: (response: Exchange) => T | Promise<T>,
+  ): Promise<T> {
+    const { shortcut } = this;
+    if (shortcut) {
       try {
-        last = await this.follow(from, headers, signal);
-        if (isBusy(last.status)) throw badStatus(last);
-        return await use(last);
+        const result = await this.getFrom(shortcut, range, requester, accept);
+        this.shortcuts = 'work';
+        return result;
       } catch (error) {
-        throwIfAborted(signal);
-        // A redirect's target may have been signed for a short time, so the caller's URL is asked again.
-        this.target = settings.target;
-        if (!mayPass(error as HttpError)) {
-          if (from === settings.target) throw error;
-          continue;
+        throwIfAborted(requester.signal);
+        if (isTransient(error as HttpError)) throw error;
+        // The target's signature may have expired, or may be for another range.
+        if (this.shortcuts === 'untried') this.shortcuts = 'fail';
+      }
+    }
+    return this.getFrom(this.settings.target, range, requester, accept);
+  }
+
+  private async getFrom<T>(
+    first: Target,
+    range: string | undefined,
+    requester: Requester,
+    accept: (response: Exchange) => T | Promise<T>,
+  ): Promise<T> {
+    for (let target = first, redirects = 0; ; redirects++) {
+      const exchange = new Exchange(this.settings, target, requester);
+      try {
+        await exchange.send(range);
+        const next = redirectOf(exchange, target);
+        if (!next) {
+          const result = await accept(exchange);
+          if (redirects > 0 && this.shortcuts !== 'fail') this.shortcut = target;
+          return result;
         }
-        if (retries++ >= settings.retries) throw error;
-      } finally {
-        last?.close();
-      }
-      await pause(pauseAfter(retries, last?.header('retry-after')), signal);
-    }
-  }
-
-  /** Follows redirects by hand, because `fetch` would take most of the caller's headers along. */
-  private async follow(from: Target, added: Record<string, string>, signal?: AbortSignal) {
-    for (let target = from, count = 0; ; count++) {
-      const exchange = new Exchange(this.settings, target, signal);
-      await exchange.send(added).catch((error) => {
+        if (redirects === MOST_REDIRECTS) throw badResponse(exchange, 'too many redirects');
         exchange.close();
+        target = next;
+      } catch (error) {
+        exchange.close();
+        if (first === this.shortcut && !requester.signal?.aborted) this.shortcut = undefined;
         throw error;
-      });
-      const location = exchange.header('location');
-      if (!location || !REDIRECTS.includes(exchange.status as number)) {
-        this.target = target;
-        return exchange;
       }
-      exchange.close();
-      const url = toHttpUrl(location, target.url);
-      if (!url) throw badResponse(exchange, 'a redirect to no http: or https: URL');
-      if (count === MOST_REDIRECTS) throw badResponse(exchange, 'too many redirects');
-      target = targetOf(url, url.origin === target.url.origin ? target.headers : {});
     }
   }
 }
 
-/** Doubles with each retry, and varies so that requests that failed together don't return together. */
-function pauseAfter(retries: number, retryAfter = ''): number {
-  const backoff = FIRST_PAUSE * 2 ** (retries - 1) * (1 - Math.random() / 2);
-  const asked = /^\d+$/.test(retryAfter) ? 1000 * Number(retryAfter) : timeUntil(retryAfter);
-  return Math.min(LONGEST_PAUSE, Math.max(backoff, asked || 0));
+/** Where a redirect leads. They are followed by hand, because `fetch` would take most of the caller's headers along. */
+function redirectOf(response: Exchange, from: Target): Target | undefined {
+  const location = response.header('location');
+  if (!location || !REDIRECTS.includes(response.status as number)) return undefined;
+  const url = toHttpUrl(decodeRawUtf8(location), from.url);
+  if (!url) throw badResponse(response, 'a redirect to no http: or https: URL');
+  return targetOf(url, url.origin === from.url.origin ? from.headers : {});
 }
 
-function pause(time: number, signal: AbortSignal | undefined): Promise<void> {
-  return new NativePromise((resolve, reject) => {
-    const timer = startTimer(time, () => resolve(unwatch()));
-    const unwatch = whenAborted(signal, (reason) => {
-      timer.stop();
-      reject(reason);
-    });
-  });
+/** `fetch` gives a header as one character for each byte. A value that is not UTF-8 is left as it is. */
+function decodeRawUtf8(value: string): string {
+  const decoded = NodeBuffer.from(value, 'latin1').toString();
+  return NodeBuffer.from(decoded).toString('latin1') === value ? decoded : value;
 }

@@ -30,7 +30,14 @@ export const badStatus = (request: Request): HttpError =>
   failed('EHTTPSTATUS', `the server answered with status ${request.status}`, request);
 
 export const noRanges = (request: Request): HttpError =>
-  failed('ENORANGES', 'the server does not serve ranges', request);
+  failed(
+    'ENORANGES',
+    'the server does not serve ranges, and the object is larger than maxDownload',
+    request,
+  );
+
+export const rangeIgnored = (request: Request): HttpError =>
+  failed('ENORANGES', 'the server has stopped serving ranges', request);
 
 export const badResponse = (request: Request, what: string): HttpError =>
   failed('EBADRESPONSE', `the server sent ${what}`, request);
@@ -43,3 +50,6 @@ export const timedOut = (request: Request, timeout: number): HttpError =>
 
 export const networkFailed = (request: Request, why: string): HttpError =>
   failed('ENETWORK', `the request failed (${why})`, request);
+
+export const cutShort = (request: Request): HttpError =>
+  networkFailed(request, 'the body was cut short');

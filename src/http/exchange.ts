@@ -1,107 +1,147 @@
 import { whenAborted } from '../support/abort.js';
 import { ignore } from '../support/async.js';
-import { allocate, isBytes, type OwnBuffer } from '../support/buffers.js';
-import { codeOf } from '../support/errors.js';
-import { makeController, NativePromise, startTimer, type Timer, util } from '../support/host.js';
-import { badResponse, networkFailed, timedOut } from './errors.js';
+import { isBytes } from '../support/buffers.js';
+import {
+  fetchDisablesCompressionForRanges,
+  makeController,
+  NativePromise,
+  startTimer,
+  type Timer,
+  util,
+} from '../support/host.js';
+import { badResponse, badStatus, type HttpError, networkFailed, timedOut } from './errors.js';
+import { diagnose, markPermanent, withRetryAfter } from './failures.js';
 import type { FetchResponse, Settings, Target } from './options.js';
 
-/** One request and its answer. Each wait in it ends at a timeout or an abort, whatever `fetch` does. */
+/** Whoever a request is made for. */
+export interface Requester {
+  readonly signal: AbortSignal | undefined;
+  /** Whether a read is waiting for the request. Otherwise the request doesn't time out. */
+  readonly isAwaited: boolean;
+}
+
+/** A web stream's reader, or an async iterator in the same shape. */
+interface BodyReader {
+  read(): PromiseLike<{ done?: boolean; value?: unknown }>;
+  cancel(): PromiseLike<unknown> | undefined;
+}
+
+/** One request and its response. Each wait in it ends at a timeout or an abort, whatever `fetch` does. */
 export class Exchange {
-  /** The URL that errors name. Where a redirect leads may be a secret. */
+  /** The caller's URL, which errors name. Where a redirect leads may be a secret. */
   readonly url: URL;
   status: number | undefined = undefined;
+  /** Whether the body has come to a regular end. */
+  hasEnded = false;
   private response: FetchResponse | undefined = undefined;
-  /** The body, once its reading has begun, and `'done'` after its end. */
-  private body: AsyncIterator<unknown> | 'done' | undefined = undefined;
+  private reader: BodyReader | undefined = undefined;
+  private isClosed = false;
   private readonly controller = makeController();
   private readonly timer: Timer;
   private readonly unwatch: () => void;
-  /** The timeout or the abort, and what tells the wait that is running. */
-  private interruption: Error | undefined = undefined;
-  private onInterrupt: (reason: Error) => void = ignore;
+  private abortReason: Error | undefined = undefined;
+  /** Rejects the wait that is running, if one is. */
+  private interrupt: ((reason: Error) => void) | undefined = undefined;
 
   constructor(
     private readonly settings: Settings,
     private readonly target: Target,
-    signal: AbortSignal | undefined,
+    private readonly requester: Requester,
   ) {
-    const { timeout } = settings;
     this.url = settings.target.url;
-    this.timer = startTimer(timeout, () => this.interrupt(timedOut(this, timeout)));
-    this.unwatch = whenAborted(signal, (reason) => this.interrupt(reason));
+    this.timer = startTimer(settings.timeout, () => this.onSilence());
+    this.unwatch = whenAborted(requester.signal, (reason) => {
+      this.abortReason = reason;
+      this.interrupt?.(reason);
+    });
   }
 
   /** Resolves once the headers have come. */
-  async send(added: Record<string, string>): Promise<void> {
-    const { url, headers } = this.target;
+  async send(range: string | undefined): Promise<void> {
+    const { url } = this.target;
     const { send } = this.settings;
     const { signal } = this.controller;
-    this.response = await this.wait(() =>
-      send(url.href, { headers: { ...headers, ...added }, redirect: 'manual', signal }),
-    );
-    if (typeof this.response?.headers?.get !== 'function') throw badResponse(this, 'no headers');
-    this.status = this.response.status;
+    const headers = { ...this.target.headers, ...(range && { range: `bytes=${range}` }) };
+    // If `fetch` adds this header itself, ours would double it, which breaks a signature over it.
+    const isImplied =
+      range && fetchDisablesCompressionForRanges() && !('accept-encoding' in headers);
+    if (!isImplied) Object.assign(headers, { 'accept-encoding': 'identity' });
+    const response = await this.wait(() => send(url.href, { headers, redirect: 'manual', signal }));
+    if (typeof response?.headers?.get !== 'function') throw badResponse(this, 'no headers');
+    this.response = response;
+    this.status = response.status;
+    if (this.status === 0) throw badResponse(this, 'a redirect that fetch has hidden');
   }
 
   header(name: string): string | undefined {
     return this.response?.headers.get(name) || undefined;
   }
 
-  /** The whole body, or `undefined` as soon as it is seen to have more than `most` bytes. */
-  async read(most: number): Promise<OwnBuffer | undefined> {
-    const stream = this.response?.body as AsyncIterable<unknown> | null;
-    const bytes = allocate(most);
-    if (!stream) return bytes.subarray(0, 0);
-    if (!stream[Symbol.asyncIterator]) throw badResponse(this, 'a body that is no stream');
-    const body = stream[Symbol.asyncIterator]();
-    this.body = body;
-    for (let filled = 0; ; ) {
-      const { done, value } = await this.wait(() => body.next());
-      if (done) {
-        this.body = 'done';
-        return bytes.subarray(0, filled);
-      }
-      if (!isBytes(value)) throw badResponse(this, 'a body that is not bytes');
-      if (value.length > most - filled) return undefined;
-      bytes.set(value, filled);
-      filled += value.length;
-    }
+  /** The error for a response whose status is not one of those expected. */
+  statusError(): HttpError {
+    return withRetryAfter(badStatus(this), this.header('retry-after'));
   }
 
-  /** Hangs up, unless the body was read to its end. */
+  /** The next chunk of the body, or `undefined` at its end. A chunk is valid until the next call. */
+  async next(): Promise<Uint8Array | undefined> {
+    this.reader ??= this.openBody();
+    const { reader } = this;
+    const { done, value } = await this.wait(() => reader.read());
+    this.hasEnded = Boolean(done);
+    if (done) return undefined;
+    if (!isBytes(value)) throw badResponse(this, 'a body that is not bytes');
+    return value;
+  }
+
+  /** Closes the connection, unless the body was read to its end. */
   close(): void {
-    const { body } = this;
+    if (this.isClosed) return;
+    this.isClosed = true;
     this.timer.stop();
     this.unwatch();
-    if (body === 'done') return;
-    const stream = this.response?.body as { cancel?(): Promise<void> } | null | undefined;
+    if (this.hasEnded) return;
     // The caller's `fetch` may not have passed the signal on.
-    (body ? body.return?.() : stream?.cancel?.())?.catch(ignore);
+    new NativePromise((resolve) => resolve((this.reader ?? this.openBody()).cancel())).catch(
+      ignore,
+    );
     this.controller.abort();
+  }
+
+  private openBody(): BodyReader {
+    const body = this.response?.body as Partial<ReadableStream & { destroy(): void }> | null;
+    if (!body) return { read: async () => ({ done: true }), cancel: () => undefined };
+    if (body.getReader) return body.getReader();
+    const iterator = body[Symbol.asyncIterator]?.();
+    if (!iterator) throw badResponse(this, 'a body that is no stream');
+    return { read: () => iterator.next(), cancel: () => iterator.return?.() };
   }
 
   /** Starts the timeout anew. Only one wait runs at a time. */
   private wait<T>(start: () => PromiseLike<T>): Promise<T> {
     return new NativePromise((resolve, reject) => {
-      if (this.interruption) throw this.interruption;
-      this.onInterrupt = reject;
+      if (this.abortReason) throw this.abortReason;
+      this.interrupt = reject;
       this.timer.restart();
-      const started = new NativePromise<T>((settle) => settle(start()));
-      started.then(resolve, (cause) => reject(this.failureOf(cause)));
+      const settle = (value: T): void => {
+        this.interrupt = undefined;
+        resolve(value);
+      };
+      const started = new NativePromise<T>((adopt) => adopt(start()));
+      started.then(settle, (cause) => reject(this.networkError(cause)));
     });
   }
 
-  private interrupt(reason: Error): void {
-    this.interruption ??= reason;
-    this.onInterrupt(reason);
+  private onSilence(): void {
+    if (!this.interrupt) return;
+    if (this.requester.isAwaited) this.interrupt(timedOut(this, this.settings.timeout));
+    else this.timer.restart();
   }
 
   /** Keeps the error of `fetch` as the cause only if it shows no secret. Some of them quote the URL. */
-  private failureOf(cause: unknown): Error {
-    const code = codeOf((cause as Error | undefined)?.cause) ?? codeOf(cause);
-    const why = /^[a-z]\w{0,39}$/i.test(code ?? '') ? (code as string) : 'fetch gave an error';
+  private networkError(cause: unknown): Error {
+    const { why, isPermanent } = diagnose(cause);
     const error = networkFailed(this, why);
+    if (isPermanent) markPermanent(error);
     const shown = util.inspect(cause, { depth: 5, maxStringLength: Infinity });
     const { url, headers } = this.target;
     const secrets = [...url.search.slice(1).split('&'), ...Object.values(headers)];

@@ -1,5 +1,6 @@
 import * as url from './open-url.js';
 
+export type { UrlSlicer } from './open-url.js';
 export type { OpenUrlOptions } from './options.js';
 
 // A constant and not a re-export, which CommonJS would make a getter that a test can't stub.

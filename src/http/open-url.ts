@@ -1,40 +1,56 @@
-import { ReaderSlicer, toReaderOptions } from '../reader-slicer.js';
-import { kGivesMemory, type Reader } from '../remote/reader.js';
-import { NodeBuffer } from '../support/host.js';
+import { kOrigin, ReaderSlicer } from '../reader-slicer.js';
+import type { Reader } from '../remote/reader.js';
+import type { Origin } from '../remote/transport.js';
+import { urlTuning } from '../remote/tuning.js';
+import { EMPTY } from '../support/buffers.js';
 import { toOptions, toSignal } from '../support/range.js';
 import { Client } from './client.js';
-import { type Opened, probe } from './opening.js';
+import { Downloads } from './downloads.js';
+import { type Opened, Opening } from './opening.js';
 import { type OpenUrlOptions, toSettings } from './options.js';
-import { bytesIn, conditionsFor } from './version.js';
+import { VersionCheck } from './version.js';
 
-const CONCURRENCY = 32;
-/** A request that fails starts over, so a long call is answered in parts. */
-const LARGEST_REQUEST = 8 * 1024 * 1024;
-
-export async function openUrl(url: string | URL, options?: OpenUrlOptions): Promise<ReaderSlicer> {
-  const given = toOptions(options);
-  const client = new Client(toSettings(url, given));
-  const slicerOptions = toReaderOptions(given, CONCURRENCY);
-  const opened = await probe(client, toSignal(given));
-  return new ReaderSlicer(readerOver(client, opened), slicerOptions);
+/** What `openUrl()` resolves to. The three properties are headers of the opening's response. */
+export interface UrlSlicer extends ReaderSlicer {
+  /** The `ETag`, with its quotes and any `W/`. */
+  readonly etag: string | undefined;
+  /** The `Last-Modified`, as the server wrote it. */
+  readonly lastModified: string | undefined;
+  /** The `Content-Type`. */
+  readonly contentType: string | undefined;
 }
 
-function readerOver(client: Client, { version, tail }: Opened): Reader {
-  const tailStart = version.size - tail.length;
+export async function openUrl(url: string | URL, options?: OpenUrlOptions): Promise<UrlSlicer> {
+  const given = toOptions(options);
+  const client = new Client(toSettings(url, given));
+  const { autoClose, readAhead } = given;
+  const opened = await new Opening(client, toSignal(given)).run();
+  const slicerOptions = { autoClose, readAhead, concurrency: client.settings.concurrency };
+  const slicer = opened.isDownloaded
+    ? new ReaderSlicer(readerOver(opened.tail), { ...slicerOptions, readAhead: false })
+    : new ReaderSlicer({ [kOrigin]: urlOrigin(client, opened) }, slicerOptions);
+  const { etag, lastModified } = opened.version;
+  return Object.assign(slicer, { etag, lastModified, contentType: opened.contentType });
+}
+
+function urlOrigin(client: Client, { version, tail }: Opened): Origin {
+  const check = new VersionCheck(version, client.settings.detectChanges);
   return {
     size: version.size,
-    [kGivesMemory]: true,
-    async read(start, length, { signal }) {
-      const inTail = (from: number) => tail.subarray(from - tailStart, start + length - tailStart);
-      if (start >= tailStart) return inTail(start);
-      const end = Math.min(start + Math.min(length, LARGEST_REQUEST), tailStart);
-      const headers = { ...conditionsFor(version), range: `bytes=${start}-${end - 1}` };
-      const bytes = await client.get(headers, signal, (answer) =>
-        bytesIn(answer, version, start, end),
-      );
-      const reached = start + bytes.length;
-      const goesOn = reached === tailStart && reached < start + length;
-      return goesOn ? NodeBuffer.concat([bytes, inTail(reached)]) : bytes;
+    tail,
+    tuning: urlTuning,
+    connect: (blocks, _concurrency, pacer) => new Downloads(blocks, { client, check, pacer }),
+  };
+}
+
+/** A reader over an object that was downloaded whole. Closing the slicer frees the memory. */
+function readerOver(object: Buffer): Reader {
+  let bytes = object;
+  return {
+    size: bytes.length,
+    read: (position, length) => bytes.subarray(position, position + length),
+    close() {
+      bytes = EMPTY;
     },
   };
 }

@@ -1,67 +1,209 @@
 // Learns an object's size and version. It uses GET alone, since a presigned URL refuses HEAD.
+//
+// The first request is for the object's last bytes, which is all that a good server needs. Others
+// are asked for the first bytes, and if that doesn't settle it, for the whole object.
+import { throwIfAborted, whenAborted } from '../support/abort.js';
 import { EMPTY } from '../support/buffers.js';
+import { NativePromise, startTimer } from '../support/host.js';
+import { readExactly, readUpTo } from './body.js';
 import type { Client } from './client.js';
-import { badResponse, badStatus, noRanges } from './errors.js';
+import { badResponse, cutShort, type HttpError, noRanges } from './errors.js';
 import type { Exchange } from './exchange.js';
-import { bodyOf, spanOf, statedLength, type Version, versionOf, wrongRange } from './version.js';
+import { backoff, isBusy, isTransient, retryAfterOf } from './failures.js';
+import { SHORTEST_PREFIX, TAIL } from './tuning.js';
+import {
+  compressedRange,
+  isCompressed,
+  spanOf,
+  statedLength,
+  type Version,
+  VersionCheck,
+  versionOf,
+  wrongRange,
+} from './version.js';
 
-/** Covers the pages of the last 65,577 bytes, with which yauzl starts. */
-const TAIL = 69 * 1024;
-/** These are about the object or the caller, so another kind of range would get them too. */
-const FINAL = [401, 403, 404, 410];
+/** These are about the caller or the object, so any range would get them. Nexus answers a suffix range with 404. */
+const FINAL = [401, 403, 407, 410];
 
 export interface Opened {
   readonly version: Version;
-  /** The last bytes of the object, if they came with the answer. */
+  readonly contentType: string | undefined;
+  /** The last bytes of the object, if they came with the response. */
   readonly tail: Buffer;
+  /** Whether `tail` is the whole object, from a server that can't be asked for ranges. */
+  readonly isDownloaded: boolean;
 }
 
-export async function probe(client: Client, signal: AbortSignal | undefined): Promise<Opened> {
-  return (
-    (await client.get({ range: `bytes=-${TAIL}` }, signal, fromTail)) ??
-    (await client.get({ range: 'bytes=0-0' }, signal, fromFirstByte)) ??
-    client.get({}, signal, fromNothing)
-  );
+type Use<T> = (response: Exchange) => T | Promise<T>;
+
+const opened = (
+  response: Exchange,
+  size: number,
+  tail: Buffer = EMPTY,
+  isDownloaded = false,
+): Opened => ({
+  version: versionOf(response, size),
+  contentType: response.header('content-type'),
+  tail,
+  isDownloaded,
+});
+
+/** MinIO and Azurite say this with a 206 for the range `0--1`. */
+const saysEmpty = (response: Exchange): boolean =>
+  (response.status === 416 || response.status === 206) &&
+  /^bytes (\*|0--1)\/0$/.test(response.header('content-range') ?? '');
+
+export class Opening {
+  /** How often the current request has failed. */
+  private failures = 0;
+
+  constructor(
+    private readonly client: Client,
+    private readonly signal: AbortSignal | undefined,
+  ) {}
+
+  async run(): Promise<Opened> {
+    const found =
+      (await this.askForSuffix()) ??
+      (await this.request(`0-${SHORTEST_PREFIX - 1}`, (response) => this.fromPrefix(response))) ??
+      (await this.request(undefined, (response) => this.fromPlainGet(response)));
+    return Number.isNaN(found.version.size) ? this.withSize(found) : found;
+  }
+
+  /** A failure may be the server's way to refuse a suffix range, as Azurite's is. So the retry asks for a prefix. */
+  private async askForSuffix(): Promise<Opened | undefined> {
+    try {
+      return await this.request(`-${TAIL}`, fromSuffix, (error) => isBusy(error));
+    } catch (caught) {
+      const error = caught as HttpError;
+      if (!isTransient(error) || isBusy(error)) throw error;
+      if (error.code === 'ETIMEDOUT' && this.failures > this.client.settings.retries) throw error;
+      if (error.code === 'EHTTPSTATUS') await this.pause(error);
+      return undefined;
+    }
+  }
+
+  private async fromPrefix(response: Exchange): Promise<Opened | undefined> {
+    const { status = 0 } = response;
+    const mayDownload = this.client.settings.maxDownload > 0;
+    if (saysEmpty(response)) return opened(response, 0);
+    if (status === 416) return undefined;
+    if (status === 200 && !response.header('content-range')) return this.fromWhole(response);
+    if (status === 206 && !isCompressed(response)) return fromFirstBytes(response);
+    // The server has no usable ranges, or it has a reason to refuse a plain GET too.
+    const error =
+      status === 200
+        ? noRanges(response)
+        : status === 206
+          ? compressedRange(response)
+          : response.statusError();
+    if (mayDownload && !isTransient(error) && !FINAL.includes(status)) return undefined;
+    throw error;
+  }
+
+  /** S3 refuses every range of an empty object and gives no size, but so may a server that has no ranges. */
+  private fromPlainGet(response: Exchange): Opened | Promise<Opened> {
+    if (response.status === 416 && !response.header('content-range')) return opened(response, 0);
+    if (response.status !== 200) throw response.statusError();
+    if (response.header('content-range')) throw noRanges(response);
+    return this.fromWhole(response);
+  }
+
+  /** Downloads the object if `maxDownload` allows that, or if it is no longer than the prefix that was asked for. */
+  private async fromWhole(response: Exchange): Promise<Opened> {
+    const most = Math.max(SHORTEST_PREFIX, this.client.settings.maxDownload);
+    const length = isCompressed(response) ? Number.NaN : statedLength(response);
+    const body = length > most ? undefined : await readUpTo(response, most);
+    if (!body) throw noRanges(response);
+    if (body.length < length) throw cutShort(response);
+    return opened(response, body.length, body, true);
+  }
+
+  /**
+   * Finds the size that `Content-Range` has left out. A plain GET usually states it. Otherwise it is
+   * the end of an open range, provided that the server has nothing past that end.
+   */
+  private async withSize(found: Opened): Promise<Opened> {
+    const check = new VersionCheck(found.version, this.client.settings.detectChanges);
+    const ask = <T>(range: string | undefined, use: Use<T>): Promise<T> =>
+      this.request(range, (response) => {
+        if (response.status !== 200 && response.status !== 206) throw response.statusError();
+        if (!isCompressed(response)) check.assertSame(response, Number.NaN);
+        return use(response);
+      });
+    let size = await ask(undefined, (response) =>
+      response.status !== 200 || isCompressed(response) ? Number.NaN : statedLength(response),
+    );
+    if (!Number.isSafeInteger(size)) {
+      size = await ask('0-', (response) => spanOf(response)?.end ?? 0);
+      await this.request(`${size}-`, (response) => {
+        if (response.status === 416 && size > 0) return;
+        const error = response.statusError();
+        throw isTransient(error)
+          ? error
+          : badResponse(response, "a range without the object's size");
+      });
+    }
+    return { ...found, version: { ...found.version, size } };
+  }
+
+  /** Sends a request, and sends it again after a failure that `isRetried` accepts. */
+  private async request<T>(
+    range: string | undefined,
+    use: Use<T>,
+    isRetried = isTransient,
+  ): Promise<T> {
+    const { client, signal } = this;
+    for (;;) {
+      try {
+        const result = await client.get(range, { signal, isAwaited: true }, async (response) => {
+          const value = await use(response);
+          response.close();
+          return value;
+        });
+        this.failures = 0;
+        return result;
+      } catch (error) {
+        throwIfAborted(signal);
+        if (++this.failures > client.settings.retries || !isRetried(error as HttpError))
+          throw error;
+        await this.pause(error as HttpError);
+      }
+    }
+  }
+
+  private pause(error: HttpError): Promise<void> {
+    return new NativePromise((resolve, reject) => {
+      const time = Math.max(backoff(this.failures), retryAfterOf(error));
+      const timer = startTimer(time, () => resolve(unwatch()));
+      const unwatch = whenAborted(this.signal, (reason) => {
+        timer.stop();
+        reject(reason);
+      });
+    });
+  }
 }
 
-const empty = (answer: Exchange): Opened => ({ version: versionOf(answer, 0), tail: EMPTY });
-
-const saysEmpty = (answer: Exchange): boolean =>
-  answer.status === 416 && answer.header('content-range') === 'bytes */0';
-
-/** Servers refuse, ignore or misread a range that counts from the end. Those get a plain one next. */
-async function fromTail(answer: Exchange): Promise<Opened | undefined> {
-  if (FINAL.includes(answer.status as number)) throw badStatus(answer);
-  if (saysEmpty(answer)) return empty(answer);
-  const span = answer.status === 206 ? spanOf(answer) : undefined;
+/** Servers refuse, ignore or misread a suffix range. For those this resolves to `undefined`. */
+async function fromSuffix(response: Exchange): Promise<Opened | undefined> {
+  const error = response.status === 206 ? undefined : response.statusError();
+  if (error && (isTransient(error) || FINAL.includes(response.status as number))) throw error;
+  if (saysEmpty(response)) return opened(response, 0);
+  const span = error || isCompressed(response) ? undefined : spanOf(response);
   if (!span || span.end !== span.size || span.end - span.start > TAIL) return undefined;
-  const tail = await bodyOf(answer, span.end - span.start);
-  return { version: versionOf(answer, span.size), tail };
+  try {
+    return opened(response, span.size, await readExactly(response, span.end - span.start));
+  } catch (failure) {
+    if ((failure as HttpError).code === 'EBADRESPONSE') return undefined;
+    throw failure;
+  }
 }
 
-async function fromFirstByte(answer: Exchange): Promise<Opened | undefined> {
-  if (answer.status === 416) return saysEmpty(answer) ? empty(answer) : undefined;
-  if (answer.status === 200) return fromWhole(answer, 1);
-  if (answer.status !== 206) throw badStatus(answer);
-  const span = spanOf(answer);
-  if (span?.end !== 1) throw wrongRange(answer);
-  if (Number.isNaN(span.size)) throw badResponse(answer, "a range without the object's size");
-  await bodyOf(answer, 1);
-  return { version: versionOf(answer, span.size), tail: EMPTY };
-}
-
-/** S3 refuses every range of an empty object and gives no size, but so may a server that has no ranges. */
-async function fromNothing(answer: Exchange): Promise<Opened> {
-  if (answer.status === 416 && !answer.header('content-range')) return empty(answer);
-  if (answer.status !== 200) throw badStatus(answer);
-  return fromWhole(answer, 0);
-}
-
-/** The whole object is an answer only if it has no more than the `most` bytes that were asked for. */
-async function fromWhole(answer: Exchange, most: number): Promise<Opened> {
-  const isPart = statedLength(answer) > most || answer.header('content-range') !== undefined;
-  const body = isPart ? undefined : await answer.read(most);
-  if (!body) throw noRanges(answer);
-  if (body.length < statedLength(answer)) throw badResponse(answer, 'a body that was cut short');
-  return { version: versionOf(answer, body.length), tail: EMPTY };
+async function fromFirstBytes(response: Exchange): Promise<Opened> {
+  const span = spanOf(response);
+  if (span?.start !== 0) throw wrongRange(response);
+  if (span.end <= SHORTEST_PREFIX) await readExactly(response, span.end);
+  // A server that ignores a range's end sends the whole object, which is left unread.
+  else if (span.end !== span.size) throw wrongRange(response);
+  return opened(response, span.size);
 }

@@ -1,12 +1,9 @@
 import type { ReaderSlicerOptions } from '../reader-slicer.js';
 import { outOfRange, unsupported, wrongType } from '../support/errors.js';
-import {
-  fetchDisablesCompressionForRanges,
-  hostFetch,
-  NodeBuffer,
-  parseUrl,
-} from '../support/host.js';
+import { hostFetch, NodeBuffer, parseUrl } from '../support/host.js';
+import { toSize } from '../support/range.js';
 import { badHeaders, badUrl } from './errors.js';
+import { DEFAULTS } from './tuning.js';
 
 /** What `openUrl()` passes to `fetch`. */
 export interface FetchOptions {
@@ -15,7 +12,7 @@ export interface FetchOptions {
   signal: AbortSignal;
 }
 
-/** What it needs of the answer. The body is an async iterable of bytes, such as a web stream. */
+/** What `openUrl()` needs of a response. The body is a web stream, or any async iterable of bytes. */
 export interface FetchResponse {
   readonly status: number;
   readonly headers: { get(name: string): string | null };
@@ -28,12 +25,16 @@ export interface OpenUrlOptions extends ReaderSlicerOptions {
   headers?: Record<string, string> | Iterable<readonly [string, string]> | undefined;
   /** Makes each request, for a proxy, an agent or signing. Default: the global `fetch`. */
   fetch?: ((url: string, options: FetchOptions) => PromiseLike<FetchResponse>) | undefined;
-  /** The most requests that are in flight at once. Default: 32. */
+  /** The most requests in flight. Fewer are made if the server pushes back. Default: 32. */
   concurrency?: number | undefined;
-  /** How often a request is sent again after a failure that may pass. Default: 3. */
+  /** How often a request is sent again after a transient failure. Default: 3. */
   retries?: number | undefined;
-  /** The most milliseconds that a request may go without a byte. Default: 30,000. */
+  /** The most milliseconds that a request may go without a byte, while a read waits for it. Default: 30,000. */
   timeout?: number | undefined;
+  /** Compare each response's ETag or date with the first. With `false`, only the size is compared. Default: `true`. */
+  detectChanges?: boolean | undefined;
+  /** If the server serves no ranges, an object of up to this many bytes is fetched into memory. Default: 0. */
+  maxDownload?: number | undefined;
   /** Stops the opening with an `AbortError`. It has no effect after that. */
   signal?: AbortSignal | undefined;
 }
@@ -47,8 +48,11 @@ export interface Target {
 export interface Settings {
   readonly target: Target;
   readonly send: NonNullable<OpenUrlOptions['fetch']>;
+  readonly concurrency: number;
   readonly retries: number;
   readonly timeout: number;
+  readonly detectChanges: boolean;
+  readonly maxDownload: number;
 }
 
 /** A timer that is set for longer fires at once. */
@@ -58,10 +62,7 @@ const NAME = /^[\w!#$%&*+.^`|~\x27-]+$/;
 const VALUE = /^[\t -~\x80-\xff]*$/;
 
 export function toSettings(url: unknown, options: OpenUrlOptions): Settings {
-  const [retries, timeout] = [options.retries ?? 3, options.timeout ?? 30_000];
-  if (!(Number.isInteger(retries) || retries === Infinity) || retries < 0) {
-    throw outOfRange('retries', 'an integer of at least 0', retries);
-  }
+  const timeout = options.timeout ?? DEFAULTS.timeout;
   if (typeof timeout !== 'number' || !(timeout > 0)) {
     throw outOfRange('timeout', 'a number of milliseconds above 0', timeout);
   }
@@ -71,8 +72,20 @@ export function toSettings(url: unknown, options: OpenUrlOptions): Settings {
   if (typeof send !== 'function') throw wrongType('fetch', 'a function', send);
   const parsed = toHttpUrl(url);
   if (!parsed) throw badUrl();
-  const target = targetOf(parsed, toHeaders(options.headers ?? {}));
-  return { target, send, retries, timeout: Math.min(timeout, LONGEST_TIMER) };
+  return {
+    target: targetOf(parsed, toHeaders(options.headers ?? {})),
+    send,
+    concurrency: toSize('concurrency', options.concurrency ?? DEFAULTS.concurrency),
+    retries: toCount('retries', options.retries ?? DEFAULTS.retries),
+    timeout: Math.min(timeout, LONGEST_TIMER),
+    detectChanges: Boolean(options.detectChanges ?? true),
+    maxDownload: toCount('maxDownload', options.maxDownload ?? 0),
+  };
+}
+
+function toCount(name: string, value: number): number {
+  if ((Number.isInteger(value) || value === Infinity) && value >= 0) return value;
+  throw outOfRange(name, 'an integer of at least 0', value);
 }
 
 export function toHttpUrl(text: unknown, base?: URL): URL | undefined {
@@ -90,9 +103,6 @@ export function targetOf(url: URL, given: Record<string, string>): Target {
     headers.authorization ??= `Basic ${NodeBuffer.from(decoded, 'latin1').toString('base64')}`;
     url.username = url.password = '';
   }
-  // Where `fetch` adds this itself it would be sent twice, which breaks a signature over it.
-  if (!fetchDisablesCompressionForRanges() || 'accept-encoding' in headers)
-    headers['accept-encoding'] = 'identity';
   return { url, headers };
 }
 

@@ -1,11 +1,13 @@
-import { type Budget, Share } from '../storage/budget.js';
-import { copyOf } from '../support/buffers.js';
+import { allocate, copyOf } from '../support/buffers.js';
+import type { Prefetch } from './prefetch.js';
 
 /** A read that waits for a block. */
-export interface Wait {
-  readonly target: Buffer;
+export interface Waiter {
   readonly position: number;
-  /** Gets the count of the bytes that were copied, which is 0 if the call did not bring them. */
+  readonly target: Buffer;
+  /** The transport's `attempts` when the read began. */
+  readonly since: number;
+  /** Gets the count of the bytes that were copied to `target`, which may be 0. */
   readonly done: (count: number) => void;
 }
 
@@ -13,99 +15,129 @@ export interface Wait {
 interface Table {
   /** Decides what becomes of a block, now that its users have changed or its call has settled. */
   review(block: Block): void;
-  remove(block: Block): void;
+  remove(block: Block, wasPending: boolean): void;
+  /** Accounts for a block that has taken memory, or has become complete. */
+  noteArrival(): void;
 }
 
-/** The bytes of one call to the reader, from the moment when they are first wanted. */
-export class Block {
-  bytes: Buffer | undefined = undefined;
-  failure: unknown = undefined;
-  /** Which of the reader's calls was made for it, counted from 1. It is 0 until that call is made. */
-  callNumber = 0;
-  /** Whether it has left the table, which is for good. */
-  dropped = false;
-  readonly waits = new Set<Wait>();
-  /** How many windows it is in. It counts against their budget once, however many they are. */
-  claims = 0;
-  private share: Share | undefined = undefined;
+/** Why a block's bytes didn't arrive. */
+export interface Failure {
+  readonly error: unknown;
+  /** `false` if the call would have failed for any range, as it does for a missing object. */
+  readonly mayDependOnRange: boolean;
+}
 
-  /** @param guessed Whether it is fetched for a scan, which may never come to it. */
+/** A run of bytes, from the moment when they are first wanted. It is the unit of memory. */
+export class Block {
+  /** The block's memory, and how much of it has arrived. */
+  bytes: Buffer | undefined = undefined;
+  filled = 0;
+  failure: Failure | undefined = undefined;
+  /** The number of the transport's last attempt to fetch the block. */
+  attempt = 0;
+  /** Whether the block waits for the transport to have a free slot. */
+  isQueued = false;
+  /** Whether the block is a small read's pages. */
+  isPages = false;
+  /** Whether the block has left the table, which is for good. */
+  isDropped = false;
+  readonly waiters = new Set<Waiter>();
+  /** How many windows the block is in. */
+  claims = 0;
+
+  /**
+   * @param window The window that asked for the block, if one did.
+   * @param callEnd Where the block's call ends. One request to a URL may span several blocks.
+   */
   constructor(
     private readonly table: Table,
     public start: number,
     public end: number,
-    readonly guessed: boolean,
+    readonly window: Prefetch | undefined,
+    readonly callEnd: number,
   ) {}
-
-  get isSettled(): boolean {
-    return Boolean(this.bytes || this.failure);
-  }
 
   get length(): number {
     return this.end - this.start;
   }
 
-  /** Copies as much of the start of `target` as it has, and returns the count. */
+  /** The position of the first byte that has not arrived. */
+  get filledEnd(): number {
+    return this.start + this.filled;
+  }
+
+  get isComplete(): boolean {
+    return this.filled === this.length;
+  }
+
+  /** Pages may grow until they are first asked for. No window claims them before, since it counts their length. */
+  get mayGrow(): boolean {
+    return this.isPages && this.isQueued && this.attempt === 0;
+  }
+
+  /** Whether more bytes are on their way. */
+  get isPending(): boolean {
+    return !this.isComplete && !this.failure && !this.isDropped;
+  }
+
+  /** Fills as much of `target` as has arrived from `position` on, and returns the count. */
   copy(target: Buffer, position: number): number {
-    const { bytes, start } = this;
-    if (!bytes || position >= this.end) return 0;
-    const until = Math.min(this.end, position + target.length);
+    const { bytes, start, filledEnd } = this;
+    if (!bytes || position >= filledEnd) return 0;
+    const until = Math.min(filledEnd, position + target.length);
     return bytes.copy(target, 0, position - start, until - start);
   }
 
-  /** Takes the reader's answer. If that memory is only `lent`, a block that stays makes a copy. */
-  land(answer: Buffer, lent: boolean): void {
-    if (this.dropped) return;
-    this.end = this.start + answer.length;
-    this.bytes = answer;
-    this.settle();
-    if (lent && !this.dropped) this.bytes = copyOf(answer);
+  /** Takes all the bytes at once, and shrinks to fit them. A block that is kept makes its own copy. */
+  complete(borrowed: Buffer): void {
+    if (this.isDropped) return;
+    this.end = this.start + borrowed.length;
+    this.filled = borrowed.length;
+    this.bytes = borrowed;
+    this.wakeWaiters();
+    this.table.noteArrival();
+    if (!this.isDropped) this.bytes = copyOf(borrowed);
   }
 
-  fail(failure: unknown): void {
+  /** Takes the next bytes of a response. They must fit. */
+  append(chunk: Uint8Array): void {
+    this.bytes ??= allocate(this.length);
+    this.bytes.set(chunk, this.filled);
+    this.filled += chunk.length;
+    this.wakeWaiters();
+    if (this.filled === chunk.length || this.isComplete) this.table.noteArrival();
+  }
+
+  fail(failure: Failure): void {
     this.failure = failure;
-    this.settle();
+    this.wakeWaiters();
   }
 
-  /** Ends a wait before the call has settled. */
-  leave(wait: Wait): void {
-    if (!this.waits.delete(wait)) return;
-    wait.done(0);
+  /** Ends one wait early, with the bytes that have arrived. */
+  wake(waiter: Waiter): void {
+    if (!this.waiters.delete(waiter)) return;
+    waiter.done(this.copy(waiter.target, waiter.position));
     this.table.review(this);
   }
 
-  claim(budget: Budget): void {
-    this.claims++;
-    this.share ??= new Share(budget, this);
-    this.touch();
-    this.table.review(this);
-  }
-
-  unclaim(): void {
-    if (--this.claims === 0) this.share?.resizeAndTouch(0);
-    this.table.review(this);
-  }
-
-  /** Notes that one of its windows is in use. Bytes that are still on their way can't be taken back. */
-  touch(): void {
-    if (this.claims === 0 || this.dropped) return;
-    if (this.isSettled) this.share?.resizeAndTouch(this.length);
-    else this.share?.reserve(this.length);
-  }
-
-  /** Lets go of the bytes, or calls them off. */
+  /** Frees the bytes, and cancels those that are on their way. */
   drop(): void {
-    if (this.dropped) return;
-    this.dropped = true;
-    this.share?.resizeAndTouch(0);
-    this.table.remove(this);
+    if (this.isDropped) return;
+    const wasPending = this.isPending;
+    this.isDropped = true;
+    this.table.remove(this, wasPending);
     this.bytes = undefined;
   }
 
-  private settle(): void {
-    this.waits.forEach(({ target, position, done }) => void done(this.copy(target, position)));
-    this.waits.clear();
-    this.touch();
+  /** A block that is in no window keeps its waiters until it is complete, or else it would be cancelled. */
+  private wakeWaiters(): void {
+    const { waiters, isPending, filledEnd, claims } = this;
+    waiters.forEach((waiter) => {
+      const { target, position } = waiter;
+      if (isPending && (claims === 0 || position + target.length > filledEnd)) return;
+      waiters.delete(waiter);
+      waiter.done(this.copy(target, position));
+    });
     this.table.review(this);
   }
 }

@@ -1,16 +1,25 @@
 import type { Pacer } from '../storage/pacer.js';
 import { ignore } from '../support/async.js';
 import { type Controller, makeController, NativePromise } from '../support/host.js';
+import { Backlog } from './backlog.js';
 import type { Block } from './block.js';
-import { ask, kGivesMemory, type Reader } from './reader.js';
+import { ask, call, type Reader, sizeOf } from './reader.js';
+import type { Origin, Transport } from './transport.js';
+import { readerTuning } from './tuning.js';
 
-/** Makes the call for each block, with at most `concurrency` in flight. */
-export class Calls {
-  /** How many calls have been made. */
-  count = 0;
-  /** The blocks whose call has to wait, oldest first, each with the function that starts it. */
-  private readonly queued = new Map<Block, (signal: AbortSignal) => void>();
-  /** A call that was aborted keeps its place here until the reader has answered. */
+export const readerOrigin = (reader: Reader): Origin => ({
+  size: sizeOf(reader),
+  tuning: readerTuning,
+  connect: (_blocks, concurrency, pacer) => new Calls(reader, concurrency, pacer),
+});
+
+/** The transport for the caller's reader: one call for each block, and at most `concurrency` in flight. */
+class Calls implements Transport {
+  attempts = 0;
+  private readonly backlog = new Backlog();
+  /** For each block in the backlog, the function that starts its call. */
+  private readonly starters = new Map<Block, (signal: AbortSignal) => void>();
+  /** A call that was aborted keeps its slot until the reader has answered. */
   private readonly inFlight = new Map<Block, Controller>();
   private onIdle: () => void = ignore;
 
@@ -20,24 +29,25 @@ export class Calls {
     private readonly pacer: Pacer,
   ) {}
 
-  /** Asks the reader in the caller's async context, once the running code is done at the earliest. */
-  async make(block: Block): Promise<void> {
+  /** Awaiting the slot keeps the call in the async context of the read that needs it. */
+  async fetch(block: Block): Promise<void> {
     const { pacer, inFlight } = this;
     const signal = await new NativePromise<AbortSignal>((start) => {
-      this.queued.set(block, start);
+      this.starters.set(block, start);
+      this.backlog.add(block);
       this.startNext();
     });
     // The reader need not wait for any I/O, and one read may take any number of calls.
     const admission = pacer.admit();
     if (admission) await admission;
     try {
-      if (block.dropped) return;
-      block.callNumber = ++this.count;
+      if (block.isDropped) return;
+      block.attempt = ++this.attempts;
       const answer = await ask(this.reader, block.start, block.length, signal);
       pacer.count(answer.length);
-      block.land(answer, !this.reader[kGivesMemory]);
-    } catch (failure) {
-      block.fail(failure);
+      block.complete(answer);
+    } catch (error) {
+      block.fail({ error, mayDependOnRange: true });
     } finally {
       inFlight.delete(block);
       this.startNext();
@@ -45,39 +55,34 @@ export class Calls {
     }
   }
 
-  isQueued(block: Block): boolean {
-    return this.queued.has(block);
+  prioritize(block: Block): void {
+    this.backlog.prioritize(block);
   }
 
   cancel(block: Block): void {
-    this.queued.delete(block);
+    block.isQueued = false;
+    this.starters.delete(block);
     this.inFlight.get(block)?.abort();
   }
 
-  /** Resolves once no call is in flight. */
-  settled(): Promise<void> {
-    return new NativePromise((resolve) => {
+  release(): void {}
+
+  async close(): Promise<void> {
+    await new NativePromise<void>((resolve) => {
       this.onIdle = resolve;
       if (this.inFlight.size === 0) resolve();
     });
+    await call(() => this.reader.close?.());
   }
 
   private startNext(): void {
-    const { queued, inFlight } = this;
-    if (queued.size === 0 || inFlight.size >= this.concurrency) return;
-    const block = this.mostUrgent();
+    const { starters, inFlight } = this;
+    const block = this.backlog.first();
+    if (!block || inFlight.size >= this.concurrency) return;
     const controller = makeController();
-    queued.get(block)?.(controller.signal);
-    queued.delete(block);
+    block.isQueued = false;
+    starters.get(block)?.(controller.signal);
+    starters.delete(block);
     inFlight.set(block, controller);
-  }
-
-  /** A block that a read waits for goes before those that are only fetched ahead. */
-  private mostUrgent(): Block {
-    const blocks = this.queued.keys();
-    const oldest = blocks.next().value as Block;
-    let block: Block | undefined = oldest;
-    while (block?.waits.size === 0) block = blocks.next().value;
-    return block ?? oldest;
   }
 }

@@ -1,129 +1,201 @@
-import { Share } from '../storage/budget.js';
 import type { Block } from './block.js';
 import type { Blocks } from './blocks.js';
+import type { SlicerMemory, Tenant } from './memory.js';
+import { type Holder, Quota } from './pool.js';
 import {
-  GROWTH,
-  LARGEST_CALL,
-  NEAR,
-  SHORT_RANGE,
-  type Sizes,
-  SMALL_BLOCK,
-  SMALL_READ,
-} from './sizes.js';
+  AMPLE_WINDOW,
+  LARGEST_GAP,
+  LONGEST_STEP,
+  PAGE,
+  REFILL_STRIDE,
+  type WindowTuning,
+} from './tuning.js';
 
-/** The reader may move this far before the window is looked at again. */
-const STRIDE = 64 * 1024;
-/** The most room that a window asks stalled ones for at a time. */
-const MOST_ROOM = 4 * LARGEST_CALL;
-
-/** What is about to be read. */
+/** The read that is about to be made. */
 export interface Step {
   readonly position: number;
   readonly until: number;
-  /** The position that nothing may be fetched past. */
+  /** Where the reader's range ends. For a scan it is the end of the data. */
   readonly end: number;
+  /** The position that nothing may be fetched past for now. It is `end`, except in a scan. */
+  readonly limit: number;
 }
 
 /**
- * The window over a reader: it claims the blocks just ahead of someone who reads in order, and has
- * those fetched that are missing. It grows with the bytes that were read in a row.
+ * A prefetch window. It claims the blocks just ahead of a sequential reader, and fetches those that
+ * are missing. It grows with the bytes that were read in a row, as far as its memory allows.
  */
-export class Prefetch {
+export class Prefetch implements Holder, Tenant {
+  readonly quota: Quota;
+  /** How many reads have gone through the window, and how many of those are waiting for a block. */
+  reads = 0;
+  waitingReads = 0;
+  /** Where the reader's range ends. */
+  end = 0;
+  /** The end of the blocks that follow the reader without a gap. */
+  covered: number;
+  /** Whether the window is kept small by a lack of memory. */
+  isShortOfMemory = false;
   private readonly claimed = new Set<Block>();
-  /** Holds no bytes, since each block has a share of its own. It is for making room. */
-  private readonly share: Share;
-  /** The end of the blocks that followed the last step without a gap. */
-  private covered: number;
-  /** The position from which it may make room again. */
-  private nextRoom = 0;
+  /** Where the reader was at the last refill. */
+  private position: number;
 
-  /**
-   * @param position Where its first step starts.
-   * @param origin Where the reading in order began.
-   * @param guesses Whether it is for a scan, which has named no end.
-   */
+  /** @param origin Where the sequential reading began. */
   constructor(
     private readonly blocks: Blocks,
-    private readonly sizes: Sizes,
-    private position: number,
+    private readonly memory: SlicerMemory,
+    private readonly tuning: WindowTuning,
+    position: number,
     private origin = position,
-    private readonly guesses = false,
   ) {
-    this.share = new Share(sizes.budget, this);
-    this.covered = position;
+    this.quota = new Quota(memory.windowPool, { deref: () => this });
+    this.position = this.covered = position;
+  }
+
+  /** Whether the window is a scan's, whose bytes may never be read. */
+  get isSpeculative(): boolean {
+    return this.tuning.isSpeculative;
   }
 
   has(block: Block): boolean {
     return this.claimed.has(block);
   }
 
-  /** Whether a read at `position` can go on with this window, rather than start a new one. */
+  /** Whether a read at `position` can go on with this window, and need not start a new one. */
   isNear(position: number): boolean {
-    return position >= this.position && position <= this.covered + NEAR;
+    return position >= this.position && position <= this.covered + LARGEST_GAP;
   }
 
+  noteRead(time: number): void {
+    this.reads++;
+    this.quota.noteRead(time);
+  }
+
+  /** Releases the blocks that the reader has passed, and refills the window. */
   advance(step: Step): void {
     const { position, until } = step;
-    const { sizes, claimed } = this;
-    const jumped = !this.isNear(position);
-    if (!jumped && until <= Math.min(this.covered, this.position + STRIDE)) return;
-    if (jumped) this.startOver(position);
+    const isNear = this.isNear(position);
+    const isWithinStride = isNear && until <= Math.min(this.covered, this.position + REFILL_STRIDE);
+    if (isWithinStride && this.blocks.find(position)) return;
+    if (!isNear) this.origin = position;
     this.position = position;
-    claimed.forEach((block) => {
-      const isAhead = block.end > position && block.start < until + sizes.most;
-      // A window that has lost bytes to another must earn its size again.
-      if (isAhead && block.dropped) this.startOver(position);
-      if (isAhead && !block.dropped) block.touch();
-      else if (claimed.delete(block)) block.unclaim();
+    this.end = step.end;
+    this.unclaim((block) => block.isDropped || block.end <= position || block.start >= step.end);
+    this.refill(step);
+    this.account();
+    this.memory.update();
+  }
+
+  /** Releases every block, for a reader that has finished, stopped or moved far. */
+  release(): void {
+    this.clear();
+    this.memory.update();
+  }
+
+  /** Cancels the bytes that are on their way, and keeps those that have arrived. */
+  suspend(): void {
+    this.unclaim((block) => !block.isComplete);
+    this.blocks.transport.release(this);
+    this.memory.update();
+  }
+
+  /** A window whose reader waits for the server has not stalled, so it keeps its blocks. */
+  evict(): void {
+    if (this.waitingReads > 0) return;
+    this.clear();
+    this.origin = this.position;
+  }
+
+  shed(): number {
+    this.evict();
+    this.unclaim((block) => block.bytes !== undefined && block.waiters.size === 0);
+    let bytes = 0;
+    this.claimed.forEach((block) => {
+      bytes += block.bytes?.length ?? 0;
     });
-    this.fill(step);
+    return bytes;
   }
 
-  drop(): void {
-    this.claimed.forEach((block) => void block.unclaim());
-    this.claimed.clear();
-    this.covered = this.position;
+  private clear(): void {
+    this.unclaim(() => true);
+    this.blocks.transport.release(this);
   }
 
-  private startOver(position: number): void {
-    this.origin = this.nextRoom = position;
-  }
-
-  private fill(step: Step): void {
-    const { position, until, end } = step;
-    const { blocks, sizes, claimed } = this;
-    const grown = sizes.first + GROWTH * (position - this.origin);
-    const needed = Math.min(until - position, Math.max(sizes.most, SHORT_RANGE));
-    const reach = Math.min(end, position + Math.max(needed, Math.min(sizes.most, grown)));
-    const isLong = !this.guesses && until - position > SMALL_READ;
-    const usual = end - position <= SMALL_BLOCK ? SMALL_BLOCK : Math.min(LARGEST_CALL, grown);
-    const size = isLong ? Math.min(sizes.piece, until - position) : usual;
+  private refill(step: Step): void {
+    const { position, until, end, limit } = step;
+    const { blocks, tuning, quota } = this;
+    const [readLength, remaining] = [until - position, end - position];
+    const grown = tuning.initial + tuning.growth * (position - this.origin);
+    const forRead = Math.min(readLength, Math.max(tuning.largest, LONGEST_STEP));
+    const reach = Math.min(remaining, Math.max(forRead, Math.min(tuning.largest, grown)));
+    const unlimitedSize = tuning.callSize({ readLength, remaining, grown, allowance: Infinity });
+    const wanted = Math.min(remaining, reach + unlimitedSize);
+    const allowance = this.memory.makeRoom(quota, wanted);
+    const callSize = tuning.callSize({ readLength, remaining, grown, allowance });
+    this.isShortOfMemory = allowance < Math.min(wanted, AMPLE_WINDOW);
+    let room = allowance - quota.held;
+    let hasCalled = false;
     let at = position;
-    do {
-      const block = blocks.find(at) ?? this.start(at, Math.min(at + size, end), step, reach);
-      if (!block) break;
-      // Another's error is not this reader's, and another's block must fit into the budget too.
-      const fits = block.claims > 0 || block.length <= this.share.room;
-      if (!claimed.has(block) && !block.failure && fits) {
-        claimed.add(block);
-        block.claim(sizes.budget);
+    while (at < position + reach) {
+      let block = blocks.find(at);
+      if (!block) {
+        const fullLength = Math.min(at + callSize, end, blocks.gapEnd(at)) - at;
+        const length = Math.min(fullLength, room, limit - at);
+        // Calls stay large by waiting for room. Only a reader that has run out takes a shorter one.
+        if (length < fullLength && !(at === position && length > readLength + 2 * PAGE)) break;
+        block = this.startCall(at, at + length);
+        room -= length;
+        hasCalled = true;
+      } else if (
+        !this.claimed.has(block) &&
+        !block.failure &&
+        !block.mayGrow &&
+        block.length <= room
+      ) {
+        this.claim(block);
+        room -= block.length;
       }
       at = block.end;
-    } while (at < reach);
+    }
     this.covered = at;
+    if (hasCalled || at === position) this.memory.noteCall(quota);
   }
 
-  /** Starts a call if the budget has room. A reader that has run out makes do with a shorter one. */
-  private start(at: number, end: number, step: Step, reach: number): Block | undefined {
-    const { blocks, share } = this;
-    const wanted = Math.min(end, blocks.gapEnd(at)) - at;
-    const hasRunOut = at === step.position;
-    if (share.room < wanted && (hasRunOut || step.position >= this.nextRoom)) {
-      share.makeRoom(Math.min(MOST_ROOM, 2 * (reach - step.position)));
-      this.nextRoom = reach;
+  /** Fetches and claims the blocks of one call, and returns the last of them. */
+  private startCall(start: number, end: number): Block {
+    for (let at = start; ; ) {
+      const block = this.blocks.fetch(at, Math.min(end, at + this.tuning.largestBlock), this, end);
+      this.claim(block);
+      if (block.end === end) return block;
+      at = block.end;
     }
-    const length = Math.min(wanted, share.room);
-    if (length < wanted && !(hasRunOut && at + length > step.until)) return undefined;
-    return blocks.add(at, at + length, this.guesses);
+  }
+
+  private claim(block: Block): void {
+    this.claimed.add(block);
+    block.claims++;
+    this.blocks.review(block);
+  }
+
+  private unclaim(isUnwanted: (block: Block) => boolean): void {
+    this.claimed.forEach((block) => {
+      if (!isUnwanted(block)) return;
+      this.claimed.delete(block);
+      block.claims--;
+      this.blocks.review(block);
+    });
+    this.covered = this.position;
+    this.account();
+  }
+
+  /** Tells the slicer's memory what the window holds. A block in several windows counts in each. */
+  private account(): void {
+    let bytes = 0;
+    this.claimed.forEach((block) => {
+      bytes += block.length;
+    });
+    this.quota.resize(bytes);
+    if (bytes > 0) this.memory.windows.add(this);
+    else this.memory.windows.delete(this);
   }
 }

@@ -9,16 +9,13 @@ import {
   wrongType,
 } from '../support/errors.js';
 
-/** @internal */
-export const kGivesMemory: unique symbol = Symbol('gives memory');
-
 /** Anything that can be read at a position: an object in S3, a URL that serves ranges, a Blob. */
 export interface Reader {
   /** The length of the data in bytes. */
   readonly size: number;
   /**
-   * Gives `length` bytes from `position`, or at least the first of them. It is never asked for
-   * nothing or for bytes past `size`. The `signal` fires once nobody wants these bytes.
+   * Gives `length` bytes from `position`, or at least the first of them. `length` is at least 1,
+   * and the range never passes `size`. The `signal` fires once nobody wants these bytes.
    */
   read(
     position: number,
@@ -27,11 +24,6 @@ export interface Reader {
   ): PromiseLike<Uint8Array> | Uint8Array;
   /** Called once, when an fd would be closed. The slicer waits for a promise that it returns. */
   close?: (() => unknown) | undefined;
-  /**
-   * Set on a reader of our own that never touches an answer again, which saves a copy.
-   * @internal
-   */
-  readonly [kGivesMemory]?: boolean;
 }
 
 /** Checks the reader's members, and returns its size. */
@@ -63,6 +55,7 @@ export async function ask(
   return toBuffer('answer', bytes);
 }
 
+/** Calls one of the reader's methods. A rejection with no reason becomes an error. */
 export async function call(method: () => unknown): Promise<unknown> {
   try {
     return await method();

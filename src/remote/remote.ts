@@ -1,35 +1,54 @@
+// Remote storage: data that is read through the caller's reader, or over HTTP.
+//
+// A call to remote data costs far more than the bytes that come with it. So this folder makes few
+// calls, makes them early, and bounds the memory that they fill. It has four parts.
+//
+// Blocks. Every byte that has arrived or is on its way lies in one `Block`, and the slicer's
+// `Blocks` table has them all. A read looks up the block at its position, and copies from it or
+// waits for it. If there is none, the read adds one. A block lives for as long as a read waits for it
+// or a window claims it. After that it is cancelled, cached or dropped.
+//
+// Deciding what to fetch. A `Sequence` serves the reads of one stream, or one call of `read()`. A
+// single small read is padded to whole pages (`pages.ts`). A longer range gets a `Prefetch` window,
+// which claims blocks ahead of the reader, grows as the reader goes on, and stops at the range's end.
+// `Scans` notices small reads that follow one another, and gives them a window too. Such a window is
+// speculative, so it may fetch only in proportion to what has been read. None of this changes a
+// result: if a block fails that was padded or prefetched, the read asks again for its own bytes.
+//
+// Fetching. A `Transport` fills the blocks, and those that a read waits for go first (`backlog.ts`).
+// `Calls` makes one call to the caller's reader for each block. The transport for a URL is in
+// `http/`. It streams one response into many blocks, and so a long request takes no more memory than
+// a short one.
+//
+// Memory. The process has a `Pool` that its slicers share, and each slicer has a pool that its
+// windows share (`memory.ts`). When a pool is crowded, its holders get equal shares, and idle or
+// stalled holders are evicted. A window without memory still works, one read at a time.
+//
+// All the sizes and limits are in `tuning.ts`.
 import type { Pacer } from '../storage/pacer.js';
 import { ReadSession } from '../storage/session.js';
 import type { Storage } from '../storage/storage.js';
 import { readOnly } from '../support/errors.js';
 import { NativePromise } from '../support/host.js';
 import { Blocks } from './blocks.js';
-import { Calls } from './calls.js';
-import { call, type Reader, sizeOf } from './reader.js';
+import { SlicerMemory } from './memory.js';
 import { Scans } from './scans.js';
 import { Sequence, type Shared } from './sequence.js';
-import { SMALL_READ, sizesFor } from './sizes.js';
+import type { Origin } from './transport.js';
 
-/** The caller's own reader as storage. */
 export class Remote implements Storage {
   readonly limit: number;
-  private readonly calls: Calls;
   private readonly shared: Shared;
 
-  constructor(
-    private readonly reader: Reader,
-    concurrency: number,
-    readAhead: boolean,
-    pacer: Pacer,
-  ) {
-    this.limit = sizeOf(reader);
-    this.calls = new Calls(reader, concurrency, pacer);
-    const sizes = sizesFor(concurrency);
-    const blocks = new Blocks(this.calls, this.limit, readAhead ? sizes.cache : 0);
-    // With one call at a time, a guess waits for a miss. So the reader is idle once a `read()` is done.
-    const forScans = concurrency > 1 ? sizes : { ...sizes, most: 0 };
-    const scans = readAhead ? new Scans(blocks, forScans, this.limit) : undefined;
-    this.shared = { blocks, calls: this.calls, sizes, scans };
+  constructor(origin: Origin, concurrency: number, readAhead: boolean, pacer: Pacer) {
+    const { size, tail } = origin;
+    const tuning = origin.tuning(concurrency);
+    const memory = new SlicerMemory(readAhead ? tuning.cache : 0, tuning.softLimit);
+    const blocks = new Blocks(size, memory, (table) => origin.connect(table, concurrency, pacer));
+    const scans = readAhead ? new Scans(blocks, memory, tuning) : undefined;
+    if (tail?.length) blocks.seed(size - tail.length, tail);
+    this.limit = size;
+    this.shared = { blocks, memory, tuning, scans };
   }
 
   read(target: Buffer, position: number | null, session?: ReadSession): Promise<number> {
@@ -39,12 +58,8 @@ export class Remote implements Storage {
     const fitting = length < target.length ? target.subarray(0, length) : target;
     const known = session?.prefetched;
     const sequence = known instanceof Sequence ? known : new Sequence(this.shared);
-    if (session) {
-      session.prefetched = sequence;
-      return sequence.read(fitting, start, session);
-    }
-    const reading = sequence.read(fitting, start, new ReadSession());
-    return length > SMALL_READ ? reading.finally(() => sequence.release()) : reading;
+    if (session) session.prefetched = sequence;
+    return sequence.read(fitting, start, session ?? new ReadSession());
   }
 
   write(): Promise<number> {
@@ -57,20 +72,22 @@ export class Remote implements Storage {
 
   async sync(): Promise<void> {}
 
-  async close(): Promise<void> {
-    this.shared.blocks.clear();
-    await this.calls.settled();
-    await call(() => this.reader.close?.());
+  close(): Promise<void> {
+    const { blocks, memory } = this.shared;
+    for (const block of blocks.index.toArray()) block.drop();
+    memory.evict();
+    return blocks.transport.close();
   }
 
-  /** A shortcut for a read whose bytes are here, in one block. Listing a zip makes two for each entry. */
+  /** A shortcut for a read whose bytes have all arrived, in one block. Listing a zip makes two for each entry. */
   private takeHit(target: Buffer, position: number, length: number): boolean {
-    const { blocks, scans } = this.shared;
+    const { blocks, memory, scans } = this.shared;
     const block = blocks.find(position);
-    if (!length || !block?.bytes || block.end < position + length) return false;
+    if (length === 0 || !block || block.filledEnd < position + length) return false;
     block.copy(target, position);
     blocks.review(block);
-    scans?.note(position, position + length);
+    const time = memory.noteRead();
+    scans?.note(position, position + length, time);
     return true;
   }
 }

@@ -1,78 +1,111 @@
 import type { Block } from './block.js';
 import type { Blocks } from './blocks.js';
+import type { SlicerMemory } from './memory.js';
 import { Prefetch } from './prefetch.js';
-import { GROWTH, LARGEST_CALL, NEAR, SHORT_RANGE, type Sizes } from './sizes.js';
+import {
+  DIRECTORY_FRACTION,
+  LARGEST_GAP,
+  LONGEST_STEP,
+  MOST_SCANS,
+  SPECULATION,
+  STEPS_OF_A_SCAN,
+  type Tuning,
+} from './tuning.js';
 
-/** How many are followed at once. yauzl makes two: one in the directory, and one in the entries. */
-const MOST_SCANS = 8;
-/** A header and its data are two steps in a row, and no scan yet. */
-const LEAST_STEPS = 3;
-/** An index is looked for in the last part of so many. */
-const INDEX_SHARE = 16;
-
+/** Small reads or short streams that follow one another. Each of those is a step. */
 interface Scan {
+  /** Where the first step started, and the range of the last one. */
   readonly origin: number;
-  /** The range of the last step. */
   position: number;
   until: number;
   steps: number;
-  prefetch: Prefetch | undefined;
+  window: Prefetch | undefined;
+  /** The end of the bytes that were prefetched on credit. */
+  chargedEnd: number;
 }
 
-/** Notices small reads and short streams that follow one another, and fetches ahead of them. */
+/** Detects scans, and prefetches for them. Nobody has asked for those bytes, so they are rationed. */
 export class Scans {
-  /** The one that moved last comes first. */
+  /** How many more bytes may be fetched speculatively. Reading earns credit, and refunds what was spent on its bytes. */
+  private credit = SPECULATION.base;
+  /** The scan that moved last comes first. */
   private readonly all: Scan[] = [];
-  private expectsIndex = true;
+  private expectsDirectory = true;
 
   constructor(
     private readonly blocks: Blocks,
-    private readonly sizes: Sizes,
-    private readonly size: number,
+    private readonly memory: SlicerMemory,
+    private readonly tuning: Tuning,
   ) {}
 
-  /** Returns whether this step belongs to a scan. */
-  note(position: number, until: number): boolean {
-    if (until - position > SHORT_RANGE) return false;
+  /** Records a read or a range. If that is a step of a scan, this advances the scan's window and returns it. */
+  note(position: number, until: number, time: number): Prefetch | undefined {
+    if (until - position > LONGEST_STEP) return undefined;
     const scan = this.continuedBy(position);
+    const unread = Math.max(position, scan.until);
+    const refund = Math.max(0, Math.min(until, scan.chargedEnd) - unread);
+    this.credit += SPECULATION.ratio * Math.max(0, until - unread) + refund;
     if (position > scan.position) scan.steps++;
     scan.position = position;
-    scan.until = until;
-    if (scan.steps < LEAST_STEPS && !this.startsIndex(position)) return false;
-    if (!scan.prefetch) {
-      // An index is fetched in large calls from the start, as if the scan had come a long way.
-      const headStart = (LARGEST_CALL - this.sizes.first) / GROWTH;
-      const origin = scan.steps < LEAST_STEPS ? position - headStart : scan.origin;
-      scan.prefetch = new Prefetch(this.blocks, this.sizes, position, origin, true);
-    }
-    scan.prefetch.advance({ position, until, end: this.size });
+    scan.until = Math.max(until, scan.until);
+    scan.window ??= this.windowFor(scan);
+    const { window } = scan;
+    if (!window) return undefined;
+    const paidEnd = Math.max(scan.until, scan.chargedEnd);
+    window.noteRead(time);
+    window.advance({ position, until, end: this.blocks.size, limit: paidEnd + this.credit });
+    this.credit = Math.max(0, this.credit - Math.max(0, window.covered - paidEnd));
+    scan.chargedEnd = Math.max(paidEnd, window.covered);
+    return window;
+  }
+
+  /** Pays for `bytes` that nobody has asked for, and returns `false` if the credit is too small. */
+  spend(bytes: number): boolean {
+    if (bytes > this.credit) return false;
+    this.credit -= bytes;
     return true;
   }
 
-  /** Calls off what is fetched for the scans that have `block`, so that a guess can't keep a stuck call alive. */
-  giveUp(block: Block): void {
-    for (const { prefetch } of this.all) if (prefetch?.has(block)) prefetch.drop();
+  /** Releases the windows that have `block`, so that speculation can't keep a stuck call alive. */
+  abandon(block: Block): void {
+    for (const { window } of this.all) if (window?.has(block)) window.release();
   }
 
-  /** Whoever reads the last bytes, and next goes back a little, has mostly found an index, as in a zip. */
-  private startsIndex(position: number): boolean {
-    const { size, blocks } = this;
-    if (!this.expectsIndex || !blocks.find(size - 1) || blocks.find(position)) return false;
-    this.expectsIndex = false;
-    return size - position <= size / INDEX_SHARE;
+  private windowFor({ origin, position, steps }: Scan): Prefetch | undefined {
+    const { blocks, memory, tuning } = this;
+    if (steps >= STEPS_OF_A_SCAN)
+      return new Prefetch(blocks, memory, tuning.scan, position, origin);
+    if (!this.startsDirectory(position)) return undefined;
+    return new Prefetch(blocks, memory, tuning.directory, position, position);
+  }
+
+  /** A zip is opened by reading its last bytes, and then its directory, which lies a little before them. */
+  private startsDirectory(position: number): boolean {
+    const { blocks } = this;
+    if (!this.expectsDirectory || !blocks.find(blocks.size - 1) || blocks.find(position))
+      return false;
+    this.expectsDirectory = false;
+    return blocks.size - position <= DIRECTORY_FRACTION * blocks.size;
   }
 
   /** The scan that a step at `position` belongs to, which may be a new one. */
   private continuedBy(position: number): Scan {
     const { all } = this;
     const index = all.findIndex(
-      (scan) => position >= scan.position && position <= scan.until + NEAR,
+      (scan) => position >= scan.position && position <= scan.until + LARGEST_GAP,
     );
     if (index === 0) return all[0] as Scan;
-    if (index < 0 && all.length === MOST_SCANS) all.pop()?.prefetch?.drop();
+    if (index < 0 && all.length === MOST_SCANS) all.pop()?.window?.release();
     const scan =
       index < 0
-        ? { origin: position, position, until: position, steps: 1, prefetch: undefined }
+        ? {
+            origin: position,
+            position,
+            until: position,
+            steps: 1,
+            window: undefined,
+            chargedEnd: 0,
+          }
         : (all.splice(index, 1)[0] as Scan);
     all.unshift(scan);
     return scan;

@@ -20,6 +20,10 @@ export class ReadSession {
   bytesAfter = 0;
   /** Whether the reader has stopped or moved. A read in flight may then reject at once. */
   isCancelled = false;
+  /** Whether the reader would take a part of a read, rather than wait long for all of it. */
+  acceptsPartial = false;
+  /** The storage sets this if its last read was such a part, and so says nothing about the end of the data. */
+  wasPartial = false;
   private listeners: Set<() => void> | undefined = undefined;
 
   /** @param prefetched The storage sets this, and finds it again at the reader's next read. */

@@ -57,7 +57,7 @@ const MAX_CHUNKS = 1024;
 export const fits = (limit: number, length: number, position: number | null): boolean =>
   length <= Math.max(0, limit - (position ?? 0));
 
-/** Fills `target` as far as the data goes, and resolves to the count. */
+/** Fills `target` as far as the data goes, or as the session accepts, and resolves to the count. */
 export async function readFully(
   storage: Storage,
   target: Buffer,
@@ -67,6 +67,7 @@ export async function readFully(
   let filled = 0;
   for (let count = 1; count > 0 && filled < target.length; filled += count) {
     count = await storage.read(target.subarray(filled), position + filled, session);
+    if (session?.wasPartial) return filled + count;
   }
   return filled;
 }

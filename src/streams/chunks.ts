@@ -13,13 +13,17 @@ export interface ChunksOptions extends ReadRangeOptions {
 /** Checks the options at once. The reading starts with the first step. */
 export function chunks(source: Source, options: ChunksOptions): AsyncGenerator<Buffer, void> {
   const cursor = new Cursor(source, toReadRequest(options));
-  return iterate(cursor, toSize('size', options.size ?? BLOCK_SIZE));
+  return iterate(cursor, toSize('size', options.size ?? BLOCK_SIZE), options.size != null);
 }
 
-async function* iterate(cursor: Cursor, size: number): AsyncGenerator<Buffer, void> {
+async function* iterate(
+  cursor: Cursor,
+  size: number,
+  isSizeExact: boolean,
+): AsyncGenerator<Buffer, void> {
   const refusal = cursor.open();
   if (refusal) throw refusal;
-  const blocks = new DoubleBuffer(cursor, size);
+  const blocks = new DoubleBuffer(cursor, size, isSizeExact);
   try {
     while (!cursor.interruption) {
       if (blocks.needsLoad()) await blocks.load();

@@ -160,12 +160,19 @@ export class Cursor {
   /**
    * Fills `target` as far as the data goes. It may only be called from a task of `run()`.
    * @param reachesEnd Whether the reader has measured that the data ends where `target` does.
+   * @param acceptsPartial Whether a slow storage may stop early, with the bytes that it has.
    */
-  async readInto(target: OwnBuffer, position: number, reachesEnd: boolean): Promise<Piece> {
+  async readInto(
+    target: OwnBuffer,
+    position: number,
+    reachesEnd: boolean,
+    acceptsPartial = false,
+  ): Promise<Piece> {
     const { storage, checkUnchanged } = this.source;
-    const count = await readFully(storage, target, position, this.sessionFor(target, position));
+    const session = this.sessionFor(target, position, acceptsPartial);
+    const count = await readFully(storage, target, position, session);
     if (checkUnchanged) await checkUnchanged();
-    const rest = reachesEnd || count < target.length ? 'none' : 'more';
+    const rest = !session.wasPartial && (reachesEnd || count < target.length) ? 'none' : 'more';
     return this.toPiece(target.subarray(0, count), position, rest);
   }
 
@@ -272,23 +279,27 @@ export class Cursor {
     const { storage, checkUnchanged } = this.source;
     if (window?.filling) await window.filling;
     let bytes = EMPTY;
+    let asked = length;
     if (length > 0 && window?.has(length)) bytes = window.take(length);
     else if (length > 0) {
       window?.discardRemainder();
       const target = allocate(length);
-      const count = await storage.read(target, position, this.sessionFor(target, position));
+      const session = this.sessionFor(target, position, true);
+      const count = await storage.read(target, position, session);
+      if (session.wasPartial) asked = count;
       window?.noteRead(count, length);
       bytes = trim(target, count);
     }
     // The check comes after the read, so that it covers these bytes too.
     if (checkUnchanged) await checkUnchanged();
-    return this.toPiece(bytes, position, restAfter(bytes.length, length));
+    return this.toPiece(bytes, position, restAfter(bytes.length, asked));
   }
 
   /** Counts a read that is about to start, and returns the session to make it in. */
-  private sessionFor({ length }: Buffer, position: number): ReadSession {
+  private sessionFor({ length }: Buffer, position: number, acceptsPartial: boolean): ReadSession {
     this.source.lifetime.pacer.count(length);
     this.session.bytesAfter = Math.max(0, this.end - position - length);
+    this.session.acceptsPartial = acceptsPartial;
     return this.session;
   }
 }

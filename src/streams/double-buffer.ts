@@ -36,9 +36,11 @@ export class DoubleBuffer {
   private readonly largestBlock: number;
   private blockSize: number;
 
+  /** @param isSizeExact Whether every chunk but the last must have the whole `chunkSize`. */
   constructor(
     private readonly cursor: Cursor,
     private readonly chunkSize: number,
+    private readonly isSizeExact: boolean,
   ) {
     this.largestBlock = chunkSize < BLOCK_SIZE ? BLOCK_SIZE - (BLOCK_SIZE % chunkSize) : chunkSize;
     this.blockSize = this.largestBlock;
@@ -77,7 +79,7 @@ export class DoubleBuffer {
     this.prefetch = this.startRead(cursor.position + bytes.length);
   }
 
-  /** Hands over the next chunk. The chunk is short or empty only at the end of the data. */
+  /** Hands over the next chunk. A chunk of an exact size is short or empty only at the end of the data. */
   take(): OwnBuffer {
     const bytes = this.unread.subarray(0, this.chunkSize);
     this.unread = this.unread.subarray(bytes.length);
@@ -138,7 +140,12 @@ export class DoubleBuffer {
     const buffer = isReused ? spare : allocate(length);
     buffers[0] = buffer;
     const isCut = length === 0 || length < wanted;
-    const { bytes, rest } = await cursor.readInto(buffer.subarray(0, length), position, isCut);
+    const { bytes, rest } = await cursor.readInto(
+      buffer.subarray(0, length),
+      position,
+      isCut,
+      !this.isSizeExact,
+    );
     return { bytes: isReused ? bytes : trim(buffer, bytes.length), rest };
   }
 }

@@ -233,8 +233,10 @@ export interface Timer {
   stop(): void;
 }
 
-export function startTimer(time: number, callback: () => void): Timer {
+/** @param keepsAlive Whether the process must wait for the timer. */
+export function startTimer(time: number, callback: () => void, keepsAlive = true): Timer {
   let timer = setTimeout(callback, time);
+  if (!keepsAlive && timer.unref) timer.unref();
   const stop = (): void => clearTimeout(timer);
   const restart = (): void => {
     // Node's `refresh()` is much faster than a new timer. In other runtimes a timer may be a plain
@@ -245,6 +247,8 @@ export function startTimer(time: number, callback: () => void): Timer {
   };
   return { restart, stop };
 }
+
+export const now = (): number => Date.now();
 
 /** The milliseconds until `date`, or `NaN` if it is not a date. */
 export const timeUntil = (date: string): number => Date.parse(date) - Date.now();

@@ -16,11 +16,11 @@ const DATE = 'Wed, 01 Jan 2025 00:00:00 GMT';
 const isSuffix = ({ headers }) => /=-/.test(headers.range);
 const valuesOf = (server, name) => server.requests.map(({ headers }) => headers[name]);
 
-/** Notes each pause between retries, and makes it short. A timeout is longer than any pause. */
+/** Notes each pause between retries, and makes it short. */
 function spyOnPauses() {
   const [real, pauses] = [globalThis.setTimeout, []];
   globalThis.setTimeout = (callback, time, ...rest) => {
-    const isPause = time <= 10_000 && /\bpause\b/.test(new Error().stack);
+    const isPause = /\bpause\b/.test(new Error().stack.split('\n', 6).join());
     return real(callback, isPause ? pauses.push(time) : time, ...rest);
   };
   defer(() => {
@@ -41,7 +41,7 @@ test('opens with one GET, which brings the last bytes, and gives a read-only sli
   await assert.rejects(slicer.write(DATA), { code: 'EROFS' });
   assert.ok(server.requests.every(({ method }) => method === 'GET'));
   assert.deepEqual(new Set(valuesOf(server, 'accept-encoding')), new Set(['identity']));
-  assert.deepEqual(new Set(valuesOf(server, 'if-match').slice(1)), new Set(['"one"']));
+  assert.deepEqual(new Set(valuesOf(server, 'if-match')), new Set([undefined]));
 });
 
 describe('a server can be read that', () => {
@@ -54,7 +54,7 @@ describe('a server can be read that', () => {
   const HABITS = {
     'is plain': () => false,
     ...Object.fromEntries(
-      [400, 405, 416, 501].map((n) => [`answers a suffix with ${n}`, refusing(n)]),
+      [400, 404, 405, 416, 500, 501].map((n) => [`answers a suffix with ${n}`, refusing(n)]),
     ),
     'ignores a suffix': (_answer, request, data) => isSuffix(request) && whole(data),
     'takes a suffix for the first bytes': (_answer, request, data) =>
@@ -190,9 +190,9 @@ describe('retries', () => {
       ...[408, 429, 500, 502, 503, 504].map((each) => [each, {}, 4]),
       [503, { retries: 0 }, 1],
       [503, { retries: 5 }, 6],
-      ...[401, 403, 404, 410].map((each) => [each, {}, 1]),
+      ...[401, 403, 410].map((each) => [each, {}, 1]),
       // These may be about the suffix, so a plain range is tried too.
-      ...[400, 501].map((each) => [each, {}, 2]),
+      ...[400, 404, 501].map((each) => [each, {}, 2]),
     ]) {
       const [server, pauses] = [await serveRanges(DATA, () => ({ status })), spyOnPauses()];
       await assert.rejects(openUrl(server.url, options), { code: 'EHTTPSTATUS', status });
@@ -205,14 +205,14 @@ describe('retries', () => {
     }
   });
 
-  test('wait as long as Retry-After says, up to 10 s', async () => {
+  test('wait as long as Retry-After says, up to 60 s', async () => {
     const values = ['2', new Date(Date.now() + 8000).toUTCString(), '86400', 'soon'];
     const { url } = await serveRanges(DATA, (answer, { number }) =>
       values[number] ? { status: 429, headers: { 'retry-after': values[number] } } : answer,
     );
     const pauses = spyOnPauses();
     await openUrl(url, { retries: 4 });
-    assert.deepEqual([pauses[0], pauses[2]], [2000, 10_000]);
+    assert.deepEqual([pauses[0], pauses[2]], [2000, 60_000]);
     assert.ok(
       pauses[1] > 2000 && pauses[1] <= 8000 && pauses[3] >= 1000 && pauses[3] <= 2000,
       `${pauses}`,
@@ -362,7 +362,7 @@ describe('the options', () => {
       [GOOD, { concurrency: 0 }, RANGE],
       [GOOD, { fetch: 'fetch' }, TYPE],
       [GOOD, { signal: {} }, TYPE],
-      [GOOD, { detectChanges: true }, 'ENOTSUP'],
+      ...[-1, 1.5, '3', Number.NaN].map((maxDownload) => [GOOD, { maxDownload }, RANGE]),
     ]) {
       await assert.rejects(openUrl(url, { fetch, ...options }), { code });
     }

@@ -58,7 +58,7 @@ async function onUrl(content, options) {
   }
   const url = await listen((request, response) => send(response, answers[request.url.slice(1)]));
   // The server refuses a suffix, so that no bytes come with the opening.
-  answers.push({ status: 501 }, rangeAnswer(Buffer.from(content), 'bytes=0-0', {}));
+  answers.push({ status: 501 }, rangeAnswer(Buffer.from(content), 'bytes=0-1', {}));
   let count = 0;
   async function fetchAnswer(_url, init) {
     const number = count++;

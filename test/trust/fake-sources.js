@@ -26,7 +26,7 @@ function reader(concurrency) {
 /** The `fetch` makes no request. It refuses a suffix range, so that no bytes come with the opening. */
 function url(file, options) {
   const size = file.data.length;
-  const opening = [{ status: 501 }, rangeAnswer(file.data, 'bytes=0-0', {})];
+  const opening = [{ status: 501 }, rangeAnswer(file.data, 'bytes=0-1', {})];
   async function answerTo(range) {
     const { start, end } = parseRange(range, size);
     const body = await readRange(start, end - start).catch(() => undefined);
