@@ -38,7 +38,7 @@ describe('a presigned URL', () => {
     await s3.putObject({ ...where, Body: data.subarray(0, MiB) });
     const slicer = await openUrl(await presign(s3));
     await s3.putObject({ ...where, Body: data.subarray(MiB, 2 * MiB) });
-    await assert.rejects(slicer.bytes(), { code: 'ECHANGED', status: 412 });
+    await assert.rejects(slicer.bytes(), { code: 'ECHANGED', status: 206 });
     await s3.deleteObject(where);
     await assert.rejects(slicer.bytes(), { code: 'EHTTPSTATUS', status: 404 });
     const expired = await presign(s3, { signingDate: new Date(Date.now() - 60_000), expiresIn: 1 });
