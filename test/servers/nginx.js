@@ -1,63 +1,71 @@
-// Ranges and validators against nginx. Run through runtimes/drive.js.
+// Failures, and the manual's examples, against nginx. Run through runtimes/drive.js.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
+import net from 'node:net';
 import { join } from 'node:path';
 import { openUrl } from 'fd-slicer-next/http';
-import { KiB, MiB, noise, sameBytes, tempDir } from '../support/data.js';
-import { collect, until } from '../support/events.js';
-import { assertFails, example, output } from '../support/programs.js';
-import { startNginx } from './programs.js';
+import { defer } from '../support/cleanup.js';
+import { MiB, noise, sameBytes, tempDir } from '../support/data.js';
+import { event } from '../support/events.js';
+import { example, output } from '../support/programs.js';
+import { makeZip } from '../support/zip.js';
+import { makeCertificate } from './certificate.js';
+import { startNginx, startSecureNginx } from './programs.js';
 
-const data = noise(20 * MiB);
+const data = noise(10 * MiB);
 
-/** `put()` replaces the file. nginx's validators count whole seconds, so each version gets its own. */
-async function serve(bytes) {
-  const { url, root } = await startNginx();
-  let seconds = 1e9;
-  function put(content) {
-    fs.writeFileSync(join(root, 'next'), content);
-    fs.utimesSync(join(root, 'next'), ++seconds, seconds);
-    fs.renameSync(join(root, 'next'), join(root, 'file'));
-  }
-  put(bytes);
-  return { put, urlOf: (location) => `${url}${location}/file` };
+/** Relays TCP connections to the server of `url`, and counts them. */
+async function countConnections(url) {
+  const [target, relayed] = [new URL(url), new URL(url)];
+  const counter = { connections: 0 };
+  const relay = net.createServer((socket) => {
+    counter.connections++;
+    const onward = net.connect(target.port, target.hostname);
+    socket.on('error', () => onward.destroy()).pipe(onward);
+    onward.on('error', () => socket.destroy()).pipe(socket);
+  });
+  await event(relay.listen(0, '127.0.0.1'), 'listening');
+  defer(() => relay.close());
+  relayed.port = relay.address().port;
+  return Object.assign(counter, { url: relayed.href });
 }
 
-for (const location of ['plain', 'no-etag', 'gzip', 'moved']) {
-  test(`/${location}/ is read whole at every size`, async () => {
-    const { put, urlOf } = await serve('');
-    for (const size of [0, 1, 69 * KiB, 69 * KiB + 1, data.length]) {
-      put(data.subarray(0, size));
-      const slicer = await openUrl(urlOf(location));
-      sameBytes(await collect(slicer.createReadStream()), data.subarray(0, size));
-      await slicer.close();
-    }
-  });
-
-  test(`/${location}/ gives ECHANGED for a file that is replaced`, async () => {
-    for (const size of [MiB, 2 * MiB, 5]) {
-      const { put, urlOf } = await serve(data.subarray(0, MiB));
-      const slicer = await openUrl(urlOf(location));
-      put(data.subarray(-size));
-      await assert.rejects(slicer.bytes(), { code: 'ECHANGED' });
-    }
-  });
-}
-
-test('a location without ranges, and a missing file, are errors', async () => {
-  const { urlOf } = await serve(data);
-  await assert.rejects(openUrl(urlOf('no-ranges')), { code: 'ENORANGES', status: 200 });
-  await assert.rejects(openUrl(urlOf('plain/missing')), { code: 'EHTTPSTATUS', status: 404 });
+test('a server without ranges, and a missing file, are errors', async () => {
+  const { url, put } = await startNginx('max_ranges 0;');
+  await assert.rejects(openUrl(put('file', data)), { code: 'ENORANGES', status: 200 });
+  await assert.rejects(openUrl(`${url}missing`), { code: 'EHTTPSTATUS', status: 404 });
 });
 
-test('parallel-download.js gives the file, and fails if that is replaced meanwhile', async () => {
-  const { put, urlOf } = await serve(data);
-  const folder = tempDir();
-  await output(example('parallel-download.js', [urlOf('plain'), join(folder, 'whole')]));
-  sameBytes(fs.readFileSync(join(folder, 'whole')), data);
-  const child = example('parallel-download.js', [urlOf('slow'), join(folder, 'mixed')]);
-  await until(() => fs.readdirSync(folder).length === 2);
-  put(noise(data.length, 1));
-  await assertFails(child, /ECHANGED/);
-  assert.deepEqual(fs.readdirSync(folder), ['whole']);
+test('an untrusted certificate fails after one connection, and the error says why', async () => {
+  const { put } = await startSecureNginx(makeCertificate());
+  const relay = await countConnections(put('file', 'content'));
+  await assert.rejects(openUrl(relay.url), {
+    code: 'ENETWORK',
+    message: /UNABLE_TO_VERIFY_LEAF_SIGNATURE/,
+  });
+  assert.equal(relay.connections, 1);
+});
+
+describe('with limit_conn 1', () => {
+  // The rate keeps each response open for a while, as a real network does, so that requests overlap.
+  const SETTINGS = 'limit_conn connections 1; limit_rate 2m;';
+
+  test('remote-zip.js extracts an entry', async () => {
+    const { put } = await startNginx(SETTINGS);
+    const entries = [
+      { name: 'before', data: noise(MiB, 1), compress: false },
+      { name: 'entry', data, compress: false },
+      { name: 'after', data: noise(MiB, 2) },
+    ];
+    const [url, path] = [put('archive.zip', await makeZip(entries)), join(tempDir(), 'out')];
+    await output(example('remote-zip.js', [url, 'entry', path]));
+    sameBytes(fs.readFileSync(path), data);
+  });
+
+  test('parallel-download.js gives the file', async () => {
+    const { put } = await startNginx(SETTINGS);
+    const path = join(tempDir(), 'out');
+    await output(example('parallel-download.js', [put('file', data), path]));
+    sameBytes(fs.readFileSync(path), data);
+  });
 });

@@ -1,18 +1,152 @@
-// Installs nginx and MinIO from conda-forge, and starts them on loopback in temporary folders.
-import { execFileSync, spawn, spawnSync } from 'node:child_process';
+// Starts each server on loopback, in temporary folders, for the rest of the test.
+import assert from 'node:assert/strict';
+import { createHmac, randomBytes } from 'node:crypto';
 import fs from 'node:fs';
-import net from 'node:net';
 import os from 'node:os';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { defer } from '../support/cleanup.js';
 import { tempDir } from '../support/data.js';
-import { event } from '../support/events.js';
 import { request } from '../support/http.js';
-import { TEST_DIR } from '../support/programs.js';
+import { nodeOf, ROOT, TEST_DIR } from '../support/programs.js';
+import { freePort, serve } from './daemon.js';
+import { fromConda, fromDebian } from './install.js';
 
-const PREFIX = join(TEST_DIR, '.scratch', 'servers');
-const [NGINX, MINIO] = ['sbin/nginx', 'bin/minio'].map((path) => join(PREFIX, path));
+const isRoot = process.getuid?.() === 0;
+
+/**
+ * Serves a new folder with the command that `commandFor({ home, root, port })` returns, as
+ * `[program, args, env]`. `put(name, bytes)` creates or replaces a file, and returns its URL.
+ */
+async function serveFolder(commandFor) {
+  const [home, root, port] = [tempDir(), tempDir(), await freePort()];
+  const url = `http://127.0.0.1:${port}/`;
+  // Validators count whole seconds on most servers, so each version gets a second of its own.
+  let seconds = 1e9;
+  function put(name, bytes) {
+    const next = join(root, 'next');
+    fs.writeFileSync(next, bytes);
+    fs.chmodSync(next, 0o644);
+    fs.utimesSync(next, ++seconds, seconds);
+    fs.renameSync(next, join(root, name));
+    return url + name;
+  }
+  // Apache gives up root's rights before it reads a file.
+  fs.chmodSync(root, 0o755);
+  await serve(put('ready.txt', 'ready'), ...commandFor({ home, root, port }));
+  return { url, put };
+}
+
+/**
+ * `settings` are directives for the server block, which may use the zones `connections` and
+ * `requests` (2 a second). Both zones count by path, so that reading one file, or waiting for the
+ * server to start, uses up nothing of another file's allowance.
+ */
+export function startNginx(settings = '') {
+  return serveFolder(({ home, root, port }) => {
+    const temps = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+      (name) => `${name}_temp_path ${home}/${name};`,
+    );
+    // Started as root, nginx looks for a group that Debian lacks.
+    fs.writeFileSync(
+      join(home, 'nginx.conf'),
+      `${isRoot ? 'user root root;' : ''} daemon off; master_process off; pid ${home}/pid; events {}
+      http {
+        access_log off; ${temps.join(' ')}
+        limit_conn_zone $uri zone=connections:1m;
+        limit_req_zone $uri zone=requests:1m rate=2r/s;
+        server { listen 127.0.0.1:${port}; root ${root}; ${settings} }
+      }`,
+    );
+    return [fromConda('sbin/nginx'), ['-p', home, '-c', 'nginx.conf', '-e', 'stderr']];
+  });
+}
+
+/** nginx behind TLS, with the files that `makeCertificate()` gives. */
+export async function startSecureNginx({ cert, key }) {
+  const port = await freePort();
+  const { put } = await startNginx(
+    `listen 127.0.0.1:${port} ssl; ssl_certificate ${cert}; ssl_certificate_key ${key};`,
+  );
+  const url = `https://127.0.0.1:${port}/`;
+  return { url, put: (name, bytes) => url + put(name, bytes).split('/').pop() };
+}
+
+/** `settings` are further lines of its configuration. mod_deflate is loaded, and off by default. */
+export function startApache(settings = '') {
+  return serveFolder(({ home, root, port }) => {
+    const modules = ['mpm_event', 'authz_core', 'deflate'].map(
+      (name) => `LoadModule ${name}_module ${fromDebian(`usr/lib/apache2/modules/mod_${name}.so`)}`,
+    );
+    const lines = [
+      ...modules,
+      ...(isRoot ? ['User nobody', 'Group nogroup'] : []),
+      `Listen 127.0.0.1:${port}`,
+      'ServerName 127.0.0.1',
+      `DocumentRoot ${root}`,
+      `PidFile ${home}/pid`,
+      `ErrorLog ${home}/errors`,
+      settings,
+    ];
+    fs.writeFileSync(join(home, 'httpd.conf'), `${lines.join('\n')}\n`);
+    const libraries = fromDebian(`usr/lib/${os.machine()}-linux-gnu`);
+    // With -X there is one process, whose threads still serve many connections.
+    const args = ['-X', '-d', home, '-f', 'httpd.conf'];
+    return [fromDebian('usr/sbin/apache2'), args, { LD_LIBRARY_PATH: libraries }];
+  });
+}
+
+export const startBusyBox = () =>
+  serveFolder(({ root, port }) => [
+    fromDebian('bin/busybox', 'usr/bin/busybox'),
+    ['httpd', '-f', '-c', '/dev/null', '-p', `127.0.0.1:${port}`, '-h', root],
+  ]);
+
+export const startSirv = () =>
+  serveFolder(({ root, port }) => [
+    process.execPath,
+    [join(TEST_DIR, 'servers/sirv-server.js'), root, port],
+  ]);
+
+/** The dev server of the Vite that comes with vitest. */
+export const startVite = () =>
+  serveFolder(({ root, port }) => [
+    process.execPath,
+    [join(ROOT, 'node_modules/vite/bin/vite.js'), root, '--host=127.0.0.1', `--port=${port}`],
+  ]);
+
+/** The query of a shared access signature that allows all that the tests do with blobs. */
+function signForAzure(account, key) {
+  const expiry = new Date(Date.now() + 3_600_000).toISOString().replace(/\.\d+/, '');
+  const fields = { sp: 'rwc', ss: 'b', srt: 'co', se: expiry, sv: '2019-12-12' };
+  const { sp, ss, srt, se, sv } = fields;
+  // The empty lines are the start time, the address range and the protocol.
+  const signed = `${account}\n${sp}\n${ss}\n${srt}\n\n${se}\n\n\n${sv}\n`;
+  const sig = createHmac('sha256', key).update(signed).digest('base64');
+  return new URLSearchParams({ ...fields, sig });
+}
+
+/** Azure's blob emulator, which needs Node 22. `put(name, bytes)` resolves to a signed URL. */
+export async function startAzurite({ inMemory = false } = {}) {
+  const [home, port, key] = [tempDir(), await freePort(), randomBytes(32)];
+  const query = signForAzure('tester', key);
+  const urlOf = (path) => `http://127.0.0.1:${port}/tester/${path}?${query}`;
+  const args = [
+    join(TEST_DIR, 'servers/node_modules/azurite/dist/src/blob/main.js'),
+    ...['--blobHost', '127.0.0.1', '--blobPort', port],
+    ...(inMemory ? ['--inMemoryPersistence'] : ['--location', home]),
+    ...['--disableTelemetry', '--silent'],
+  ];
+  const env = { HOME: home, AZURITE_ACCOUNTS: `tester:${key.toString('base64')}` };
+  await serve(urlOf('container/missing'), nodeOf(22), args, env, 404);
+  async function create(url, options) {
+    const { status, body } = await request(url, { method: 'PUT', ...options });
+    assert.equal(status, 201, String(body));
+    return url;
+  }
+  await create(`${urlOf('container')}&restype=container`);
+  const headers = { 'x-ms-blob-type': 'BlockBlob' };
+  return { put: (name, body) => create(urlOf(`container/${name}`), { headers, body }) };
+}
 
 /** Keeps the SDK from looking for credentials anywhere else. MinIO is started with these. */
 const SDK_ENV = {
@@ -30,82 +164,13 @@ function useSdkEnv() {
   Object.assign(process.env, SDK_ENV);
 }
 
-function installServers() {
-  if ([NGINX, MINIO].every((path) => fs.existsSync(path))) return;
-  if (spawnSync('micromamba', ['--version']).error) throw new Error('Install micromamba first.');
-  const from = ['--override-channels', '--channel', 'conda-forge'];
-  const args = ['create', '--yes', '--quiet', '--prefix', PREFIX, ...from, 'nginx', 'minio-server'];
-  execFileSync('micromamba', args, { stdio: 'inherit' });
-}
-
-async function freePort() {
-  const server = net.createServer().listen(0, '127.0.0.1');
-  await event(server, 'listening');
-  const { port } = server.address();
-  await event(server.close(), 'close');
-  return port;
-}
-
-/** Resolves once `url` answers with 200. The program is stopped by the clean-up, or at the exit. */
-async function serve(url, program, args, env) {
-  const child = spawn(program, args, { env, stdio: ['ignore', 'ignore', 'pipe'] });
-  let log = '';
-  child.stderr.on('data', (text) => {
-    log += text;
-  });
-  const [stop, closed] = [() => child.kill('SIGKILL'), event(child, 'close')];
-  process.on('exit', stop);
-  defer(() => Promise.all([stop(), closed, process.off('exit', stop)]));
-  for (let tries = 0; tries < 1500 && child.exitCode === null; tries++) {
-    if ((await request(url).catch(() => ({}))).status === 200) return;
-    await sleep(20);
-  }
-  throw new Error(`${program} did not start:\n${log}`);
-}
-
-/** Serves the folder `root`. The first part of a path picks the settings that it is served with. */
-export async function startNginx() {
-  installServers();
-  const [home, root, port] = [tempDir(), tempDir(), await freePort()];
-  const LOCATIONS = {
-    plain: '',
-    'no-etag': 'etag off;',
-    'no-ranges': 'max_ranges 0;',
-    gzip: 'gzip on; gzip_types *; gzip_min_length 1;',
-    slow: 'limit_rate 2m;',
-  };
-  const locations = Object.entries(LOCATIONS).map(
-    ([name, settings]) => `location /${name}/ { alias ${root}/; ${settings} }`,
-  );
-  // Started as root, it looks for a group that Debian lacks.
-  const asRoot = process.getuid() === 0 ? 'user root root;' : '';
-  const temps = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
-    (name) => `${name}_temp_path ${home}/${name};`,
-  );
-  fs.writeFileSync(
-    join(home, 'nginx.conf'),
-    `${asRoot} daemon off; master_process off; pid ${home}/pid; events {}
-    http {
-      access_log off; ${temps.join(' ')}
-      server {
-        listen 127.0.0.1:${port}; location = / { return 200; } ${locations.join(' ')}
-        location ~ ^/moved/(.*) { return 302 /plain/$1; }
-      }
-    }`,
-  );
-  const url = `http://127.0.0.1:${port}/`;
-  await serve(url, NGINX, ['-p', home, '-c', 'nginx.conf', '-e', 'stderr'], {});
-  return { url, root };
-}
-
 /** Resolves to its URL, and to a client of the SDK. It has one bucket, named `bucket`. */
 export async function startMinio(parent = os.tmpdir()) {
-  installServers();
   useSdkEnv();
   const [home, port] = [tempDir(parent), await freePort()];
   const url = `http://127.0.0.1:${port}/`;
   const args = ['server', '--quiet', '--address', `127.0.0.1:${port}`, join(home, 'data')];
-  await serve(`${url}minio/health/cluster`, MINIO, args, {
+  await serve(`${url}minio/health/cluster`, fromConda('bin/minio'), args, {
     HOME: home,
     MINIO_ROOT_USER: SDK_ENV.AWS_ACCESS_KEY_ID,
     MINIO_ROOT_PASSWORD: SDK_ENV.AWS_SECRET_ACCESS_KEY,
