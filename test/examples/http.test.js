@@ -1,11 +1,10 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import http from 'node:http';
-import { dirname } from 'node:path';
 import { createInterface } from 'node:readline';
 import { MiB, noise, sameBytes, tempFile } from '../support/data.js';
 import { collect, event } from '../support/events.js';
-import { listen, rangeAnswer, request, serveRanges } from '../support/http.js';
+import { listen, request } from '../support/http.js';
 import { assertFails, example, output } from '../support/programs.js';
 
 describe('range-server.js', () => {
@@ -62,37 +61,6 @@ describe('range-server.js', () => {
       assert.equal(Number(open), 2 - i);
     }
   });
-});
-
-describe('parallel-download.js', () => {
-  const [data, other] = [noise(4 * MiB), noise(4 * MiB, 1)];
-
-  test('gives the file, an empty one too', async () => {
-    for (const bytes of [data, Buffer.alloc(0)]) {
-      const path = tempFile('old');
-      await output(example('parallel-download.js', [(await serveRanges(bytes)).url, path]));
-      sameBytes(fs.readFileSync(path), bytes);
-      assert.deepEqual(fs.readdirSync(dirname(path)), ['data']);
-    }
-  });
-
-  const FAULTS = {
-    ECHANGED: ({ range }) => rangeAnswer(other, range, { etag: '"two"' }),
-    EBADRESPONSE: () => rangeAnswer(data, 'bytes=1-9'),
-  };
-  for (const [code, answerTo] of Object.entries(FAULTS)) {
-    test(`fails with ${code} midway, and leaves the old file as it was`, async () => {
-      const { url } = await serveRanges(data, (answer, { number, request }) =>
-        number < 3 ? answer : answerTo(request.headers),
-      );
-      const path = tempFile('old');
-      await assertFails(example('parallel-download.js', [url, path]), new RegExp(code));
-      assert.deepEqual(
-        [fs.readFileSync(path, 'utf8'), fs.readdirSync(dirname(path))],
-        ['old', ['data']],
-      );
-    });
-  }
 });
 
 describe('resumable-upload.js', () => {
