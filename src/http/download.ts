@@ -2,7 +2,7 @@ import type { Block } from '../remote/block.js';
 import type { Prefetch } from '../remote/prefetch.js';
 import { LARGEST_GAP } from '../remote/tuning.js';
 import type { Pacer } from '../storage/pacer.js';
-import { EMPTY } from '../support/buffers.js';
+import { copyOf, EMPTY, type OwnBuffer } from '../support/buffers.js';
 import { makeController, NativePromise } from '../support/host.js';
 import { Body } from './body.js';
 import type { Client } from './client.js';
@@ -84,7 +84,7 @@ export class Download implements Requester {
       this.end = Math.min(this.end, span.end);
       return new Body(response, span.end - start);
     });
-    for (let chunk: Uint8Array = EMPTY; this.position < this.end; ) {
+    for (let chunk = EMPTY; this.position < this.end; ) {
       if (blocks.length === 0 && this.window) await this.park(supervisor);
       const block = blocks[0];
       if (!block) return;
@@ -94,7 +94,8 @@ export class Download implements Requester {
       }
       if (!this.broughtBytes) supervisor.onProgress();
       this.broughtBytes = true;
-      chunk = chunk.subarray(this.fill(block, chunk));
+      const count = this.fill(block, chunk);
+      chunk = count < chunk.length ? chunk.subarray(count) : EMPTY;
       if (block.isComplete && blocks.length > 0) await pacer.admit();
     }
   }
@@ -109,7 +110,7 @@ export class Download implements Requester {
   }
 
   /** Gives the block its part of `chunk`, or skips bytes that lie before the block. Returns the count. */
-  private fill(block: Block, chunk: Uint8Array): number {
+  private fill(block: Block, chunk: OwnBuffer): number {
     const isSkipping = this.position < block.filledEnd;
     const count = Math.min(
       chunk.length,
@@ -118,7 +119,7 @@ export class Download implements Requester {
     this.position += count;
     if (isSkipping) return count;
     if (this.position === block.end) this.blocks.shift();
-    block.append(count < chunk.length ? chunk.subarray(0, count) : chunk);
+    block.append(count < chunk.buffer.byteLength ? copyOf(chunk.subarray(0, count)) : chunk);
     return count;
   }
 

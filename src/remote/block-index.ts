@@ -50,7 +50,7 @@ const startOf = (block: Block): number => block.start;
 const startOfBucket = (bucket: Block[]): number => (bucket[0] as Block).start;
 
 /** How many of the sorted `items` start at or before `position`. */
-function countUpTo<T>(items: T[], position: number, start: (item: T) => number): number {
+export function countUpTo<T>(items: T[], position: number, start: (item: T) => number): number {
   let low = 0;
   for (let high = items.length; low < high; ) {
     const middle = (low + high) >>> 1;

@@ -1,5 +1,7 @@
-import { allocate, copyOf } from '../support/buffers.js';
+import type { OwnBuffer } from '../support/buffers.js';
+import { ChunkList } from './chunk-list.js';
 import type { Prefetch } from './prefetch.js';
+import { SMALL_BLOCK } from './tuning.js';
 
 /** A read that waits for a block. */
 export interface Waiter {
@@ -29,8 +31,7 @@ export interface Failure {
 
 /** A run of bytes, from the moment when they are first wanted. It is the unit of memory. */
 export class Block {
-  /** The block's memory, and how much of it has arrived. */
-  bytes: Buffer | undefined = undefined;
+  /** How many of the block's bytes have arrived. */
   filled = 0;
   failure: Failure | undefined = undefined;
   /** The number of the transport's last attempt to fetch the block. */
@@ -41,9 +42,12 @@ export class Block {
   isPages = false;
   /** Whether the block has left the table, which is for good. */
   isDropped = false;
+  /** `false` for the large blocks of a long range, which would push out the pages that are read again. */
+  readonly isCacheable: boolean;
   readonly waiters = new Set<Waiter>();
   /** How many windows the block is in. */
   claims = 0;
+  private readonly chunks = new ChunkList();
 
   /**
    * @param window The window that asked for the block, if one did.
@@ -55,7 +59,9 @@ export class Block {
     public end: number,
     readonly window: Prefetch | undefined,
     readonly callEnd: number,
-  ) {}
+  ) {
+    this.isCacheable = end - start <= SMALL_BLOCK || Boolean(window?.isSpeculative);
+  }
 
   get length(): number {
     return this.end - this.start;
@@ -70,42 +76,60 @@ export class Block {
     return this.filled === this.length;
   }
 
-  /** Pages may grow until they are first asked for. No window claims them before, since it counts their length. */
-  get mayGrow(): boolean {
-    return this.isPages && this.isQueued && this.attempt === 0;
-  }
-
   /** Whether more bytes are on their way. */
   get isPending(): boolean {
     return !this.isComplete && !this.failure && !this.isDropped;
   }
 
+  /** Pages may grow until they are first asked for. No window claims them before, since it counts their length. */
+  get mayGrow(): boolean {
+    return this.isPages && this.isQueued && this.attempt === 0;
+  }
+
   /** Fills as much of `target` as has arrived from `position` on, and returns the count. */
   copy(target: Buffer, position: number): number {
-    const { bytes, start, filledEnd } = this;
-    if (!bytes || position >= filledEnd) return 0;
-    const until = Math.min(filledEnd, position + target.length);
-    return bytes.copy(target, 0, position - start, until - start);
+    return position < this.filledEnd && !this.isDropped ? this.chunks.copy(target, position) : 0;
   }
 
-  /** Takes all the bytes at once, and shrinks to fit them. A block that is kept makes its own copy. */
-  complete(borrowed: Buffer): void {
+  /**
+   * Gives away the chunk that has arrived at `position`, unless it has more than `most` bytes or
+   * another read may want it. The block then starts after that chunk.
+   */
+  take(position: number, most: number): OwnBuffer | undefined {
+    const isShared = this.isCacheable || this.claims > 1 || this.waiters.size > 0;
+    if (isShared || this.isDropped || position < this.start || position >= this.filledEnd)
+      return undefined;
+    const bytes = this.chunks.take(position, most);
+    if (!bytes) return undefined;
+    const start = position + bytes.length;
+    if (start === this.end) this.drop();
+    this.filled -= start - this.start;
+    this.start = start;
+    return bytes;
+  }
+
+  /** Takes all the bytes at once, and shrinks to fit them. Only a block that is kept copies them. */
+  complete(answer: Buffer): void {
     if (this.isDropped) return;
-    this.end = this.start + borrowed.length;
-    this.filled = borrowed.length;
-    this.bytes = borrowed;
-    this.wakeWaiters();
+    this.end = this.start + answer.length;
+    this.waiters.forEach(({ target, position, done }) => {
+      done(position < this.end ? answer.copy(target, 0, position - this.start) : 0);
+    });
+    this.waiters.clear();
+    this.filled = answer.length;
+    this.table.review(this);
+    if (this.isDropped) return;
+    this.chunks.pushCopy(this.start, answer);
     this.table.noteArrival();
-    if (!this.isDropped) this.bytes = copyOf(borrowed);
   }
 
-  /** Takes the next bytes of a response. They must fit. */
-  append(chunk: Uint8Array): void {
-    this.bytes ??= allocate(this.length);
-    this.bytes.set(chunk, this.filled);
+  /** Takes over the next bytes of a response. They must fit. */
+  append(chunk: OwnBuffer): void {
+    const isFirst = this.filled === 0;
+    this.chunks.push(this.filledEnd, chunk);
     this.filled += chunk.length;
     this.wakeWaiters();
-    if (this.filled === chunk.length || this.isComplete) this.table.noteArrival();
+    if (isFirst || this.isComplete) this.table.noteArrival();
   }
 
   fail(failure: Failure): void {
@@ -125,8 +149,8 @@ export class Block {
     if (this.isDropped) return;
     const wasPending = this.isPending;
     this.isDropped = true;
+    this.chunks.clear();
     this.table.remove(this, wasPending);
-    this.bytes = undefined;
   }
 
   /** A block that is in no window keeps its waiters until it is complete, or else it would be cancelled. */

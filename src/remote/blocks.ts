@@ -3,7 +3,6 @@ import { BlockIndex } from './block-index.js';
 import type { SlicerMemory } from './memory.js';
 import type { Prefetch } from './prefetch.js';
 import type { Transport } from './transport.js';
-import { SMALL_BLOCK } from './tuning.js';
 
 /**
  * The table of all bytes that have arrived or are on their way. No two blocks overlap, so no byte is
@@ -54,9 +53,7 @@ export class Blocks {
     const { memory } = this;
     memory.removeFromCache(block);
     if (block.claims > 0 || block.waiters.size > 0) return;
-    // The large blocks of a long range would push out the pages that are read again.
-    const isWorthCaching = block.length <= SMALL_BLOCK || block.window?.isSpeculative;
-    if (block.isComplete && isWorthCaching) memory.addToCache(block);
+    if (block.isComplete && block.isCacheable) memory.addToCache(block);
     else block.drop();
   }
 

@@ -7,7 +7,7 @@ import {
   LARGEST_GAP,
   LONGEST_STEP,
   PAGE,
-  REFILL_STRIDE,
+  REFILL,
   type WindowTuning,
 } from './tuning.js';
 
@@ -39,6 +39,8 @@ export class Prefetch implements Holder, Tenant {
   private readonly claimed = new Set<Block>();
   /** Where the reader was at the last refill. */
   private position: number;
+  /** A read that goes past this position refills the window. */
+  private refillAt = 0;
 
   /** @param origin Where the sequential reading began. */
   constructor(
@@ -75,7 +77,7 @@ export class Prefetch implements Holder, Tenant {
   advance(step: Step): void {
     const { position, until } = step;
     const isNear = this.isNear(position);
-    const isWithinStride = isNear && until <= Math.min(this.covered, this.position + REFILL_STRIDE);
+    const isWithinStride = isNear && until <= this.refillAt;
     if (isWithinStride && this.blocks.find(position)) return;
     if (!isNear) this.origin = position;
     this.position = position;
@@ -108,10 +110,10 @@ export class Prefetch implements Holder, Tenant {
 
   shed(): number {
     this.evict();
-    this.unclaim((block) => block.bytes !== undefined && block.waiters.size === 0);
+    this.unclaim((block) => block.filled > 0 && block.waiters.size === 0);
     let bytes = 0;
     this.claimed.forEach((block) => {
-      bytes += block.bytes?.length ?? 0;
+      bytes += block.filled;
     });
     return bytes;
   }
@@ -128,10 +130,10 @@ export class Prefetch implements Holder, Tenant {
     const grown = tuning.initial + tuning.growth * (position - this.origin);
     const forRead = Math.min(readLength, Math.max(tuning.largest, LONGEST_STEP));
     const reach = Math.min(remaining, Math.max(forRead, Math.min(tuning.largest, grown)));
-    const unlimitedSize = tuning.callSize({ readLength, remaining, grown, allowance: Infinity });
-    const wanted = Math.min(remaining, reach + unlimitedSize);
+    const callSizeAt = (at: number, allowance: number): number =>
+      tuning.callSize({ readLength, remaining, grown, offset: at - this.origin, allowance });
+    const wanted = Math.min(remaining, reach + callSizeAt(position, Infinity));
     const allowance = this.memory.makeRoom(quota, wanted);
-    const callSize = tuning.callSize({ readLength, remaining, grown, allowance });
     this.isShortOfMemory = allowance < Math.min(wanted, AMPLE_WINDOW);
     let room = allowance - quota.held;
     let hasCalled = false;
@@ -139,7 +141,7 @@ export class Prefetch implements Holder, Tenant {
     while (at < position + reach) {
       let block = blocks.find(at);
       if (!block) {
-        const fullLength = Math.min(at + callSize, end, blocks.gapEnd(at)) - at;
+        const fullLength = Math.min(at + callSizeAt(at, allowance), end, blocks.gapEnd(at)) - at;
         const length = Math.min(fullLength, room, limit - at);
         // Calls stay large by waiting for room. Only a reader that has run out takes a shorter one.
         if (length < fullLength && !(at === position && length > readLength + 2 * PAGE)) break;
@@ -158,6 +160,10 @@ export class Prefetch implements Holder, Tenant {
       at = block.end;
     }
     this.covered = at;
+    this.refillAt = Math.min(
+      at,
+      position + Math.max(REFILL.stride, REFILL.fraction * (at - position)),
+    );
     if (hasCalled || at === position) this.memory.noteCall(quota);
   }
 
@@ -184,7 +190,7 @@ export class Prefetch implements Holder, Tenant {
       block.claims--;
       this.blocks.review(block);
     });
-    this.covered = this.position;
+    this.covered = this.refillAt = this.position;
     this.account();
   }
 

@@ -28,6 +28,7 @@
 import type { Pacer } from '../storage/pacer.js';
 import { ReadSession } from '../storage/session.js';
 import type { Storage } from '../storage/storage.js';
+import type { OwnBuffer } from '../support/buffers.js';
 import { readOnly } from '../support/errors.js';
 import { NativePromise } from '../support/host.js';
 import { Blocks } from './blocks.js';
@@ -60,6 +61,16 @@ export class Remote implements Storage {
     const sequence = known instanceof Sequence ? known : new Sequence(this.shared);
     if (session) session.prefetched = sequence;
     return sequence.read(fitting, start, session ?? new ReadSession());
+  }
+
+  takeChunk(
+    position: number,
+    size: number,
+    session: ReadSession,
+  ): Promise<OwnBuffer | undefined> | undefined {
+    const sequence = session.prefetched;
+    if (!this.shared.tuning.isStreamed || !(sequence instanceof Sequence)) return undefined;
+    return sequence.takeChunk(position, size, session);
   }
 
   write(): Promise<number> {

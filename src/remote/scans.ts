@@ -7,6 +7,7 @@ import {
   LARGEST_GAP,
   LONGEST_STEP,
   MOST_SCANS,
+  PAGE,
   SPECULATION,
   STEPS_OF_A_SCAN,
   type Tuning,
@@ -24,9 +25,19 @@ interface Scan {
   chargedEnd: number;
 }
 
+const pageEnd = (position: number): number => Math.ceil(position / PAGE) * PAGE;
+
+/** The credit for a step: a multiple of its new bytes, and a refund for its new pages if those were prefetched. */
+function earnings(scan: Scan, position: number, until: number): number {
+  const newBytes = until - Math.max(position, scan.until);
+  const firstNewPage = Math.max(position - (position % PAGE), pageEnd(scan.until));
+  const refund = Math.min(pageEnd(until), scan.chargedEnd) - firstNewPage;
+  return SPECULATION.ratio * Math.max(0, newBytes) + Math.max(0, refund);
+}
+
 /** Detects scans, and prefetches for them. Nobody has asked for those bytes, so they are rationed. */
 export class Scans {
-  /** How many more bytes may be fetched speculatively. Reading earns credit, and refunds what was spent on its bytes. */
+  /** How many more bytes may be fetched speculatively. */
   private credit = SPECULATION.base;
   /** The scan that moved last comes first. */
   private readonly all: Scan[] = [];
@@ -42,16 +53,14 @@ export class Scans {
   note(position: number, until: number, time: number): Prefetch | undefined {
     if (until - position > LONGEST_STEP) return undefined;
     const scan = this.continuedBy(position);
-    const unread = Math.max(position, scan.until);
-    const refund = Math.max(0, Math.min(until, scan.chargedEnd) - unread);
-    this.credit += SPECULATION.ratio * Math.max(0, until - unread) + refund;
+    this.credit += earnings(scan, position, until);
     if (position > scan.position) scan.steps++;
     scan.position = position;
     scan.until = Math.max(until, scan.until);
     scan.window ??= this.windowFor(scan);
     const { window } = scan;
     if (!window) return undefined;
-    const paidEnd = Math.max(scan.until, scan.chargedEnd);
+    const paidEnd = Math.max(pageEnd(scan.until), scan.chargedEnd);
     window.noteRead(time);
     window.advance({ position, until, end: this.blocks.size, limit: paidEnd + this.credit });
     this.credit = Math.max(0, this.credit - Math.max(0, window.covered - paidEnd));

@@ -1,4 +1,5 @@
 import type { Prefetched, ReadSession } from '../storage/session.js';
+import { allocate, type OwnBuffer } from '../support/buffers.js';
 import { streamDestroyed } from '../support/errors.js';
 import { NativePromise, startTimer } from '../support/host.js';
 import type { Block, Waiter } from './block.js';
@@ -7,7 +8,13 @@ import type { SlicerMemory } from './memory.js';
 import { fetchPages } from './pages.js';
 import { Prefetch } from './prefetch.js';
 import type { Scans } from './scans.js';
-import { PARTIAL_CHUNK_DELAY, SMALL_READ, type Tuning } from './tuning.js';
+import {
+  LARGEST_CHUNK,
+  MOST_STREAMS_IN_A_SCAN,
+  PARTIAL_CHUNK_DELAY,
+  SMALL_READ,
+  type Tuning,
+} from './tuning.js';
 
 /** What all the sequences of one slicer share. */
 export interface Shared {
@@ -17,6 +24,9 @@ export interface Shared {
   /** Is absent without `readAhead`. */
   readonly scans: Scans | undefined;
 }
+
+/** The target of a read that only waits for a chunk to arrive. */
+const FIRST_BYTE = allocate(1);
 
 /** A read in progress. */
 interface Read {
@@ -78,6 +88,34 @@ export class Sequence implements Prefetched {
     return position - start;
   }
 
+  /** Does `Storage.takeChunk()`, for a block that the window has. */
+  async takeChunk(
+    start: number,
+    size: number,
+    session: ReadSession,
+  ): Promise<OwnBuffer | undefined> {
+    const { blocks } = this.shared;
+    const { window } = this;
+    const block = blocks.find(start);
+    if (!block || !window?.has(block) || start !== this.position || session.isCancelled)
+      return undefined;
+    const read = { target: FIRST_BYTE, start, session, since: blocks.transport.attempts };
+    const until = start + size;
+    const end = Math.min(until + session.bytesAfter, blocks.size);
+    this.begin(read, until, end);
+    window.advance({ position: start, until, end, limit: end });
+    if (block.isPending && block.filledEnd <= start) {
+      const count = await this.wait(block, read, start);
+      if (count === 0 && block.failure) this.throwOrForget(block, read);
+    }
+    const chunk = session.isCancelled
+      ? undefined
+      : block.take(start, Math.min(LARGEST_CHUNK, end - start));
+    this.position += chunk?.length ?? 0;
+    if (this.position === end) this.release();
+    return chunk;
+  }
+
   setRemaining(remaining: number): void {
     if (remaining <= 0 || !this.window?.isNear(this.end - remaining)) this.release();
   }
@@ -94,8 +132,11 @@ export class Sequence implements Prefetched {
     const isSingleSmallRead = isFirst && until === end && until - start <= SMALL_READ;
     session.wasPartial = false;
     this.end = end;
+    // Many streams that are open at once fetch their own ranges, even if those follow one another.
+    const mayBeStep = isSingleSmallRead || memory.windows.size <= MOST_STREAMS_IN_A_SCAN;
     if (!isFirst) this.scanWindow?.noteRead(time);
-    else if (until > start && !session.isCancelled) this.scanWindow = scans?.note(start, end, time);
+    else if (mayBeStep && until > start && !session.isCancelled)
+      this.scanWindow = scans?.note(start, end, time);
     if (!isSingleSmallRead) this.window ??= new Prefetch(blocks, memory, tuning.range, start);
     this.window?.noteRead(time);
     return isSingleSmallRead;

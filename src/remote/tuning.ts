@@ -22,6 +22,8 @@ export const LONGEST_STEP = MiB;
 export const STEPS_OF_A_SCAN = 3;
 /** How many scans are followed at once. yauzl makes two: one in the directory, and one in the entries. */
 export const MOST_SCANS = 8;
+/** A stream is no step of a scan if the slicer has more windows than this. */
+export const MOST_STREAMS_IN_A_SCAN = 8;
 /** A zip's directory is expected within this fraction of the data, at its end. */
 export const DIRECTORY_FRACTION = 1 / 16;
 /** The bytes that are fetched and never read stay within this base, plus this ratio times the bytes read. */
@@ -43,10 +45,12 @@ export const STALLED_AFTER_CALLS = 3;
 
 // Windows
 
-/** A window is refilled after the reader has moved this far. */
-export const REFILL_STRIDE = 64 * KiB;
+/** A window is refilled once the reader has moved by this stride, and by this fraction of the window. */
+export const REFILL = { stride: 64 * KiB, fraction: 1 / 64 };
 /** How many milliseconds a stream waits for a whole chunk of a response before it takes a part. */
 export const PARTIAL_CHUNK_DELAY = 250;
+/** The largest chunk of a response that a stream is given as it is. */
+export const LARGEST_CHUNK = 256 * KiB;
 /** The largest call that a window makes to a caller's reader, and the largest block of a response. */
 const BLOCK = MiB;
 const LARGEST_REQUEST = 8 * MiB;
@@ -61,6 +65,8 @@ export interface Demand {
   readonly remaining: number;
   /** The size that the window has grown to, before any limit. */
   readonly grown: number;
+  /** How far the call starts from where the window began to grow. */
+  readonly offset: number;
   /** The memory that the window may hold. */
   readonly allowance: number;
 }
@@ -132,11 +138,10 @@ export function urlTuning(concurrency: number): Tuning {
     largest: concurrency === 1 ? BLOCK : Math.min(concurrency * LARGEST_REQUEST, SLICER_MEMORY),
     growth: 8,
     largestBlock: BLOCK,
-    callSize({ readLength, remaining, grown, allowance }) {
+    callSize({ remaining, offset, allowance }) {
       if (concurrency === 1) return BLOCK;
-      const span = Math.min(remaining, Math.max(grown, readLength), 2 * allowance);
-      const blocks = Math.max(1, Math.floor(span / PARALLEL_REQUESTS / BLOCK));
-      return Math.min(LARGEST_REQUEST, blocks * BLOCK);
+      const size = Math.min(offset, Math.min(remaining, 2 * allowance) / PARALLEL_REQUESTS);
+      return Math.min(LARGEST_REQUEST, Math.max(1, Math.round(size / BLOCK)) * BLOCK);
     },
   };
   return { ...readerTuning(concurrency), range, largestRead: BLOCK, isStreamed: true };
