@@ -214,7 +214,7 @@ export class Downloads implements Transport, Supervisor {
     let since = Infinity;
     for (const { waiters } of blocks) {
       waiters.forEach((waiter) => {
-        since = Math.min(since, waiter.since);
+        since = Math.min(since, waiter.read.since);
       });
     }
     this.stop(download);

@@ -2,16 +2,7 @@ import type { OwnBuffer } from '../support/buffers.js';
 import { ChunkList } from './chunk-list.js';
 import type { Prefetch } from './prefetch.js';
 import { SMALL_BLOCK } from './tuning.js';
-
-/** A read that waits for a block. */
-export interface Waiter {
-  readonly position: number;
-  readonly target: Buffer;
-  /** The transport's `attempts` when the read began. */
-  readonly since: number;
-  /** Gets the count of the bytes that were copied to `target`, which may be 0. */
-  readonly done: (count: number) => void;
-}
+import type { Waiter } from './waiter.js';
 
 /** The table that a block is in. */
 interface Table {
@@ -112,8 +103,9 @@ export class Block {
   complete(answer: Buffer): void {
     if (this.isDropped) return;
     this.end = this.start + answer.length;
-    this.waiters.forEach(({ target, position, done }) => {
-      done(position < this.end ? answer.copy(target, 0, position - this.start) : 0);
+    this.waiters.forEach((waiter) => {
+      const offset = waiter.position - this.start;
+      waiter.finish(offset < answer.length ? answer.copy(waiter.target, 0, offset) : 0);
     });
     this.waiters.clear();
     this.filled = answer.length;
@@ -140,7 +132,7 @@ export class Block {
   /** Ends one wait early, with the bytes that have arrived. */
   wake(waiter: Waiter): void {
     if (!this.waiters.delete(waiter)) return;
-    waiter.done(this.copy(waiter.target, waiter.position));
+    waiter.finish(this.copy(waiter.target, waiter.position));
     this.table.review(this);
   }
 
@@ -157,10 +149,9 @@ export class Block {
   private wakeWaiters(): void {
     const { waiters, isPending, filledEnd, claims } = this;
     waiters.forEach((waiter) => {
-      const { target, position } = waiter;
-      if (isPending && (claims === 0 || position + target.length > filledEnd)) return;
+      if (isPending && (claims === 0 || waiter.until > filledEnd)) return;
       waiters.delete(waiter);
-      waiter.done(this.copy(target, position));
+      waiter.finish(this.copy(waiter.target, waiter.position));
     });
     this.table.review(this);
   }

@@ -29,30 +29,12 @@ class Calls implements Transport {
     private readonly pacer: Pacer,
   ) {}
 
-  /** Awaiting the slot keeps the call in the async context of the read that needs it. */
-  async fetch(block: Block): Promise<void> {
-    const { pacer, inFlight } = this;
-    const signal = await new NativePromise<AbortSignal>((start) => {
-      this.starters.set(block, start);
-      this.backlog.add(block);
-      this.startNext();
-    });
-    // The reader need not wait for any I/O, and one read may take any number of calls.
-    const admission = pacer.admit();
-    if (admission) await admission;
-    try {
-      if (block.isDropped) return;
-      block.attempt = ++this.attempts;
-      const answer = await ask(this.reader, block.start, block.length, signal);
-      pacer.count(answer.length);
-      block.complete(answer);
-    } catch (error) {
-      block.fail({ error, mayDependOnRange: true });
-    } finally {
-      inFlight.delete(block);
-      this.startNext();
-      if (inFlight.size === 0) this.onIdle();
-    }
+  /** Starting the call from a promise handler keeps it in the async context of the read that needs it. */
+  fetch(block: Block): void {
+    const slot = new NativePromise<AbortSignal>((start) => this.starters.set(block, start));
+    void slot.then((signal) => this.makeCall(block, signal));
+    this.backlog.add(block);
+    this.startNext();
   }
 
   prioritize(block: Block): void {
@@ -73,6 +55,26 @@ class Calls implements Transport {
       if (this.inFlight.size === 0) resolve();
     });
     await call(() => this.reader.close?.());
+  }
+
+  private async makeCall(block: Block, signal: AbortSignal): Promise<void> {
+    const { pacer, inFlight } = this;
+    // The reader need not wait for any I/O, and one read may take any number of calls.
+    const admission = pacer.admit();
+    if (admission) await admission;
+    try {
+      if (block.isDropped) return;
+      block.attempt = ++this.attempts;
+      const answer = await ask(this.reader, block.start, block.length, signal);
+      pacer.count(answer.length);
+      block.complete(answer);
+    } catch (error) {
+      block.fail({ error, mayDependOnRange: true });
+    } finally {
+      inFlight.delete(block);
+      this.startNext();
+      if (inFlight.size === 0) this.onIdle();
+    }
   }
 
   private startNext(): void {

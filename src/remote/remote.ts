@@ -26,7 +26,7 @@
 //
 // All the sizes and limits are in `tuning.ts`.
 import type { Pacer } from '../storage/pacer.js';
-import { ReadSession } from '../storage/session.js';
+import type { ReadSession } from '../storage/session.js';
 import type { Storage } from '../storage/storage.js';
 import type { OwnBuffer } from '../support/buffers.js';
 import { readOnly } from '../support/errors.js';
@@ -60,7 +60,7 @@ export class Remote implements Storage {
     const known = session?.prefetched;
     const sequence = known instanceof Sequence ? known : new Sequence(this.shared);
     if (session) session.prefetched = sequence;
-    return sequence.read(fitting, start, session ?? new ReadSession());
+    return sequence.read(fitting, start, session);
   }
 
   takeChunk(

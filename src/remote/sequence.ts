@@ -1,20 +1,15 @@
 import type { Prefetched, ReadSession } from '../storage/session.js';
 import { allocate, type OwnBuffer } from '../support/buffers.js';
 import { streamDestroyed } from '../support/errors.js';
-import { NativePromise, startTimer } from '../support/host.js';
-import type { Block, Waiter } from './block.js';
+import { NativePromise } from '../support/host.js';
+import type { Block } from './block.js';
 import type { Blocks } from './blocks.js';
 import type { SlicerMemory } from './memory.js';
 import { fetchPages } from './pages.js';
 import { Prefetch } from './prefetch.js';
 import type { Scans } from './scans.js';
-import {
-  LARGEST_CHUNK,
-  MOST_STREAMS_IN_A_SCAN,
-  PARTIAL_CHUNK_DELAY,
-  SMALL_READ,
-  type Tuning,
-} from './tuning.js';
+import { LARGEST_CHUNK, MOST_WINDOWS_BESIDE_A_SCAN, SMALL_READ, type Tuning } from './tuning.js';
+import { type Read, Waiter } from './waiter.js';
 
 /** What all the sequences of one slicer share. */
 export interface Shared {
@@ -28,15 +23,6 @@ export interface Shared {
 /** The target of a read that only waits for a chunk to arrive. */
 const FIRST_BYTE = allocate(1);
 
-/** A read in progress. */
-interface Read {
-  readonly target: Buffer;
-  readonly start: number;
-  readonly session: ReadSession;
-  /** The transport's `attempts` when the read began. */
-  readonly since: number;
-}
-
 /**
  * The reads of one cursor, or one call of `read()`, with the window that is prefetched for them. A
  * sequence holds nothing that leads back to a stream, so an abandoned stream can be collected.
@@ -46,6 +32,7 @@ export class Sequence implements Prefetched {
   private position = -1;
   /** The end of the cursor's range. Nothing past it is fetched for this sequence. */
   private end = 0;
+  /** The range's window. A range that is one small read has none. */
   private window: Prefetch | undefined = undefined;
   /** The window of the scan that the range is a step of, if there is one. */
   private scanWindow: Prefetch | undefined = undefined;
@@ -53,66 +40,44 @@ export class Sequence implements Prefetched {
   constructor(private readonly shared: Shared) {}
 
   /** Fills all of `target` unless the session accepts a part, since callers such as yauzl don't continue a read. */
-  async read(target: Buffer, start: number, session: ReadSession): Promise<number> {
-    const { blocks, scans, tuning } = this.shared;
-    const read = { target, start, session, since: blocks.transport.attempts };
+  async read(target: Buffer, start: number, session: ReadSession | undefined): Promise<number> {
     const until = start + target.length;
-    const end = Math.min(until + session.bytesAfter, blocks.size);
-    const isSingleSmallRead = this.begin(read, until, end);
-    const { window } = this;
-    let mayPad = isSingleSmallRead;
-    let mayPrefetch = !isSingleSmallRead;
+    const read = this.begin(target, start, until, session);
     let position = start;
-    while (position < until && !session.wasPartial) {
-      if (session.isCancelled) throw streamDestroyed();
-      if (mayPrefetch) window?.advance({ position, until, end, limit: end });
-      const block =
-        blocks.find(position) ??
-        (mayPad && scans
-          ? fetchPages(blocks, scans, position, until)
-          : blocks.fetch(position, Math.min(until, position + tuning.largestRead), window));
+    // After a failure only the missing bytes are asked for. A small read is padded only for its first call.
+    let isExact = false;
+    while (position < until && !session?.wasPartial) {
+      if (session?.isCancelled) throw streamDestroyed();
+      const block = this.blockAt(position, until, isExact);
       const mustWait = block.isPending && block.filledEnd < until;
       const count = mustWait
         ? await this.wait(block, read, position)
-        : block.copy(position > start ? target.subarray(position - start) : target, position);
+        : this.copy(block, read, position);
       position += count;
-      const hasFailed = count === 0 && block.failure !== undefined;
-      if (hasFailed) this.throwOrForget(block, read);
-      else if (!mustWait) blocks.review(block);
-      // After a call that fell short or failed, only the missing bytes are asked for.
-      if (mustWait || hasFailed) mayPad = false;
-      mayPrefetch = !isSingleSmallRead && !hasFailed;
+      if (count === 0 && block.failure) this.throwOrForget(block, read);
+      isExact = this.window ? count === 0 : isExact || mustWait || count === 0;
     }
-    this.position = position;
-    if (position === end) this.release();
+    this.moveTo(position);
     return position - start;
   }
 
-  /** Does `Storage.takeChunk()`, for a block that the window has. */
+  /** Does `Storage.takeChunk()`, for a block that the window has already. */
   async takeChunk(
     start: number,
     size: number,
     session: ReadSession,
   ): Promise<OwnBuffer | undefined> {
-    const { blocks } = this.shared;
-    const { window } = this;
-    const block = blocks.find(start);
-    if (!block || !window?.has(block) || start !== this.position || session.isCancelled)
-      return undefined;
-    const read = { target: FIRST_BYTE, start, session, since: blocks.transport.attempts };
-    const until = start + size;
-    const end = Math.min(until + session.bytesAfter, blocks.size);
-    this.begin(read, until, end);
-    window.advance({ position: start, until, end, limit: end });
+    const block = this.shared.blocks.find(start);
+    if (!block || !this.window?.has(block) || session.isCancelled) return undefined;
+    const read = this.begin(FIRST_BYTE, start, start + size, session);
+    this.advanceWindow(start, start + size);
     if (block.isPending && block.filledEnd <= start) {
       const count = await this.wait(block, read, start);
       if (count === 0 && block.failure) this.throwOrForget(block, read);
     }
-    const chunk = session.isCancelled
-      ? undefined
-      : block.take(start, Math.min(LARGEST_CHUNK, end - start));
-    this.position += chunk?.length ?? 0;
-    if (this.position === end) this.release();
+    if (session.isCancelled) return undefined;
+    const chunk = block.take(start, Math.min(LARGEST_CHUNK, this.end - start));
+    this.moveTo(start + (chunk?.length ?? 0));
     return chunk;
   }
 
@@ -124,22 +89,74 @@ export class Sequence implements Prefetched {
     this.window?.release();
   }
 
-  /** Tells the windows of a read, and returns whether that read is small and is all that its range has. */
-  private begin({ start, session }: Read, until: number, end: number): boolean {
+  /** Records a read with the slicer's memory, its scans and the range's window. */
+  private begin(
+    target: Buffer,
+    start: number,
+    until: number,
+    session: ReadSession | undefined,
+  ): Read {
     const { blocks, memory, scans, tuning } = this.shared;
+    const since = blocks.transport.attempts;
     const time = memory.noteRead();
+    const end = Math.min(until + (session?.bytesAfter ?? 0), blocks.size);
     const isFirst = start !== this.position;
     const isSingleSmallRead = isFirst && until === end && until - start <= SMALL_READ;
-    session.wasPartial = false;
     this.end = end;
+    if (session) session.wasPartial = false;
     // Many streams that are open at once fetch their own ranges, even if those follow one another.
-    const mayBeStep = isSingleSmallRead || memory.windows.size <= MOST_STREAMS_IN_A_SCAN;
+    const mayBeStep = isSingleSmallRead || memory.windows.size <= MOST_WINDOWS_BESIDE_A_SCAN;
     if (!isFirst) this.scanWindow?.noteRead(time);
-    else if (mayBeStep && until > start && !session.isCancelled)
+    else if (mayBeStep && until > start && !session?.isCancelled)
       this.scanWindow = scans?.note(start, end, time);
     if (!isSingleSmallRead) this.window ??= new Prefetch(blocks, memory, tuning.range, start);
-    this.window?.noteRead(time);
-    return isSingleSmallRead;
+    const { window, scanWindow } = this;
+    window?.noteRead(time);
+    return { target, start, session, since, window, scanWindow };
+  }
+
+  private moveTo(position: number): void {
+    this.position = position;
+    if (position === this.end) this.release();
+  }
+
+  private advanceWindow(position: number, until: number): void {
+    this.window?.advance({ position, until, end: this.end, limit: this.end });
+  }
+
+  /** The block that has `position`, which is fetched if it is missing. */
+  private blockAt(position: number, until: number, isExact: boolean): Block {
+    const { blocks, scans, tuning } = this.shared;
+    if (!isExact) this.advanceWindow(position, until);
+    const block = blocks.find(position);
+    if (block) return block;
+    if (scans && !this.window && !isExact) return fetchPages(blocks, scans, position, until);
+    return blocks.fetch(position, Math.min(until, position + tuning.largestRead), this.window);
+  }
+
+  private copy(block: Block, { target, start }: Read, position: number): number {
+    const count = block.copy(
+      position > start ? target.subarray(position - start) : target,
+      position,
+    );
+    this.shared.blocks.review(block);
+    return count;
+  }
+
+  private wait(block: Block, read: Read, position: number): Promise<number> {
+    const { blocks, scans, tuning } = this.shared;
+    const { session } = read;
+    return new NativePromise((resolve) => {
+      const waiter = new Waiter(read, position, resolve);
+      block.waiters.add(waiter);
+      blocks.transport.prioritize(block);
+      if (!session) return;
+      waiter.watch(session, () => {
+        block.wake(waiter);
+        if (block.waiters.size === 0) scans?.abandon(block);
+      });
+      if (tuning.isStreamed && session.acceptsPartial) waiter.acceptPartial(session, block);
+    });
   }
 
   /**
@@ -153,35 +170,5 @@ export class Sequence implements Prefetched {
     if (!failure || block.attempt <= since || (failure.mayDependOnRange && !isWithinRange)) return;
     this.release();
     throw failure.error;
-  }
-
-  /** Resolves to the count of the bytes that the block gave, which is 0 after a failure or a cancellation. */
-  private wait(block: Block, read: Read, position: number): Promise<number> {
-    const { blocks, scans, tuning } = this.shared;
-    const { target, start, session, since } = read;
-    const windows = [this.window, this.scanWindow];
-    return new NativePromise((resolve) => {
-      const unlisten = session.onCancel(() => {
-        block.wake(waiter);
-        if (block.waiters.size === 0) scans?.abandon(block);
-      });
-      const takePart = (): void => {
-        session.wasPartial = position > start || block.filledEnd > position;
-        if (session.wasPartial) block.wake(waiter);
-        else timer?.restart();
-      };
-      const mayTakePart = tuning.isStreamed && session.acceptsPartial;
-      const timer = mayTakePart ? startTimer(PARTIAL_CHUNK_DELAY, takePart, false) : undefined;
-      const done = (count: number): void => {
-        unlisten();
-        timer?.stop();
-        for (const window of windows) if (window) window.waitingReads--;
-        resolve(count);
-      };
-      const waiter: Waiter = { position, target: target.subarray(position - start), since, done };
-      for (const window of windows) if (window) window.waitingReads++;
-      block.waiters.add(waiter);
-      blocks.transport.prioritize(block);
-    });
   }
 }

@@ -23,7 +23,7 @@ export const STEPS_OF_A_SCAN = 3;
 /** How many scans are followed at once. yauzl makes two: one in the directory, and one in the entries. */
 export const MOST_SCANS = 8;
 /** A stream is no step of a scan if the slicer has more windows than this. */
-export const MOST_STREAMS_IN_A_SCAN = 8;
+export const MOST_WINDOWS_BESIDE_A_SCAN = 8;
 /** A zip's directory is expected within this fraction of the data, at its end. */
 export const DIRECTORY_FRACTION = 1 / 16;
 /** The bytes that are fetched and never read stay within this base, plus this ratio times the bytes read. */

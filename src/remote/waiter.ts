@@ -1,0 +1,72 @@
+import type { ReadSession } from '../storage/session.js';
+import { startTimer, type Timer } from '../support/host.js';
+import type { Block } from './block.js';
+import type { Prefetch } from './prefetch.js';
+import { PARTIAL_CHUNK_DELAY } from './tuning.js';
+
+/** A read in progress. */
+export interface Read {
+  readonly target: Buffer;
+  readonly start: number;
+  /** Is absent for a call of `read()`, which can't be cancelled. */
+  readonly session: ReadSession | undefined;
+  /** The transport's `attempts` when the read began. */
+  readonly since: number;
+  /** The window of the read's range, and that of its scan. */
+  readonly window: Prefetch | undefined;
+  readonly scanWindow: Prefetch | undefined;
+}
+
+/** A read's wait for the bytes of one block, from `position` on. */
+export class Waiter {
+  private unlisten: (() => void) | undefined = undefined;
+  private timer: Timer | undefined = undefined;
+
+  /** @param resolve Gets the count of the bytes that were copied, which is 0 after a failure or a cancellation. */
+  constructor(
+    readonly read: Read,
+    readonly position: number,
+    private readonly resolve: (count: number) => void,
+  ) {
+    this.countInWindows(1);
+  }
+
+  /** The part of the read's target that has yet to be filled. */
+  get target(): Buffer {
+    const { target, start } = this.read;
+    return this.position > start ? target.subarray(this.position - start) : target;
+  }
+
+  /** Where the read ends. */
+  get until(): number {
+    return this.read.start + this.read.target.length;
+  }
+
+  /** Calls `onCancel` if the session is cancelled during the wait. */
+  watch(session: ReadSession, onCancel: () => void): void {
+    this.unlisten = session.onCancel(onCancel);
+  }
+
+  /** Ends the wait after a short while, as soon as the read has any bytes. */
+  acceptPartial(session: ReadSession, block: Block): void {
+    const check = (): void => {
+      session.wasPartial = this.position > this.read.start || block.filledEnd > this.position;
+      if (session.wasPartial) block.wake(this);
+      else this.timer?.restart();
+    };
+    this.timer = startTimer(PARTIAL_CHUNK_DELAY, check, false);
+  }
+
+  finish(count: number): void {
+    this.unlisten?.();
+    this.timer?.stop();
+    this.countInWindows(-1);
+    this.resolve(count);
+  }
+
+  private countInWindows(change: number): void {
+    const { window, scanWindow } = this.read;
+    if (window) window.waitingReads += change;
+    if (scanWindow) scanWindow.waitingReads += change;
+  }
+}
