@@ -1,5 +1,5 @@
 // Reads a response's body, and makes sure that it has the length that the headers promise.
-import { copyOf, EMPTY, type OwnBuffer } from '../support/buffers.js';
+import { copyOf, EMPTY, toBuffer } from '../support/buffers.js';
 import { NativePromise, NodeBuffer, startTimer } from '../support/host.js';
 import { badResponse, cutShort } from './errors.js';
 import type { Exchange } from './exchange.js';
@@ -16,7 +16,7 @@ export class Body {
   /** Whether the connection itself ensures the length, as it does with a `Content-Length`. */
   private isFramed: boolean;
   /** A read that `holdBack()` has started and has not waited for. */
-  private started: Promise<OwnBuffer> | undefined = undefined;
+  private started: Promise<Uint8Array> | undefined = undefined;
 
   constructor(
     private readonly response: Exchange,
@@ -27,15 +27,15 @@ export class Body {
     if (this.isFramed && statedLength(response) !== length) throw wrongLength(response);
   }
 
-  /** The next bytes, in memory of their own. */
-  next(): Promise<OwnBuffer> {
+  /** The next bytes, which are valid until the next call. */
+  next(): Promise<Uint8Array> {
     const { started, isFramed } = this;
     this.started = undefined;
     this.isFramed = true;
     return started ?? (isFramed ? this.read() : this.holdBack());
   }
 
-  private async read(): Promise<OwnBuffer> {
+  private async read(): Promise<Uint8Array> {
     const { response } = this;
     const chunk = await response.next();
     if (!chunk) throw cutShort(response);
@@ -45,18 +45,19 @@ export class Body {
       return chunk;
     }
     // The last bytes wait for the end of the body, which also frees the connection for the next request.
+    const last = copyOf(toBuffer('chunk', chunk));
     for (let extra: Uint8Array | undefined = EMPTY; extra; extra = await response.next()) {
       if (extra.length > 0) throw wrongLength(response);
     }
     this.missing = 0;
-    return chunk;
+    return last;
   }
 
   /**
    * Without a `Content-Length`, only the end of a body shows that the server has sent other bytes than
    * it said. So this reads to the end if it can do so soon, and in little memory.
    */
-  private async holdBack(): Promise<OwnBuffer> {
+  private async holdBack(): Promise<Uint8Array> {
     const chunks: Buffer[] = [];
     let onTimeUp = (): void => {};
     const timeUp = new NativePromise<undefined>((resolve) => {
@@ -74,13 +75,13 @@ export class Body {
           this.started = reading;
           break;
         }
-        chunks.push(chunk);
+        chunks.push(copyOf(toBuffer('chunk', chunk)));
         held += chunk.length;
       }
     } finally {
       timer.stop();
     }
-    return copyOf(NodeBuffer.concat(chunks));
+    return NodeBuffer.concat(chunks);
   }
 }
 
@@ -101,7 +102,7 @@ export async function readUpTo(response: Exchange, most: number): Promise<Buffer
   for (let chunk = await response.next(); chunk; chunk = await response.next()) {
     length += chunk.length;
     if (length > most) return undefined;
-    chunks.push(chunk);
+    chunks.push(copyOf(toBuffer('chunk', chunk)));
   }
   return NodeBuffer.concat(chunks, length);
 }

@@ -1,8 +1,8 @@
 import type { Block } from '../remote/block.js';
-import type { Prefetch } from '../remote/prefetch.js';
 import { LARGEST_GAP } from '../remote/tuning.js';
+import type { Window } from '../remote/window.js';
 import type { Pacer } from '../storage/pacer.js';
-import { copyOf, EMPTY, type OwnBuffer } from '../support/buffers.js';
+import { EMPTY } from '../support/buffers.js';
 import { makeController, NativePromise } from '../support/host.js';
 import { Body } from './body.js';
 import type { Client } from './client.js';
@@ -35,7 +35,7 @@ export class Download implements Requester {
   /** Whether no other request of the slicer has been in flight beside this one. */
   wasAlone = true;
   /** The window that may add blocks. Without one, the download ends after the blocks that it has. */
-  window: Prefetch | undefined = undefined;
+  window: Window | undefined = undefined;
   private unpark: (() => void) | undefined = undefined;
   private response: Exchange | undefined = undefined;
   private readonly controller = makeController();
@@ -55,6 +55,17 @@ export class Download implements Requester {
 
   get isAwaited(): boolean {
     return this.blocks.some((block) => block.waiters.size > 0);
+  }
+
+  /** The slicer's count of attempts when the oldest read began that waits for this download, or `Infinity`. */
+  get since(): number {
+    let since = Infinity;
+    for (const { waiters } of this.blocks) {
+      waiters.forEach(({ read }) => {
+        since = Math.min(since, read.since);
+      });
+    }
+    return since;
   }
 
   get isParked(): boolean {
@@ -84,7 +95,7 @@ export class Download implements Requester {
       this.end = Math.min(this.end, span.end);
       return new Body(response, span.end - start);
     });
-    for (let chunk = EMPTY; this.position < this.end; ) {
+    for (let chunk: Uint8Array = EMPTY; this.position < this.end; ) {
       if (blocks.length === 0 && this.window) await this.park(supervisor);
       const block = blocks[0];
       if (!block) return;
@@ -94,8 +105,7 @@ export class Download implements Requester {
       }
       if (!this.broughtBytes) supervisor.onProgress();
       this.broughtBytes = true;
-      const count = this.fill(block, chunk);
-      chunk = count < chunk.length ? chunk.subarray(count) : EMPTY;
+      chunk = chunk.subarray(this.fill(block, chunk));
       if (block.isComplete && blocks.length > 0) await pacer.admit();
     }
   }
@@ -110,7 +120,7 @@ export class Download implements Requester {
   }
 
   /** Gives the block its part of `chunk`, or skips bytes that lie before the block. Returns the count. */
-  private fill(block: Block, chunk: OwnBuffer): number {
+  private fill(block: Block, chunk: Uint8Array): number {
     const isSkipping = this.position < block.filledEnd;
     const count = Math.min(
       chunk.length,
@@ -119,7 +129,7 @@ export class Download implements Requester {
     this.position += count;
     if (isSkipping) return count;
     if (this.position === block.end) this.blocks.shift();
-    block.append(count < chunk.buffer.byteLength ? copyOf(chunk.subarray(0, count)) : chunk);
+    block.append(count < chunk.length ? chunk.subarray(0, count) : chunk);
     return count;
   }
 

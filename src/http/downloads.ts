@@ -1,102 +1,86 @@
-import { Backlog } from '../remote/backlog.js';
+// The transport for a URL. It turns the queued blocks into downloads, in one of two ways.
+//
+// Normally a request covers one call of a window, and a window has several in flight. But the server
+// may push back, memory may be short, or `concurrency` may be 1. Then requests are used sparingly: one
+// is made only when a read waits for it, and it is open-ended. That is, it covers all the rest of the
+// read's range, much as a plain GET would.
 import type { Block } from '../remote/block.js';
-import type { Blocks } from '../remote/blocks.js';
-import type { Prefetch } from '../remote/prefetch.js';
+import type { BlockIndex } from '../remote/block-index.js';
+import { BlockQueue } from '../remote/block-queue.js';
 import type { Transport } from '../remote/transport.js';
-import { MOST_SCANS } from '../remote/tuning.js';
+import type { Window } from '../remote/window.js';
 import { bindContext, NativePromise, startTimer, type Timer } from '../support/host.js';
+import { ActiveWindows } from './active-windows.js';
 import { type Context, Download, type Supervisor } from './download.js';
 import type { HttpError } from './errors.js';
 import { isBusy, isTransient } from './failures.js';
 import { Throttle } from './throttle.js';
-import {
-  LONG_DOWNLOAD,
-  LONG_TURN_TICKS,
-  PREFETCH_TURN_TICKS,
-  STALL_TICKS,
-  TICK,
-} from './tuning.js';
+import { LONG_DOWNLOAD, LONG_TURN_TICKS, PREFETCH_TURN_TICKS } from './tuning.js';
 
-/** A window that has asked for blocks. */
-interface Activity {
-  /** The window's count of reads at the last tick, and for how many ticks that count has stood still. */
-  reads: number;
-  idleTicks: number;
-  /** The download that reaches past the window's blocks, and takes its new ones. */
-  download: Download | undefined;
-}
+const runCode = (code: () => void): void => code();
 
-/**
- * The transport for a URL. It turns queued blocks into downloads, in one of two ways.
- *
- * Normally a request covers one call of a window, and a window has several in flight. But the server
- * may push back, memory may be short, or `concurrency` may be 1. Then a request is made only once a read
- * waits for it, and covers all the rest of that read's range, much as a plain GET would.
- */
+const isLong = ({ broughtBytes, end, position }: Download): boolean =>
+  broughtBytes && end - position > LONG_DOWNLOAD;
+
 export class Downloads implements Transport, Supervisor {
   attempts = 0;
   private readonly throttle: Throttle;
-  private readonly backlog = new Backlog();
+  private readonly queue = new BlockQueue();
+  private readonly windows = new ActiveWindows(() => this.relieveStarvation());
+  /** Each of these takes one of the slicer's slots. */
   private readonly running = new Set<Download>();
   private readonly downloadOf = new WeakMap<Block, Download>();
   /** For each block, a function that runs code in the async context of the read that added the block. */
-  private readonly contextOf = new WeakMap<Block, (code: () => void) => void>();
-  private readonly windows = new Map<Prefetch, Activity>();
+  private readonly contextOf = new WeakMap<Block, typeof runCode>();
   /** The block that was first in line for a slot at the last tick, and for how many ticks it has been. */
   private starving: { block: Block | undefined; ticks: number } = { block: undefined, ticks: 0 };
   /** Set if a response has turned out to be wrong after some of its bytes were handed over. */
   private corruption: Error | undefined = undefined;
   private isScheduled = false;
-  private ticker: Timer | undefined = undefined;
   private pauseTimer: Timer | undefined = undefined;
 
   constructor(
-    private readonly blocks: Blocks,
+    private readonly index: BlockIndex,
     private readonly context: Context,
   ) {
     const { concurrency, retries } = context.client.settings;
     this.throttle = new Throttle(concurrency, retries);
   }
 
-  fetch(block: Block): void {
-    const download = block.window && this.activityOf(block.window).download;
+  request(block: Block): void {
+    const { window } = block;
+    if (window) this.windows.add(window);
     this.contextOf.set(block, bindContext(runCode));
+    const download = window && this.windows.downloadOf(window);
     if (download?.canAppend(block)) {
       this.assign(block, download);
       download.append(block);
     } else {
-      this.backlog.add(block);
+      this.queue.add(block);
       this.schedule();
     }
   }
 
   prioritize(block: Block): void {
-    this.backlog.prioritize(block);
+    this.queue.prioritize(block);
     if (block.isQueued) this.schedule();
   }
 
-  /** A response can't leave out a block, so its other blocks go back into the backlog, unless this was the last. */
+  /** A response can't leave out a block, so the download's other blocks go back into the queue. */
   cancel(block: Block): void {
-    block.isQueued = false;
     const download = this.downloadOf.get(block);
-    if (download?.blocks.includes(block)) {
-      if (download.blocks.length > 1 && download.blocks[download.blocks.length - 1] === block)
-        download.blocks.pop();
-      else this.stop(download);
-    }
+    block.isQueued = false;
+    if (download?.blocks.includes(block)) this.stop(download);
     this.schedule();
   }
 
-  release(window: Prefetch): void {
-    const download = this.windows.get(window)?.download;
+  release(window: Window): void {
+    this.setOpenEnded(window, undefined);
     this.windows.delete(window);
-    if (download) this.detach(download);
   }
 
   async close(): Promise<void> {
-    this.windows.clear();
     this.running.forEach((download) => void this.stop(download));
-    this.ticker?.stop();
     this.pauseTimer?.stop();
   }
 
@@ -106,7 +90,7 @@ export class Downloads implements Transport, Supervisor {
   }
 
   onParked(): void {
-    if (this.backlog.firstAwaited()) this.schedule();
+    if (this.queue.firstAwaited()) this.schedule();
   }
 
   /** Waits for the running code, which may add more blocks to a request or cancel some. */
@@ -120,17 +104,14 @@ export class Downloads implements Transport, Supervisor {
   }
 
   private startDownloads(): void {
-    const { backlog, throttle, running } = this;
+    const { queue, throttle, running, corruption } = this;
     this.pauseTimer?.stop();
-    for (let block = backlog.first(); block; block = backlog.first()) {
+    for (let block = queue.first(); block; block = queue.first()) {
       const isAwaited = block.waiters.size > 0;
-      if (this.corruption) {
-        this.fail(block, this.corruption);
-        continue;
-      }
-      if (!isAwaited && (throttle.isFailing || this.isSparing(block.window))) return;
-      if (throttle.pauseLeft > 0) return void (isAwaited && this.pause());
-      if (running.size < throttle.limit) this.start(block);
+      if (corruption) this.fail(block, corruption);
+      else if (!isAwaited && (throttle.isFailing || this.isSparing(block.window))) return;
+      else if (throttle.pauseLeft > 0) return void (isAwaited && this.pause());
+      else if (running.size < throttle.limit) this.start(block);
       else if (!isAwaited || !this.preempt((download) => download.isParked)) return;
     }
   }
@@ -143,54 +124,56 @@ export class Downloads implements Transport, Supervisor {
     });
   }
 
-  /** Whether to make as few requests as possible. */
-  private isSparing(window: Prefetch | undefined): boolean {
+  private isSparing(window: Window | undefined): boolean {
     const { throttle } = this;
     return throttle.isPushedBack || throttle.limit === 1 || Boolean(window?.isShortOfMemory);
   }
 
   private start(first: Block): void {
+    const { running } = this;
     const { window } = first;
     const isSparing = this.isSparing(window);
-    const blocks = this.runFrom(first, isSparing ? Infinity : first.callEnd);
+    const blocks = this.adjacentBlocks(first, isSparing ? Infinity : first.callEnd);
     const { end } = blocks[blocks.length - 1] as Block;
-    const activity = window && this.windows.get(window);
-    const isOpenEnded = window && activity && isSparing && this.mayKeepSlot(window);
-    const rangeEnd = isOpenEnded ? Math.min(window.end, this.blocks.gapEnd(end - 1)) : end;
-    const download = new Download(blocks, Math.max(end, rangeEnd), ++this.attempts);
-    if (activity && rangeEnd > end) {
-      if (activity.download) this.detach(activity.download);
-      activity.download = download;
-      download.window = window;
-    }
+    const requestEnd = window && isSparing ? this.openEnd(window, end) : end;
+    const download = new Download(blocks, requestEnd, ++this.attempts);
+    if (window && requestEnd > end) this.setOpenEnded(window, download);
     for (const block of blocks) this.assign(block, download);
-    if (this.running.size === 1) (this.running.values().next().value as Download).wasAlone = false;
-    download.wasAlone = this.running.size === 0;
-    this.running.add(download);
-    this.contextOf.get(first)?.(() => void this.run(download));
+    if (running.size === 1) (running.values().next().value as Download).wasAlone = false;
+    download.wasAlone = running.size === 0;
+    running.add(download);
+    (this.contextOf.get(first) ?? runCode)(() => void this.run(download));
   }
 
   /** `first`, and the queued blocks of its window that follow it without a gap, up to `limit`. */
-  private runFrom(first: Block, limit: number): Block[] {
-    const run = [first];
+  private adjacentBlocks(first: Block, limit: number): Block[] {
+    const blocks = [first];
     for (let last = first; first.window && last.end < limit; ) {
-      const next = this.blocks.find(last.end);
+      const next = this.index.find(last.end);
       if (!next?.isQueued || next.filled > 0 || next.window !== first.window) break;
-      run.push(next);
+      blocks.push(next);
       last = next;
     }
-    return run;
+    return blocks;
   }
 
   /**
-   * Whether a download may reach past the window's blocks. With more ranges than slots it would be
-   * preempted as soon as it parks, and the bytes in transit would be fetched twice.
+   * How far a sparing request reaches whose blocks stop at `end`. With more ranges than slots it
+   * stops there too, since it would be preempted once it parks, and lose the bytes in transit.
    */
-  private mayKeepSlot(window: Prefetch): boolean {
-    const { windows, throttle } = this;
-    if (window.isSpeculative || windows.size > throttle.limit + MOST_SCANS) return false;
-    const ranges = Array.from(windows.keys()).filter(({ isSpeculative }) => !isSpeculative);
-    return ranges.length <= throttle.limit;
+  private openEnd(window: Window, end: number): number {
+    const { windows, throttle, index } = this;
+    if (window.isSpeculative || !windows.has(window) || windows.ranges > throttle.limit) return end;
+    return Math.max(end, Math.min(window.end, index.gapEnd(end - 1)));
+  }
+
+  /** Names the download that takes a window's new blocks. An earlier one ends after the blocks that it has. */
+  private setOpenEnded(window: Window, download: Download | undefined): void {
+    const earlier = this.windows.downloadOf(window);
+    if (earlier) earlier.window = undefined;
+    if (earlier?.isParked) this.stop(earlier);
+    if (download) download.window = window;
+    this.windows.setDownload(window, download);
   }
 
   private assign(block: Block, download: Download): void {
@@ -208,30 +191,27 @@ export class Downloads implements Transport, Supervisor {
     }
   }
 
+  /** Frees a download's slot, and puts its unfilled blocks back at the head of the queue. */
+  private stop(download: Download): void {
+    if (!this.running.delete(download)) return;
+    if (download.window) this.windows.setDownload(download.window, undefined);
+    for (const block of download.stop().reverse()) if (block.isPending) this.queue.addFirst(block);
+    this.schedule();
+  }
+
   private onFailure(download: Download, error: HttpError): void {
-    const { attempt, broughtBytes, wasAlone } = download;
+    const { attempt, broughtBytes, wasAlone, since } = download;
     const blocks = download.blocks.slice();
-    let since = Infinity;
-    for (const { waiters } of blocks) {
-      waiters.forEach((waiter) => {
-        since = Math.min(since, waiter.read.since);
-      });
-    }
     this.stop(download);
     if (broughtBytes && error.code === 'EBADRESPONSE') return void this.failEverything(error);
-    const request = {
-      error,
-      attempt,
-      broughtBytes,
-      wasAlone,
-      othersInFlight: this.running.size,
-      since,
-    };
+    const othersInFlight = this.running.size;
+    const request = { error, attempt, broughtBytes, wasAlone, othersInFlight, since };
     if (!this.throttle.noteFailure(request)) for (const block of blocks) this.fail(block, error);
   }
 
   private fail(block: Block, error: HttpError): void {
     block.isQueued = false;
+    // A read would otherwise ask again, as it does after an attempt that began before the read did.
     if (this.corruption) block.attempt = Infinity;
     block.fail({ error, mayDependOnRange: isTransient(error) && !isBusy(error) });
   }
@@ -240,23 +220,7 @@ export class Downloads implements Transport, Supervisor {
   private failEverything(error: Error): void {
     this.corruption = error;
     this.running.forEach((download) => void this.stop(download));
-    for (const block of this.blocks.index.toArray()) if (!block.isPending) block.drop();
-  }
-
-  /** Frees a download's slot, and puts its unfilled blocks back at the head of the backlog. */
-  private stop(download: Download): void {
-    if (!this.running.delete(download)) return;
-    const activity = download.window && this.windows.get(download.window);
-    if (activity) activity.download = undefined;
-    for (const block of download.stop().reverse())
-      if (block.isPending) this.backlog.addFirst(block);
-    this.schedule();
-  }
-
-  /** Lets a download end after the blocks that it has. */
-  private detach(download: Download): void {
-    download.window = undefined;
-    if (download.isParked) this.stop(download);
+    for (const block of this.index.toArray()) if (!block.isPending) block.drop();
   }
 
   /** Stops the oldest download that passes `mayGiveWay`, and returns whether there was one. */
@@ -266,38 +230,15 @@ export class Downloads implements Transport, Supervisor {
     return victim !== undefined;
   }
 
-  private activityOf(window: Prefetch): Activity {
-    const activity = this.windows.get(window) ?? { reads: -1, idleTicks: 0, download: undefined };
-    this.windows.set(window, activity);
-    this.ticker ??= startTimer(TICK, () => this.tick(), false);
-    return activity;
-  }
-
-  /** Runs for as long as any window is active. */
-  private tick(): void {
-    this.windows.forEach((activity, window) => {
-      const isInUse = window.waitingReads > 0 || window.reads !== activity.reads;
-      activity.reads = window.reads;
-      activity.idleTicks = isInUse ? 0 : activity.idleTicks + 1;
-      if (activity.idleTicks >= STALL_TICKS) window.suspend();
-    });
-    this.relieveStarvation();
-    this.ticker = this.windows.size > 0 ? startTimer(TICK, () => this.tick(), false) : undefined;
-  }
-
   /** Takes a slot for a read that has waited too long for one. */
   private relieveStarvation(): void {
-    const block = this.throttle.pauseLeft > 0 ? undefined : this.backlog.firstAwaited();
-    const ticks = block && block === this.starving.block ? this.starving.ticks + 1 : 1;
+    const { throttle, starving } = this;
+    const block = throttle.pauseLeft > 0 ? undefined : this.queue.firstAwaited();
+    const ticks = block && block === starving.block ? starving.ticks + 1 : 1;
     this.starving = { block, ticks };
     if (!block || ticks < PREFETCH_TURN_TICKS) return;
-    const isLong = ({ broughtBytes, end, position }: Download): boolean =>
-      broughtBytes && end - position > LONG_DOWNLOAD;
-    const hasPreempted =
-      this.preempt((download) => !download.isAwaited) ||
-      (ticks >= LONG_TURN_TICKS && this.preempt(isLong));
-    if (hasPreempted && this.running.size < this.throttle.limit) this.start(block);
+    if (!this.preempt((download) => !download.isAwaited) && ticks >= LONG_TURN_TICKS)
+      this.preempt(isLong);
+    if (this.running.size < throttle.limit) this.start(block);
   }
 }
-
-const runCode = (code: () => void): void => code();

@@ -1,6 +1,6 @@
 import { whenAborted } from '../support/abort.js';
 import { ignore } from '../support/async.js';
-import { copyOf, isBytes, type OwnBuffer, toBuffer } from '../support/buffers.js';
+import { isBytes } from '../support/buffers.js';
 import {
   fetchDisablesCompressionForRanges,
   makeController,
@@ -35,7 +35,6 @@ export class Exchange {
   hasEnded = false;
   private response: FetchResponse | undefined = undefined;
   private reader: BodyReader | undefined = undefined;
-  private ownsChunks = false;
   private isClosed = false;
   private readonly controller = makeController();
   private readonly timer: Timer;
@@ -83,16 +82,15 @@ export class Exchange {
     return withRetryAfter(badStatus(this), this.header('retry-after'));
   }
 
-  /** The next chunk of the body, or `undefined` at its end. The chunk has its memory to itself. */
-  async next(): Promise<OwnBuffer | undefined> {
+  /** The next chunk of the body, or `undefined` at its end. A chunk is valid until the next call. */
+  async next(): Promise<Uint8Array | undefined> {
     this.reader ??= this.openBody();
     const { reader } = this;
     const { done, value } = await this.wait(() => reader.read());
     this.hasEnded = Boolean(done);
     if (done) return undefined;
     if (!isBytes(value)) throw badResponse(this, 'a body that is not bytes');
-    const chunk = toBuffer('chunk', value) as OwnBuffer;
-    return this.ownsChunks && chunk.length === chunk.buffer.byteLength ? chunk : copyOf(chunk);
+    return value;
   }
 
   /** Closes the connection, unless the body was read to its end. */
@@ -112,7 +110,6 @@ export class Exchange {
   private openBody(): BodyReader {
     const body = this.response?.body as Partial<ReadableStream & { destroy(): void }> | null;
     if (!body) return { read: async () => ({ done: true }), cancel: () => undefined };
-    this.ownsChunks = isByteStream(body);
     if (body.getReader) return body.getReader();
     const iterator = body[Symbol.asyncIterator]?.();
     if (!iterator) throw badResponse(this, 'a body that is no stream');
@@ -150,16 +147,5 @@ export class Exchange {
     const secrets = [...url.search.slice(1).split('&'), ...Object.values(headers)];
     const isSafe = secrets.every((secret) => !secret || !shown.includes(secret));
     return isSafe ? Object.assign(error, { cause }) : error;
-  }
-}
-
-/** A byte stream takes each chunk away from its source. Any other body may reuse a chunk's memory. */
-function isByteStream(body: Partial<ReadableStream>): boolean {
-  try {
-    const reader = body.getReader?.({ mode: 'byob' });
-    reader?.releaseLock();
-    return String(reader) === '[object ReadableStreamBYOBReader]';
-  } catch {
-    return false;
   }
 }

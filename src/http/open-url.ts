@@ -39,7 +39,7 @@ function urlOrigin(client: Client, { version, tail }: Opened): Origin {
     size: version.size,
     tail,
     tuning: urlTuning,
-    connect: (blocks, _concurrency, pacer) => new Downloads(blocks, { client, check, pacer }),
+    connect: (index, _concurrency, pacer) => new Downloads(index, { client, check, pacer }),
   };
 }
 

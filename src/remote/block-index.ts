@@ -8,6 +8,20 @@ export class BlockIndex {
   /** The buckets are sorted too, and none is empty. */
   private readonly buckets: Block[][] = [];
 
+  /** @param size The length of the data. */
+  constructor(private readonly size: number) {}
+
+  /** The block that has the byte at `position`. */
+  find(position: number): Block | undefined {
+    const block = this.atOrBefore(position);
+    return block && position < block.end ? block : undefined;
+  }
+
+  /** Where the next block after `position` starts, or else where the data ends. */
+  gapEnd(position: number): number {
+    return this.after(position)?.start ?? this.size;
+  }
+
   /** The last block that starts at or before `position`. */
   atOrBefore(position: number): Block | undefined {
     const bucket = this.buckets[this.bucketOf(position)];
@@ -50,7 +64,7 @@ const startOf = (block: Block): number => block.start;
 const startOfBucket = (bucket: Block[]): number => (bucket[0] as Block).start;
 
 /** How many of the sorted `items` start at or before `position`. */
-export function countUpTo<T>(items: T[], position: number, start: (item: T) => number): number {
+function countUpTo<T>(items: T[], position: number, start: (item: T) => number): number {
   let low = 0;
   for (let high = items.length; low < high; ) {
     const middle = (low + high) >>> 1;

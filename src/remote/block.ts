@@ -1,8 +1,6 @@
-import type { OwnBuffer } from '../support/buffers.js';
-import { ChunkList } from './chunk-list.js';
-import type { Prefetch } from './prefetch.js';
-import { SMALL_BLOCK } from './tuning.js';
+import { allocateBlock, recycle } from './spares.js';
 import type { Waiter } from './waiter.js';
+import type { Window } from './window.js';
 
 /** The table that a block is in. */
 interface Table {
@@ -33,12 +31,10 @@ export class Block {
   isPages = false;
   /** Whether the block has left the table, which is for good. */
   isDropped = false;
-  /** `false` for the large blocks of a long range, which would push out the pages that are read again. */
-  readonly isCacheable: boolean;
   readonly waiters = new Set<Waiter>();
   /** How many windows the block is in. */
   claims = 0;
-  private readonly chunks = new ChunkList();
+  private bytes: Buffer | undefined = undefined;
 
   /**
    * @param window The window that asked for the block, if one did.
@@ -48,11 +44,9 @@ export class Block {
     private readonly table: Table,
     public start: number,
     public end: number,
-    readonly window: Prefetch | undefined,
+    readonly window: Window | undefined,
     readonly callEnd: number,
-  ) {
-    this.isCacheable = end - start <= SMALL_BLOCK || Boolean(window?.isSpeculative);
-  }
+  ) {}
 
   get length(): number {
     return this.end - this.start;
@@ -79,24 +73,10 @@ export class Block {
 
   /** Fills as much of `target` as has arrived from `position` on, and returns the count. */
   copy(target: Buffer, position: number): number {
-    return position < this.filledEnd && !this.isDropped ? this.chunks.copy(target, position) : 0;
-  }
-
-  /**
-   * Gives away the chunk that has arrived at `position`, unless it has more than `most` bytes or
-   * another read may want it. The block then starts after that chunk.
-   */
-  take(position: number, most: number): OwnBuffer | undefined {
-    const isShared = this.isCacheable || this.claims > 1 || this.waiters.size > 0;
-    if (isShared || this.isDropped || position < this.start || position >= this.filledEnd)
-      return undefined;
-    const bytes = this.chunks.take(position, most);
-    if (!bytes) return undefined;
-    const start = position + bytes.length;
-    if (start === this.end) this.drop();
-    this.filled -= start - this.start;
-    this.start = start;
-    return bytes;
+    const { bytes, start, filledEnd } = this;
+    if (!bytes || position >= filledEnd) return 0;
+    const until = Math.min(filledEnd, position + target.length);
+    return bytes.copy(target, 0, position - start, until - start);
   }
 
   /** Takes all the bytes at once, and shrinks to fit them. Only a block that is kept copies them. */
@@ -111,14 +91,16 @@ export class Block {
     this.filled = answer.length;
     this.table.review(this);
     if (this.isDropped) return;
-    this.chunks.pushCopy(this.start, answer);
+    this.bytes = allocateBlock(answer.length);
+    this.bytes.set(answer);
     this.table.noteArrival();
   }
 
-  /** Takes over the next bytes of a response. They must fit. */
-  append(chunk: OwnBuffer): void {
+  /** Copies the next bytes of a response. They must fit. */
+  append(chunk: Uint8Array): void {
     const isFirst = this.filled === 0;
-    this.chunks.push(this.filledEnd, chunk);
+    this.bytes ??= allocateBlock(this.length);
+    this.bytes.set(chunk, this.filled);
     this.filled += chunk.length;
     this.wakeWaiters();
     if (isFirst || this.isComplete) this.table.noteArrival();
@@ -141,7 +123,8 @@ export class Block {
     if (this.isDropped) return;
     const wasPending = this.isPending;
     this.isDropped = true;
-    this.chunks.clear();
+    if (this.bytes) recycle(this.bytes);
+    this.bytes = undefined;
     this.table.remove(this, wasPending);
   }
 

@@ -1,8 +1,9 @@
 import { Block } from './block.js';
 import { BlockIndex } from './block-index.js';
 import type { SlicerMemory } from './memory.js';
-import type { Prefetch } from './prefetch.js';
 import type { Transport } from './transport.js';
+import { SMALL_BLOCK } from './tuning.js';
+import type { Window } from './window.js';
 
 /**
  * The table of all bytes that have arrived or are on their way. No two blocks overlap, so no byte is
@@ -10,33 +11,23 @@ import type { Transport } from './transport.js';
  * cancelled if it is incomplete, and otherwise it is cached or dropped.
  */
 export class Blocks {
-  readonly index = new BlockIndex();
+  readonly index: BlockIndex;
   readonly transport: Transport;
 
   constructor(
     readonly size: number,
     private readonly memory: SlicerMemory,
-    connect: (blocks: Blocks) => Transport,
+    connect: (index: BlockIndex) => Transport,
   ) {
-    this.transport = connect(this);
-  }
-
-  /** The block that has the byte at `position`. */
-  find(position: number): Block | undefined {
-    const block = this.index.atOrBefore(position);
-    return block && position < block.end ? block : undefined;
-  }
-
-  /** Where the next block after `position` starts, or else where the data ends. */
-  gapEnd(position: number): number {
-    return this.index.after(position)?.start ?? this.size;
+    this.index = new BlockIndex(size);
+    this.transport = connect(this.index);
   }
 
   /** Fetches from `start`, which no block has, to `end` or to the next block. */
-  fetch(start: number, end: number, window?: Prefetch, callEnd = end): Block {
-    const block = new Block(this, start, Math.min(end, this.gapEnd(start)), window, callEnd);
+  add(start: number, end: number, window?: Window, callEnd = end): Block {
+    const block = new Block(this, start, Math.min(end, this.index.gapEnd(start)), window, callEnd);
     this.index.add(block);
-    this.transport.fetch(block);
+    this.transport.request(block);
     return block;
   }
 
@@ -53,7 +44,9 @@ export class Blocks {
     const { memory } = this;
     memory.removeFromCache(block);
     if (block.claims > 0 || block.waiters.size > 0) return;
-    if (block.isComplete && block.isCacheable) memory.addToCache(block);
+    // The large blocks of a long range would push out the pages that are read again.
+    const isWorthCaching = block.length <= SMALL_BLOCK || block.window?.isSpeculative;
+    if (block.isComplete && isWorthCaching) memory.addToCache(block);
     else block.drop();
   }
 

@@ -1,8 +1,8 @@
 import type { Pacer } from '../storage/pacer.js';
 import { ignore } from '../support/async.js';
 import { type Controller, makeController, NativePromise } from '../support/host.js';
-import { Backlog } from './backlog.js';
 import type { Block } from './block.js';
+import { BlockQueue } from './block-queue.js';
 import { ask, call, type Reader, sizeOf } from './reader.js';
 import type { Origin, Transport } from './transport.js';
 import { readerTuning } from './tuning.js';
@@ -10,14 +10,14 @@ import { readerTuning } from './tuning.js';
 export const readerOrigin = (reader: Reader): Origin => ({
   size: sizeOf(reader),
   tuning: readerTuning,
-  connect: (_blocks, concurrency, pacer) => new Calls(reader, concurrency, pacer),
+  connect: (_index, concurrency, pacer) => new Calls(reader, concurrency, pacer),
 });
 
 /** The transport for the caller's reader: one call for each block, and at most `concurrency` in flight. */
 class Calls implements Transport {
   attempts = 0;
-  private readonly backlog = new Backlog();
-  /** For each block in the backlog, the function that starts its call. */
+  private readonly queue = new BlockQueue();
+  /** For each block in the queue, the function that starts its call. */
   private readonly starters = new Map<Block, (signal: AbortSignal) => void>();
   /** A call that was aborted keeps its slot until the reader has answered. */
   private readonly inFlight = new Map<Block, Controller>();
@@ -30,15 +30,15 @@ class Calls implements Transport {
   ) {}
 
   /** Starting the call from a promise handler keeps it in the async context of the read that needs it. */
-  fetch(block: Block): void {
+  request(block: Block): void {
     const slot = new NativePromise<AbortSignal>((start) => this.starters.set(block, start));
     void slot.then((signal) => this.makeCall(block, signal));
-    this.backlog.add(block);
+    this.queue.add(block);
     this.startNext();
   }
 
   prioritize(block: Block): void {
-    this.backlog.prioritize(block);
+    this.queue.prioritize(block);
   }
 
   cancel(block: Block): void {
@@ -79,7 +79,7 @@ class Calls implements Transport {
 
   private startNext(): void {
     const { starters, inFlight } = this;
-    const block = this.backlog.first();
+    const block = this.queue.first();
     if (!block || inFlight.size >= this.concurrency) return;
     const controller = makeController();
     block.isQueued = false;

@@ -22,7 +22,7 @@ export function fetchPages(blocks: Blocks, scans: Scans, position: number, until
     after.start = start;
     return after;
   }
-  const block = blocks.fetch(start, end);
+  const block = blocks.add(start, end);
   block.isPages = true;
   return block;
 }

@@ -99,9 +99,10 @@ export class Quota {
 
   evict(): void {
     const holder = this.holder.deref();
-    this.wasEvicted = true;
+    const { held } = this;
     if (holder) holder.evict();
     else this.resize(0);
+    if (this.held < held) this.wasEvicted = true;
   }
 
   private lacks(bytes: number): boolean {

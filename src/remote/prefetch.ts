@@ -1,3 +1,4 @@
+import { now } from '../support/host.js';
 import type { Block } from './block.js';
 import type { Blocks } from './blocks.js';
 import type { SlicerMemory, Tenant } from './memory.js';
@@ -10,6 +11,7 @@ import {
   REFILL,
   type WindowTuning,
 } from './tuning.js';
+import type { Window } from './window.js';
 
 /** The read that is about to be made. */
 export interface Step {
@@ -25,16 +27,13 @@ export interface Step {
  * A prefetch window. It claims the blocks just ahead of a sequential reader, and fetches those that
  * are missing. It grows with the bytes that were read in a row, as far as its memory allows.
  */
-export class Prefetch implements Holder, Tenant {
+export class Prefetch implements Holder, Tenant, Window {
   readonly quota: Quota;
-  /** How many reads have gone through the window, and how many of those are waiting for a block. */
   reads = 0;
   waitingReads = 0;
-  /** Where the reader's range ends. */
   end = 0;
   /** The end of the blocks that follow the reader without a gap. */
   covered: number;
-  /** Whether the window is kept small by a lack of memory. */
   isShortOfMemory = false;
   private readonly claimed = new Set<Block>();
   /** Where the reader was at the last refill. */
@@ -54,7 +53,6 @@ export class Prefetch implements Holder, Tenant {
     this.position = this.covered = position;
   }
 
-  /** Whether the window is a scan's, whose bytes may never be read. */
   get isSpeculative(): boolean {
     return this.tuning.isSpeculative;
   }
@@ -78,13 +76,14 @@ export class Prefetch implements Holder, Tenant {
     const { position, until } = step;
     const isNear = this.isNear(position);
     const isWithinStride = isNear && until <= this.refillAt;
-    if (isWithinStride && this.blocks.find(position)) return;
+    if (isWithinStride && this.blocks.index.find(position)) return;
     if (!isNear) this.origin = position;
     this.position = position;
     this.end = step.end;
     this.unclaim((block) => block.isDropped || block.end <= position || block.start >= step.end);
     this.refill(step);
-    this.account();
+    // A window that got no memory counts as a holder too, so that the others shrink for it.
+    this.account(1);
     this.memory.update();
   }
 
@@ -94,7 +93,6 @@ export class Prefetch implements Holder, Tenant {
     this.memory.update();
   }
 
-  /** Cancels the bytes that are on their way, and keeps those that have arrived. */
   suspend(): void {
     this.unclaim((block) => !block.isComplete);
     this.blocks.transport.release(this);
@@ -103,7 +101,7 @@ export class Prefetch implements Holder, Tenant {
 
   /** A window whose reader waits for the server has not stalled, so it keeps its blocks. */
   evict(): void {
-    if (this.waitingReads > 0) return;
+    if (this.waitingReads > 0) return void this.quota.noteRead(now());
     this.clear();
     this.origin = this.position;
   }
@@ -113,7 +111,7 @@ export class Prefetch implements Holder, Tenant {
     this.unclaim((block) => block.filled > 0 && block.waiters.size === 0);
     let bytes = 0;
     this.claimed.forEach((block) => {
-      bytes += block.filled;
+      if (block.filled > 0) bytes += block.length;
     });
     return bytes;
   }
@@ -139,9 +137,10 @@ export class Prefetch implements Holder, Tenant {
     let hasCalled = false;
     let at = position;
     while (at < position + reach) {
-      let block = blocks.find(at);
+      let block = blocks.index.find(at);
       if (!block) {
-        const fullLength = Math.min(at + callSizeAt(at, allowance), end, blocks.gapEnd(at)) - at;
+        const fullLength =
+          Math.min(at + callSizeAt(at, allowance), end, blocks.index.gapEnd(at)) - at;
         const length = Math.min(fullLength, room, limit - at);
         // Calls stay large by waiting for room. Only a reader that has run out takes a shorter one.
         if (length < fullLength && !(at === position && length > readLength + 2 * PAGE)) break;
@@ -170,7 +169,7 @@ export class Prefetch implements Holder, Tenant {
   /** Fetches and claims the blocks of one call, and returns the last of them. */
   private startCall(start: number, end: number): Block {
     for (let at = start; ; ) {
-      const block = this.blocks.fetch(at, Math.min(end, at + this.tuning.largestBlock), this, end);
+      const block = this.blocks.add(at, Math.min(end, at + this.tuning.largestBlock), this, end);
       this.claim(block);
       if (block.end === end) return block;
       at = block.end;
@@ -195,13 +194,13 @@ export class Prefetch implements Holder, Tenant {
   }
 
   /** Tells the slicer's memory what the window holds. A block in several windows counts in each. */
-  private account(): void {
+  private account(least = 0): void {
     let bytes = 0;
     this.claimed.forEach((block) => {
       bytes += block.length;
     });
-    this.quota.resize(bytes);
-    if (bytes > 0) this.memory.windows.add(this);
+    this.quota.resize(Math.max(least, bytes));
+    if (this.quota.held > 0) this.memory.windows.add(this);
     else this.memory.windows.delete(this);
   }
 }

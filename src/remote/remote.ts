@@ -15,7 +15,7 @@
 // speculative, so it may fetch only in proportion to what has been read. None of this changes a
 // result: if a block fails that was padded or prefetched, the read asks again for its own bytes.
 //
-// Fetching. A `Transport` fills the blocks, and those that a read waits for go first (`backlog.ts`).
+// Fetching. A `Transport` fills the blocks, and those that a read waits for go first (`block-queue.ts`).
 // `Calls` makes one call to the caller's reader for each block. The transport for a URL is in
 // `http/`. It streams one response into many blocks, and so a long request takes no more memory than
 // a short one.
@@ -28,7 +28,6 @@
 import type { Pacer } from '../storage/pacer.js';
 import type { ReadSession } from '../storage/session.js';
 import type { Storage } from '../storage/storage.js';
-import type { OwnBuffer } from '../support/buffers.js';
 import { readOnly } from '../support/errors.js';
 import { NativePromise } from '../support/host.js';
 import { Blocks } from './blocks.js';
@@ -45,7 +44,7 @@ export class Remote implements Storage {
     const { size, tail } = origin;
     const tuning = origin.tuning(concurrency);
     const memory = new SlicerMemory(readAhead ? tuning.cache : 0, tuning.softLimit);
-    const blocks = new Blocks(size, memory, (table) => origin.connect(table, concurrency, pacer));
+    const blocks = new Blocks(size, memory, (index) => origin.connect(index, concurrency, pacer));
     const scans = readAhead ? new Scans(blocks, memory, tuning) : undefined;
     if (tail?.length) blocks.seed(size - tail.length, tail);
     this.limit = size;
@@ -61,16 +60,6 @@ export class Remote implements Storage {
     const sequence = known instanceof Sequence ? known : new Sequence(this.shared);
     if (session) session.prefetched = sequence;
     return sequence.read(fitting, start, session);
-  }
-
-  takeChunk(
-    position: number,
-    size: number,
-    session: ReadSession,
-  ): Promise<OwnBuffer | undefined> | undefined {
-    const sequence = session.prefetched;
-    if (!this.shared.tuning.isStreamed || !(sequence instanceof Sequence)) return undefined;
-    return sequence.takeChunk(position, size, session);
   }
 
   write(): Promise<number> {
@@ -93,12 +82,12 @@ export class Remote implements Storage {
   /** A shortcut for a read whose bytes have all arrived, in one block. Listing a zip makes two for each entry. */
   private takeHit(target: Buffer, position: number, length: number): boolean {
     const { blocks, memory, scans } = this.shared;
-    const block = blocks.find(position);
+    const block = blocks.index.find(position);
     if (length === 0 || !block || block.filledEnd < position + length) return false;
     block.copy(target, position);
     blocks.review(block);
     const time = memory.noteRead();
-    scans?.note(position, position + length, time);
+    scans?.noteRead(position, position + length, time);
     return true;
   }
 }

@@ -7,6 +7,7 @@ import {
   LARGEST_GAP,
   LONGEST_STEP,
   MOST_SCANS,
+  MOST_WINDOWS_BESIDE_A_SCAN,
   PAGE,
   SPECULATION,
   STEPS_OF_A_SCAN,
@@ -24,6 +25,9 @@ interface Scan {
   /** The end of the bytes that were prefetched on credit. */
   chargedEnd: number;
 }
+
+const continues = (scan: Scan, position: number): boolean =>
+  position >= scan.position && position <= scan.until + LARGEST_GAP;
 
 const pageEnd = (position: number): number => Math.ceil(position / PAGE) * PAGE;
 
@@ -49,9 +53,18 @@ export class Scans {
     private readonly tuning: Tuning,
   ) {}
 
-  /** Records a read or a range. If that is a step of a scan, this advances the scan's window and returns it. */
-  note(position: number, until: number, time: number): Prefetch | undefined {
-    if (until - position > LONGEST_STEP) return undefined;
+  /** Does `noteRead()` for a range that has a window of its own. */
+  noteRange(start: number, end: number, time: number): Prefetch | undefined {
+    if (end - start > LONGEST_STEP) return undefined;
+    if (this.memory.windows.size <= MOST_WINDOWS_BESIDE_A_SCAN)
+      return this.noteRead(start, end, time);
+    // Many streams that are open at once need the memory for their own windows.
+    this.all.find((scan) => continues(scan, start))?.window?.release();
+    return undefined;
+  }
+
+  /** Records a read. If that is a step of a scan, this advances the scan's window and returns it. */
+  noteRead(position: number, until: number, time: number): Prefetch | undefined {
     const scan = this.continuedBy(position);
     this.credit += earnings(scan, position, until);
     if (position > scan.position) scan.steps++;
@@ -91,7 +104,11 @@ export class Scans {
   /** A zip is opened by reading its last bytes, and then its directory, which lies a little before them. */
   private startsDirectory(position: number): boolean {
     const { blocks } = this;
-    if (!this.expectsDirectory || !blocks.find(blocks.size - 1) || blocks.find(position))
+    if (
+      !this.expectsDirectory ||
+      !blocks.index.find(blocks.size - 1) ||
+      blocks.index.find(position)
+    )
       return false;
     this.expectsDirectory = false;
     return blocks.size - position <= DIRECTORY_FRACTION * blocks.size;
@@ -100,9 +117,7 @@ export class Scans {
   /** The scan that a step at `position` belongs to, which may be a new one. */
   private continuedBy(position: number): Scan {
     const { all } = this;
-    const index = all.findIndex(
-      (scan) => position >= scan.position && position <= scan.until + LARGEST_GAP,
-    );
+    const index = all.findIndex((scan) => continues(scan, position));
     if (index === 0) return all[0] as Scan;
     if (index < 0 && all.length === MOST_SCANS) all.pop()?.window?.release();
     const scan =

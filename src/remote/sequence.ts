@@ -1,5 +1,4 @@
 import type { Prefetched, ReadSession } from '../storage/session.js';
-import { allocate, type OwnBuffer } from '../support/buffers.js';
 import { streamDestroyed } from '../support/errors.js';
 import { NativePromise } from '../support/host.js';
 import type { Block } from './block.js';
@@ -8,7 +7,7 @@ import type { SlicerMemory } from './memory.js';
 import { fetchPages } from './pages.js';
 import { Prefetch } from './prefetch.js';
 import type { Scans } from './scans.js';
-import { LARGEST_CHUNK, MOST_WINDOWS_BESIDE_A_SCAN, SMALL_READ, type Tuning } from './tuning.js';
+import { SMALL_READ, type Tuning } from './tuning.js';
 import { type Read, Waiter } from './waiter.js';
 
 /** What all the sequences of one slicer share. */
@@ -19,9 +18,6 @@ export interface Shared {
   /** Is absent without `readAhead`. */
   readonly scans: Scans | undefined;
 }
-
-/** The target of a read that only waits for a chunk to arrive. */
-const FIRST_BYTE = allocate(1);
 
 /**
  * The reads of one cursor, or one call of `read()`, with the window that is prefetched for them. A
@@ -61,26 +57,6 @@ export class Sequence implements Prefetched {
     return position - start;
   }
 
-  /** Does `Storage.takeChunk()`, for a block that the window has already. */
-  async takeChunk(
-    start: number,
-    size: number,
-    session: ReadSession,
-  ): Promise<OwnBuffer | undefined> {
-    const block = this.shared.blocks.find(start);
-    if (!block || !this.window?.has(block) || session.isCancelled) return undefined;
-    const read = this.begin(FIRST_BYTE, start, start + size, session);
-    this.advanceWindow(start, start + size);
-    if (block.isPending && block.filledEnd <= start) {
-      const count = await this.wait(block, read, start);
-      if (count === 0 && block.failure) this.throwOrForget(block, read);
-    }
-    if (session.isCancelled) return undefined;
-    const chunk = block.take(start, Math.min(LARGEST_CHUNK, this.end - start));
-    this.moveTo(start + (chunk?.length ?? 0));
-    return chunk;
-  }
-
   setRemaining(remaining: number): void {
     if (remaining <= 0 || !this.window?.isNear(this.end - remaining)) this.release();
   }
@@ -104,11 +80,12 @@ export class Sequence implements Prefetched {
     const isSingleSmallRead = isFirst && until === end && until - start <= SMALL_READ;
     this.end = end;
     if (session) session.wasPartial = false;
-    // Many streams that are open at once fetch their own ranges, even if those follow one another.
-    const mayBeStep = isSingleSmallRead || memory.windows.size <= MOST_WINDOWS_BESIDE_A_SCAN;
     if (!isFirst) this.scanWindow?.noteRead(time);
-    else if (mayBeStep && until > start && !session?.isCancelled)
-      this.scanWindow = scans?.note(start, end, time);
+    else if (until > start && !session?.isCancelled) {
+      this.scanWindow = isSingleSmallRead
+        ? scans?.noteRead(start, end, time)
+        : scans?.noteRange(start, end, time);
+    }
     if (!isSingleSmallRead) this.window ??= new Prefetch(blocks, memory, tuning.range, start);
     const { window, scanWindow } = this;
     window?.noteRead(time);
@@ -128,10 +105,10 @@ export class Sequence implements Prefetched {
   private blockAt(position: number, until: number, isExact: boolean): Block {
     const { blocks, scans, tuning } = this.shared;
     if (!isExact) this.advanceWindow(position, until);
-    const block = blocks.find(position);
+    const block = blocks.index.find(position);
     if (block) return block;
     if (scans && !this.window && !isExact) return fetchPages(blocks, scans, position, until);
-    return blocks.fetch(position, Math.min(until, position + tuning.largestRead), this.window);
+    return blocks.add(position, Math.min(until, position + tuning.largestRead), this.window);
   }
 
   private copy(block: Block, { target, start }: Read, position: number): number {

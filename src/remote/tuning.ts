@@ -49,10 +49,8 @@ export const STALLED_AFTER_CALLS = 3;
 export const REFILL = { stride: 64 * KiB, fraction: 1 / 64 };
 /** How many milliseconds a stream waits for a whole chunk of a response before it takes a part. */
 export const PARTIAL_CHUNK_DELAY = 250;
-/** The largest chunk of a response that a stream is given as it is. */
-export const LARGEST_CHUNK = 256 * KiB;
 /** The largest call that a window makes to a caller's reader, and the largest block of a response. */
-const BLOCK = MiB;
+export const BLOCK = MiB;
 const LARGEST_REQUEST = 8 * MiB;
 /** A long range of a URL is divided so that at most about this many requests are in flight. */
 const PARALLEL_REQUESTS = 8;

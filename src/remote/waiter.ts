@@ -1,8 +1,7 @@
 import type { ReadSession } from '../storage/session.js';
 import { startTimer, type Timer } from '../support/host.js';
-import type { Block } from './block.js';
-import type { Prefetch } from './prefetch.js';
 import { PARTIAL_CHUNK_DELAY } from './tuning.js';
+import type { Window } from './window.js';
 
 /** A read in progress. */
 export interface Read {
@@ -13,8 +12,8 @@ export interface Read {
   /** The transport's `attempts` when the read began. */
   readonly since: number;
   /** The window of the read's range, and that of its scan. */
-  readonly window: Prefetch | undefined;
-  readonly scanWindow: Prefetch | undefined;
+  readonly window: Window | undefined;
+  readonly scanWindow: Window | undefined;
 }
 
 /** A read's wait for the bytes of one block, from `position` on. */
@@ -48,7 +47,10 @@ export class Waiter {
   }
 
   /** Ends the wait after a short while, as soon as the read has any bytes. */
-  acceptPartial(session: ReadSession, block: Block): void {
+  acceptPartial(
+    session: ReadSession,
+    block: { readonly filledEnd: number; wake(waiter: Waiter): void },
+  ): void {
     const check = (): void => {
       session.wasPartial = this.position > this.read.start || block.filledEnd > this.position;
       if (session.wasPartial) block.wake(this);

@@ -31,10 +31,6 @@ export class Section implements Storage {
     return readVectored(this.whole, targets, this.base + position);
   }
 
-  takeChunk(position: number, size: number, session: ReadSession) {
-    return this.whole.takeChunk?.(this.base + position, size, session);
-  }
-
   write(chunks: Buffer[], position: number | null): Promise<number> {
     return this.whole.write(chunks, this.base + (position ?? 0));
   }

@@ -1,4 +1,4 @@
-import { allocate, lengthOf, type OwnBuffer } from '../support/buffers.js';
+import { allocate, lengthOf } from '../support/buffers.js';
 import { noProgress, tooBig } from '../support/errors.js';
 import type { Budget } from './budget.js';
 import type { ReadSession } from './session.js';
@@ -17,7 +17,7 @@ export interface WindowSize {
  * and 0 in any other storage.
  *
  * On a slicer with a queue, every byte comes through `read` or `readv`. So a wrapper that has only
- * the required members is correct, and the three optional ones only add speed. A `BufferSlicer` needs
+ * the required members is correct, and the two optional ones only add speed. A `BufferSlicer` needs
  * a `Memory` itself, because fd-slicer reads and writes a buffer synchronously.
  */
 export interface Storage {
@@ -39,17 +39,6 @@ export interface Storage {
    * must do here whatever it does in `read`, or else leave this out.
    */
   readv?(targets: Buffer[], position: number): Promise<number>;
-  /**
-   * Gives a stream the bytes at `position` in memory that the storage has filled already, and so
-   * saves a copy. The chunk may have more or fewer bytes than `size`, but stays within the session's
-   * range. If there is none, the stream calls `read`. A wrapper must do here whatever it does in
-   * `read`, or else leave this out.
-   */
-  takeChunk?(
-    position: number,
-    size: number,
-    session: ReadSession,
-  ): Promise<OwnBuffer | undefined> | undefined;
 }
 
 /**

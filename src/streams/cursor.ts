@@ -118,7 +118,7 @@ export class Cursor {
 
   /**
    * The next piece, which is empty at the end of the data. Starts its read unless that has begun.
-   * @param size The most bytes in the piece, unless the whole range may be prefetched.
+   * @param size The most bytes in the piece.
    * @param prefetchEnd The position up to which later pieces may be fetched along with it.
    */
   peek(size = Infinity, prefetchEnd = 0): Promise<Piece> {
@@ -259,11 +259,7 @@ export class Cursor {
     if (window?.has(length + 1)) {
       return NativePromise.resolve({ bytes: window.take(length), rest: 'more' });
     }
-    const takesAnySize = prefetchEnd >= end && end > position + length;
-    return this.run(
-      () =>
-        (takesAnySize && this.takeChunk(position, length)) || this.read(position, length, window),
-    );
+    return this.run(() => this.read(position, length, window));
   }
 
   /** The window, unless a write has made it stale. A new one is made only if it is `wanted`. */
@@ -277,18 +273,6 @@ export class Cursor {
     window?.drop();
     this.window = wanted && hold.isHeld ? new Window(this, storage.window) : undefined;
     return this.window;
-  }
-
-  /** Reads a piece in a size of the storage's choice, if the storage offers that. */
-  private takeChunk(position: number, length: number): Promise<Piece> | undefined {
-    const { session, source } = this;
-    session.bytesAfter = this.end - position - length;
-    session.acceptsPartial = false;
-    return source.storage.takeChunk?.(position, length, session)?.then((bytes) => {
-      if (!bytes) return this.read(position, length);
-      source.lifetime.pacer.count(bytes.length);
-      return this.toPiece(bytes, position, 'more');
-    });
   }
 
   private async read(position: number, length: number, window?: Window): Promise<Piece> {

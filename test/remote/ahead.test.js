@@ -131,12 +131,12 @@ describe('a scan', () => {
     });
   }
 
-  test('fetches at most four times what it has read, and 1.25 MiB more', async () => {
+  test('fetches at most twice what it has read ahead of that, and 1 MiB more', async () => {
     const seen = flowing(DATA, MANY);
     for (let at = 0; at < 3 * MiB; at += 50 * KiB) {
       await readAt(seen.slicer, at, 50 * KiB);
       await atRest(seen);
-      assert.ok(seen.fetched() - at <= 4 * at + 1.25 * MiB);
+      assert.ok(seen.fetched() <= 3 * (at + 50 * KiB) + MiB + 8 * KiB);
     }
   });
 
@@ -179,6 +179,73 @@ describe('a scan', () => {
     await atRest(seen);
     assert.ok(seen.open.size > 0);
     await seen.slicer.close();
+  });
+});
+
+describe('speculation is in proportion', () => {
+  const tiles = [0, 1, 2, 3].flatMap((row) =>
+    [0, 1, 2, 3].map((tile) => row * 2 * MiB + tile * 64 * KiB),
+  );
+  const strides = Array.from({ length: 400 }, (_, index) => index * 28 * KiB);
+  const PATTERNS = {
+    'for 16 tiles in four rows': [tiles, 64 * KiB],
+    'for a few bytes at each stride': [strides, 16],
+  };
+  for (const [name, [places, length]] of Object.entries(PATTERNS)) {
+    test(name, async () => {
+      for (const concurrency of [1, 2, 32]) {
+        for (const isAtOnce of [true, false]) {
+          const seen = flowing(DATA, { concurrency });
+          const check = async (at) =>
+            sameBytes(await readAt(seen.slicer, at, length), DATA.subarray(at, at + length));
+          if (isAtOnce) await Promise.all(places.map(check));
+          else for (const at of places) await check(at);
+          await atRest(seen);
+          const padding = length < 4 * KiB ? 4 * KiB : 0;
+          const allowed = places.length * (3 * length + padding) + MiB;
+          assert.ok(
+            seen.fetched() <= allowed,
+            `${concurrency}, ${isAtOnce}: ${seen.fetched() / MiB} MiB`,
+          );
+        }
+      }
+    });
+  }
+});
+
+describe('a read fails only for its own bytes', () => {
+  const bad = Object.assign(new Error('bad sector'), { code: 'BAD' });
+  function withBadByte(options) {
+    const seen = manualReader(DATA, options);
+    seen.flow((call) =>
+      call.position <= 3000 && call.end > 3000 ? call.fail(bad) : call.answer(),
+    );
+    return seen.slicer;
+  }
+
+  for (const { name, open } of READERS) {
+    test(`and not for the padding of ${name}`, async () => {
+      for (const range of [
+        { start: 0, end: 10 },
+        { start: 3001, end: 3011 },
+      ]) {
+        const { bytes, code } = await drain(open(withBadByte(), range));
+        assert.equal(code, undefined);
+        sameBytes(bytes, DATA.subarray(range.start, range.end));
+      }
+    });
+  }
+
+  test('and not for those of a read that shares its call', async () => {
+    for (const options of [{}, MANY, { ...MANY, readAhead: false }]) {
+      const slicer = withBadByte(options);
+      const failing = assert.rejects(slicer.bytes({ end: 500 * KiB }), bad);
+      await turn();
+      const places = [0, 2990, 3001, 100 * KiB];
+      const found = await Promise.all(places.map((at) => readAt(slicer, at, 10)));
+      for (const [i, at] of places.entries()) sameBytes(found[i], DATA.subarray(at, at + 10));
+      await Promise.all([failing, assert.rejects(readAt(slicer, 2995, 10), bad)]);
+    }
   });
 });
 

@@ -88,6 +88,19 @@ describe('concurrency', () => {
     ]);
   });
 
+  test('thousands of scattered reads that are outstanding each get their own bytes', async () => {
+    const [seen, roll] = [manualReader(64 * MiB, { concurrency: 8 }), dice(1)];
+    const stamp = ({ position, length }) =>
+      Buffer.alloc(length).map((_, i) => (position + i) % 251);
+    seen.flow((call) => call.give(stamp(call)));
+    const places = Array.from({ length: 1500 }, () => roll(64 * MiB - 9));
+    const found = await Promise.all(places.map((at) => readAt(seen.slicer, at, 9)));
+    for (const [i, position] of places.entries())
+      sameBytes(found[i], stamp({ position, length: 9 }));
+    const calls = [...seen.calls].sort((a, b) => a.position - b.position);
+    assert.ok(calls.every((call, i) => i === 0 || call.position >= calls[i - 1].end));
+  });
+
   test('close() finishes the calls, and comes to the reader after all have settled', async () => {
     const seen = manualReader(DATA, { concurrency: 4 });
     const stream = seen.slicer.createReadStream({ start: 8 * MiB }).resume();

@@ -309,10 +309,10 @@ forEachKind((kind) => {
   });
 
   test(`'close' ${isReader ? 'leaves' : 'waits for'} the read in flight, and queued reads are dropped`, async () => {
-    const { slicer, root } = await make(noise(MiB));
+    const { slicer, root } = await make(noise(2 * MiB));
     const reads = gate('read');
     const { calls } = spy('read');
-    const streams = [0, 500_000].map((start) => slicer.createReadStream({ start }).resume());
+    const streams = [0, 1_500_000].map((start) => slicer.createReadStream({ start }).resume());
     await reads.reached;
     await turn();
     const closed = streams.map((stream) => event(stream.destroy(), 'close'));

@@ -68,7 +68,8 @@ function outstanding({ open, isCall }, { make, isConcurrent, codes }) {
   });
 
   test('a failed read fails one of several, and no other', async () => {
-    const { root, reads, outcomes } = await startThree();
+    // A reader's read that was padded to pages would be made again.
+    const { root, reads, outcomes } = await startThree({ readAhead: false });
     await reads.finish(osError('EIO'));
     reads.finishAll();
     const [first, ...others] = await Promise.all(outcomes);

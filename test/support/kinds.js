@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { createFromBuffer, createFromFd, createFromReader } from 'fd-slicer-next';
 import { openUrl } from 'fd-slicer-next/http';
 import { defer } from './cleanup.js';
-import { sameBytes, tempFile } from './data.js';
+import { KiB, sameBytes, tempFile } from './data.js';
 import { openFd } from './descriptors.js';
 import { called } from './events.js';
 import { listen, parseRange, rangeAnswer, send } from './http.js';
@@ -147,6 +147,10 @@ export function scriptOnKind(name, body) {
 /** All of `cases` in a long run. A short run has a third of them, and a different third on the next kind. */
 export const sampleFor = (kind, cases) =>
   cases.filter((_case, index) => isLong || (index + KINDS.indexOf(kind)) % 3 === 0);
+
+/** Whether a read of all of `data` may fetch other bytes too, which a small read of a view's pages does. */
+export const padsRange = ({ isReader, name }, data) =>
+  Boolean(isReader) && name.startsWith('a view') && data.length <= 128 * KiB;
 
 /** Whether the package itself calls `fs` for this kind. */
 export const isFd = ({ isFile, isReader }) => isFile && !isReader;

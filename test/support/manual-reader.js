@@ -16,7 +16,15 @@ export function manualReader(data, options) {
       const settle = (how) => (value) => seen.open.delete(call) && how(value);
       const answer = (count = length) =>
         settle(resolve)((zeros || data.subarray(position)).subarray(0, count));
-      const call = { position, length, end, signal, answer, fail: settle(reject) };
+      const call = {
+        position,
+        length,
+        end,
+        signal,
+        answer,
+        give: settle(resolve),
+        fail: settle(reject),
+      };
       seen.calls.push(call);
       seen.mostAtOnce = Math.max(seen.mostAtOnce, seen.open.add(call).size);
       onCall(call);

@@ -32,7 +32,7 @@ class Line {
 }
 
 /** The blocks that wait for a free slot. A block leaves when its `isQueued` is set to `false`. */
-export class Backlog {
+export class BlockQueue {
   private readonly all = new Line((block) => block.isQueued);
   private readonly awaited = new Line((block) => block.isQueued && block.waiters.size > 0);
 
