@@ -233,11 +233,11 @@ forEachKind((kind) => {
       assert.equal(root.refCount, 4);
     });
 
-    test(`a stream holds ${isFile ? 'one, and gives it back once' : 'none'}`, async () => {
+    test(`a stream holds ${isFile || isReader ? 'one, and gives it back once' : 'none'}`, async () => {
       const { slicer } = await make(TEN);
       slicer.ref();
       const streams = [slicer.createReadStream(), ...writers(slicer)];
-      assert.equal(slicer.refCount, isFile ? 1 + streams.length : 1);
+      assert.equal(slicer.refCount, isFile || isReader ? 1 + streams.length : 1);
       streams[0].resume();
       streams[1]?.end('x');
       await Promise.all(streams.map((stream) => event(stream, 'close')));

@@ -6,7 +6,7 @@ import { EMPTY } from '../support/buffers.js';
 import { makeController, NativePromise } from '../support/host.js';
 import { Body } from './body.js';
 import type { Client } from './client.js';
-import type { Exchange, Requester } from './exchange.js';
+import type { Requester } from './exchange.js';
 import { SHORTEST_PREFIX } from './tuning.js';
 import { checkRange, type VersionCheck } from './version.js';
 
@@ -37,7 +37,6 @@ export class Download implements Requester {
   /** The window that may add blocks. Without one, the download ends after the blocks that it has. */
   window: Window | undefined = undefined;
   private unpark: (() => void) | undefined = undefined;
-  private response: Exchange | undefined = undefined;
   private readonly controller = makeController();
 
   /** @param blocks The blocks that have yet to be filled, in order. There is at least one. */
@@ -91,7 +90,6 @@ export class Download implements Requester {
     await pacer.admit();
     const body = await client.get(`${start}-${end - 1}`, this, (response) => {
       const span = checkRange(response, start, end, check);
-      this.response = response;
       this.end = Math.min(this.end, span.end);
       return new Body(response, span.end - start);
     });
@@ -114,7 +112,6 @@ export class Download implements Requester {
   stop(): Block[] {
     this.window = undefined;
     this.controller.abort();
-    this.response?.close();
     this.unpark?.();
     return this.blocks.splice(0);
   }

@@ -200,12 +200,12 @@ export class Downloads implements Transport, Supervisor {
   }
 
   private onFailure(download: Download, error: HttpError): void {
-    const { attempt, broughtBytes, wasAlone, since } = download;
+    const { attempt, broughtBytes, wasAlone, since, position: start } = download;
     const blocks = download.blocks.slice();
     this.stop(download);
     if (broughtBytes && error.code === 'EBADRESPONSE') return void this.failEverything(error);
     const othersInFlight = this.running.size;
-    const request = { error, attempt, broughtBytes, wasAlone, othersInFlight, since };
+    const request = { error, attempt, start, broughtBytes, wasAlone, othersInFlight, since };
     if (!this.throttle.noteFailure(request)) for (const block of blocks) this.fail(block, error);
   }
 

@@ -38,7 +38,7 @@ export class Exchange {
   private isClosed = false;
   private readonly controller = makeController();
   private readonly timer: Timer;
-  private readonly unwatch: () => void;
+  private readonly unwatch: () => void = ignore;
   private abortReason: Error | undefined = undefined;
   /** Rejects the wait that is running, if one is. */
   private interrupt: ((reason: Error) => void) | undefined = undefined;
@@ -53,6 +53,7 @@ export class Exchange {
     this.unwatch = whenAborted(requester.signal, (reason) => {
       this.abortReason = reason;
       this.interrupt?.(reason);
+      this.close();
     });
   }
 

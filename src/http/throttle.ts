@@ -6,8 +6,9 @@ import { LONGEST_RETRY_AFTER, RECOVERY_TIME } from './tuning.js';
 /** A request that has failed. */
 export interface FailedRequest {
   readonly error: HttpError;
-  /** The request's number, and whether it brought any bytes. */
+  /** The request's number, where its missing bytes start, and whether it brought any bytes. */
   readonly attempt: number;
+  readonly start: number;
   readonly broughtBytes: boolean;
   /** Whether it was the slicer's only request for all of its life, and how many others are in flight now. */
   readonly wasAlone: boolean;
@@ -17,18 +18,28 @@ export interface FailedRequest {
 }
 
 /**
+ * Whether an earlier failure has spent one of the retries of `request`. It must have come while the read
+ * waited, and be for the same bytes or of the same kind. So a hundred reads that wait for a dead
+ * server don't take a hundred rounds of retries to fail.
+ */
+function countsAgainst(earlier: FailedRequest, request: FailedRequest): boolean {
+  const isSameKind =
+    earlier.error.code === request.error.code && earlier.error.status === request.error.status;
+  return earlier.attempt > request.since && (earlier.start === request.start || isSameKind);
+}
+
+/**
  * Decides how many requests a slicer may have in flight, when the next may start, and when to give up.
  *
  * A request that fails beside others is pushback: the server may only want fewer. That lowers the
- * limit, and spends no retry. A request that fails alone spends one. Retries are counted for the
- * slicer and not for each request, so a hundred waiting reads don't take a hundred rounds to fail.
+ * limit, and spends no retry. A request that fails alone spends one.
  */
 export class Throttle {
   private loweredLimit = Infinity;
   /** When the limit is restored. It is `Infinity` until a request has worked. */
   private recoversAt = Infinity;
-  /** The numbers of the requests that have failed alone since the last one that worked. */
-  private failedAttempts: number[] = [];
+  /** The requests that have failed alone since the last one that worked. */
+  private failures: FailedRequest[] = [];
   /** No request may start before this time. */
   private resumesAt = 0;
 
@@ -48,7 +59,7 @@ export class Throttle {
 
   /** Whether the last request failed. Until one works, nothing is prefetched. */
   get isFailing(): boolean {
-    return this.failedAttempts.length > 0;
+    return this.failures.length > 0;
   }
 
   /** The milliseconds until a request may start. The bound guards against a clock that was set back. */
@@ -62,23 +73,23 @@ export class Throttle {
 
   /** A response has brought bytes. */
   noteProgress(): void {
-    if (this.isFailing) this.failedAttempts = [];
+    if (this.isFailing) this.failures = [];
     this.recoversAt = Math.min(this.recoversAt, now() + RECOVERY_TIME);
   }
 
   /** Returns whether the request's bytes should be asked for again. */
   noteFailure(request: FailedRequest): boolean {
-    const { error, attempt, since, wasAlone, broughtBytes } = request;
+    const { error, wasAlone, broughtBytes } = request;
     // A CDN now and then answers a range with the whole object.
     const isRetryable = isTransient(error) || error.code === 'ENORANGES';
     // Some servers refuse surplus connections with 403.
     if (!isRetryable && (wasAlone || error.status !== 403)) return false;
     this.pauseFor(retryAfterOf(error));
-    if (wasAlone) this.failedAttempts = [...this.failedAttempts, attempt].slice(-this.retries - 1);
-    const failures = this.failedAttempts.filter((failed) => failed > since).length;
+    if (wasAlone) this.failures = [...this.failures, request].slice(-this.retries - 1);
+    const failures = this.failures.filter((earlier) => countsAgainst(earlier, request)).length;
     if (failures > this.retries) {
-      // The other reads that have waited as long get one attempt each, so let those be made together.
-      this.loweredLimit = Infinity;
+      // The other waiting reads get one attempt each. One timeout after another would take too long.
+      if (error.code === 'ETIMEDOUT') this.loweredLimit = Infinity;
       return false;
     }
     if (!wasAlone) this.lowerLimit(request.othersInFlight);

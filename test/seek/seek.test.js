@@ -258,7 +258,7 @@ test('readPos follows unshift() and setEncoding()', async () => {
   await called(stream, 'close');
 });
 
-forEachKind(({ make, isFile }) => {
+forEachKind(({ make, isFile, isReader }) => {
   test('many seeking readers share a slicer', async () => {
     const { slicer } = await make(TEN);
     const streams = [1, 8].map((at) => {
@@ -266,7 +266,7 @@ forEachKind(({ make, isFile }) => {
       stream.seek(at);
       return stream;
     });
-    assert.equal(slicer.refCount, isFile ? 2 : 0);
+    assert.equal(slicer.refCount, isFile || isReader ? 2 : 0);
     const closed = Promise.all(streams.map((stream) => event(stream, 'close')));
     assert.deepEqual((await Promise.all(streams.map(collect))).map(String), ['123456789', '89']);
     await closed;

@@ -4,7 +4,7 @@ import { collect, turn } from '../support/events.js';
 import { gate, osError, replace } from '../support/fs-double.js';
 import { forEachKind, onFd } from '../support/kinds.js';
 
-forEachKind(({ make, isFile }) => {
+forEachKind(({ make, isFile, isReader }) => {
   for (const [length, size] of [
     [0, 5],
     [100, 1],
@@ -49,7 +49,7 @@ forEachKind(({ make, isFile }) => {
     const steps = slicer.chunks();
     assert.equal(slicer.refCount, 0);
     for await (const _chunk of steps) {
-      assert.equal(slicer.refCount, isFile ? 1 : 0);
+      assert.equal(slicer.refCount, isFile || isReader ? 1 : 0);
       break;
     }
     assert.equal(slicer.refCount, 0);

@@ -11,6 +11,7 @@ const LONG = noise(4.5 * MiB);
 
 forEachKind((kind) => {
   const { make, isFile, isReader, isConcurrent, codes } = kind;
+  const hasQueue = isFile || isReader;
   const RANGES = [
     [undefined, TEN],
     [null, TEN],
@@ -150,13 +151,13 @@ forEachKind((kind) => {
     }
   });
 
-  test(`destroy() ${isFile ? 'is an error to a listener' : 'is quiet'}`, async () => {
+  test(`destroy() ${hasQueue ? 'is an error to a listener' : 'is quiet'}`, async () => {
     const { slicer } = await make(TEN);
     const stream = slicer.createReadStream();
     const messages = [];
     stream.on('error', (error) => messages.push(error.message));
     await event(stream.destroy(), 'close');
-    assert.deepEqual(messages, isFile ? ['stream destroyed'] : []);
+    assert.deepEqual(messages, hasQueue ? ['stream destroyed'] : []);
     assert.equal(slicer.refCount, 0);
   });
 
@@ -180,7 +181,10 @@ forEachKind((kind) => {
       const life = lifeOf(stream);
       if (buffered) await event(stream, 'readable').then(turn);
       stream.on('data', () => stream.destroy());
-      assert.deepEqual(await life, [isFile && !buffered ? 'ERR_STREAM_DESTROYED' : 'end', 'close']);
+      assert.deepEqual(await life, [
+        hasQueue && !buffered ? 'ERR_STREAM_DESTROYED' : 'end',
+        'close',
+      ]);
     }
   });
 

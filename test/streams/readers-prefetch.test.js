@@ -109,7 +109,9 @@ forEachPair(
       sameBytes(Buffer.concat([...pieces, rest.bytes]), DATA);
     });
   },
-  ({ hasWindow, step }, { isFile }) => isFile && (hasWindow || step > MiB),
+  // With one request at a time, a URL's first request is for the whole range, and none is a prefetch.
+  ({ hasWindow, step }, { isFile, hangsUp, isConcurrent }) =>
+    isFile && (hasWindow || step > MiB) && (isConcurrent || !hangsUp),
 );
 
 describe('chunks()', () => {

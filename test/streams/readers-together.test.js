@@ -30,7 +30,7 @@ function holdReads() {
   return { started: (count) => until(() => held.length >= count), finish, finishAll };
 }
 
-function outstanding({ open, isCall }, { make, isConcurrent, codes }) {
+function outstanding({ open, isCall }, { make, isConcurrent, hangsUp, codes }) {
   /** Starts a reader for each range, and resolves once all that can have a read in flight have one. */
   async function startThree(options, signals = []) {
     const made = await make(DATA, options);
@@ -73,7 +73,13 @@ function outstanding({ open, isCall }, { make, isConcurrent, codes }) {
     await reads.finish(osError('EIO'));
     reads.finishAll();
     const [first, ...others] = await Promise.all(outcomes);
-    assert.deepEqual([first.code, root.refCount], [codes?.EIO ?? 'EIO', 0]);
+    // A request that fails beside others is pushback, and is sent again.
+    const isRepeated = hangsUp && isConcurrent;
+    assert.deepEqual(
+      [first.code, root.refCount],
+      [isRepeated ? undefined : (codes?.EIO ?? 'EIO'), 0],
+    );
+    if (isRepeated) sameBytes(first.bytes, bytesOf(RANGES[0]));
     for (const [at, { bytes }] of others.entries()) sameBytes(bytes, bytesOf(RANGES[at + 1]));
   });
 

@@ -7,7 +7,7 @@ import { forEachKind, onFd } from '../support/kinds.js';
 
 const TEN = '0123456789';
 
-forEachKind(({ make, isFile }) => {
+forEachKind(({ make, isFile, isReader }) => {
   test('gives its range, and lets go at the end', async () => {
     const data = noise(3 * MiB);
     const { slicer } = await make(data);
@@ -30,7 +30,7 @@ forEachKind(({ make, isFile }) => {
     assert.deepEqual([calls.length, slicer.refCount], [0, 0]);
     await reader.read();
     await turn();
-    assert.deepEqual([calls.length, slicer.refCount], isFile ? [1, 1] : [0, 0]);
+    assert.deepEqual([calls.length, slicer.refCount], isFile ? [1, 1] : [0, isReader ? 1 : 0]);
     await reader.cancel();
     assert.equal(slicer.refCount, 0);
   });

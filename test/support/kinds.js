@@ -70,6 +70,16 @@ async function onUrl(content, options) {
   return { slicer, root: slicer, path, stored: () => fs.readFileSync(path) };
 }
 
+const onSerialUrl = (content, options) => onUrl(content, { ...options, concurrency: 1 });
+
+/** The server has no ranges, so the slicer holds the whole object. */
+async function onDownloadedUrl(content, options) {
+  const body = Buffer.from(content);
+  const url = await listen((_request, response) => response.end(body));
+  const slicer = await openUrl(url, { ...options, maxDownload: body.length });
+  return { slicer, root: slicer, stored: () => body };
+}
+
 const MARGIN = Buffer.from('-margin-');
 
 /** A view of a view, between margins that must stay as they are. */
@@ -107,6 +117,8 @@ const URL_READER = {
 const URL_KINDS = [
   { name: 'a URL', make: onUrl, ...URL_READER },
   { name: 'a view of a URL', make: viewOf(onUrl), ...URL_READER },
+  { name: 'a URL with concurrency 1', make: onSerialUrl, ...URL_READER, isConcurrent: false },
+  { name: 'a downloaded URL', make: onDownloadedUrl, ...READER, isFile: false, isConcurrent: true },
 ];
 
 /** `make` may return a promise. A kind that `isConcurrent` may finish its reads in any order. */

@@ -23,25 +23,45 @@ function reader(concurrency) {
   return { make, concurrency, isReader: true, closes: 1 };
 }
 
-/** The `fetch` makes no request. It refuses a suffix range, so that no bytes come with the opening. */
-function url(file, options) {
-  const size = file.data.length;
-  const opening = [{ status: 501 }, rangeAnswer(file.data, 'bytes=0-1', {})];
-  async function answerTo(range) {
-    const { start, end } = parseRange(range, size);
-    const body = await readRange(start, end - start).catch(() => undefined);
-    if (!body?.length) return { status: body ? 416 : 500 };
-    const headers = { 'content-range': `bytes ${start}-${start + body.length - 1}/${size}` };
-    return { status: 206, headers, body };
+/**
+ * The `fetch` makes no request. It refuses a suffix range, so that no bytes come with the opening.
+ * With `connections` it refuses the requests beyond that many, and streams each body in pieces.
+ */
+function url({ connections, ...settings } = {}) {
+  async function make(file, options) {
+    const size = file.data.length;
+    const opening = [{ status: 501 }, rangeAnswer(file.data, 'bytes=0-1', {})];
+    const open = new Set();
+    async function answerTo({ headers: { range }, signal }) {
+      if (open.size >= connections) return { status: 429 };
+      open.add(signal);
+      signal.addEventListener('abort', () => open.delete(signal));
+      const { start, end } = parseRange(range, size);
+      const body = await readRange(start, end - start).catch(() => undefined);
+      if (!body?.length) return { status: body ? 416 : 500 };
+      const headers = { 'content-range': `bytes ${start}-${start + body.length - 1}/${size}` };
+      if (connections) headers['content-length'] = `${body.length}`;
+      return { status: 206, headers, body };
+    }
+    async function fetch(_url, init) {
+      const { status, headers = {}, body = [] } = opening.shift() ?? (await answerTo(init));
+      const step = connections ? Math.ceil(body.length / 3) : body.length;
+      const chunks = async function* () {
+        for (let at = 0; at < body.length; at += step) yield body.subarray(at, at + step);
+        open.delete(init.signal);
+      };
+      return { status, headers: new Map(Object.entries(headers)), body: chunks() };
+    }
+    return openUrl('http://127.0.0.1/', { ...options, ...settings, retries: 0, fetch });
   }
-  async function fetch(_url, init) {
-    const { status, headers = {}, body } = opening.shift() ?? (await answerTo(init.headers.range));
-    const chunks = async function* () {
-      if (body) yield body;
-    };
-    return { status, headers: new Map(Object.entries(headers)), body: chunks() };
-  }
-  return openUrl('http://127.0.0.1/', { ...options, retries: 0, fetch });
+  return {
+    make,
+    // A request that was cancelled gives up its slot at once.
+    concurrency: Infinity,
+    isReader: true,
+    closes: 0,
+    codes: { EIO: 'EHTTPSTATUS', EPARTIALREAD: 'ECHANGED' },
+  };
 }
 
 /**
@@ -57,12 +77,7 @@ export const SOURCES = {
   },
   reader: reader(1),
   'concurrent reader': reader(3),
-  url: {
-    make: url,
-    // A request that was cancelled gives up its place at once.
-    concurrency: Infinity,
-    isReader: true,
-    closes: 0,
-    codes: { EIO: 'EHTTPSTATUS', EPARTIALREAD: 'ECHANGED' },
-  },
+  url: url(),
+  'limited url': url({ connections: 1, detectChanges: false }),
+  'serial url': url({ connections: 1, concurrency: 1 }),
 };
