@@ -2,21 +2,30 @@
 import assert from 'node:assert/strict';
 import { gzipSync } from 'node:zlib';
 import { openUrl } from 'fd-slicer-next/http';
-import { KiB, noise, sameBytes } from '../support/data.js';
-import { rangeAnswer, serveRanges } from '../support/http.js';
+import { KiB, MiB, noise, sameBytes } from '../support/data.js';
+import {
+  cutAfter,
+  hangUp,
+  heldAfter,
+  inChunks,
+  mockRanges,
+  never,
+  rangeAnswer,
+  sendPart,
+  serveRanges,
+  spyOnPauses,
+  withHeaders,
+} from '../support/http.js';
 import { readAt } from '../support/manual-reader.js';
 import { isLong } from '../support/programs.js';
 import { drain, READERS } from '../support/readers.js';
 
-const DATA = noise(900 * KiB);
-const OTHER = noise(900 * KiB, 1);
+const DATA = noise(5 * MiB);
+const OTHER = noise(5 * MiB, 1);
+/** The opening, a small read, and three for a stream that starts here. */
 const REQUESTS = 5;
+const STREAM_START = DATA.length - 2300 * KiB;
 
-const withHeaders = (answer, headers) => ({
-  ...answer,
-  headers: { ...answer.headers, ...headers },
-});
-const inChunks = (answer) => withHeaders(answer, { 'content-length': undefined });
 const spanOf = ({ headers }) => headers['content-range'].match(/\d+/g).map(Number);
 const moved =
   (by, longer = 0) =>
@@ -30,25 +39,29 @@ const labelled = (label) => (answer) =>
     { 'content-range': label(...spanOf(answer)) },
   );
 
-/** Sends the headers and half of the body, and then does `next`. */
-const halfway = (next) => (answer, response) => {
-  response.writeHead(answer.status, { ...answer.headers, 'content-length': answer.body.length });
-  response.write(answer.body.subarray(0, answer.body.length / 2), () => next(response));
-  return null;
-};
-
-const hangUp = (response) => void response.socket.destroy();
-
-/** Each has the code that it ends in. Those that may pass are cured by a retry. */
+/**
+ * Each has the code that it ends in. Those that may pass are cured by a retry. A body that always lacks
+ * its end is resumed until one byte is left, and that byte never comes.
+ */
 const PASSING = {
-  'hangs up': ['ENETWORK', (_answer, response) => hangUp(response) ?? null],
-  'cuts a body': ['ENETWORK', halfway(hangUp)],
+  'hangs up': ['ENETWORK', (_answer, response) => hangUp(response)],
+  'cuts a body': [
+    'ENETWORK',
+    (answer, response) =>
+      sendPart(response, answer, answer.body.length >> 1, () => hangUp(response)),
+  ],
   'ends its chunks early': [
     'ENETWORK',
     (answer) => inChunks({ ...answer, body: answer.body.subarray(1) }),
   ],
-  'says nothing': ['ETIMEDOUT', () => null],
-  'stalls in a body': ['ETIMEDOUT', halfway(() => {})],
+  'says nothing': ['ETIMEDOUT', (_answer, response) => (response ? null : never())],
+  'stalls in a body': [
+    'ETIMEDOUT',
+    (answer, response) =>
+      response
+        ? sendPart(response, answer, answer.body.length - 1)
+        : heldAfter(answer, answer.body.length >> 1),
+  ],
   ...Object.fromEntries(
     [408, 429, 503].map((status) => [
       `answers ${status}`,
@@ -100,7 +113,7 @@ const LASTING = {
     (answer) =>
       inChunks(
         withHeaders(
-          { ...answer, body: gzipSync(OTHER.subarray(0, answer.body.length)) },
+          { ...answer, body: gzipSync(OTHER.subarray(0, answer.body.length), { level: 0 }) },
           { 'content-encoding': 'gzip' },
         ),
       ),
@@ -122,14 +135,16 @@ const CHANGES = {
 
 /** Opens, makes a small read, and streams the rest. Every byte that comes must be right. */
 async function run(misbehave, isHit, timeout) {
-  const server = await serveRanges(DATA, (answer, { number, request, response }) =>
+  // Sockets need a long timeout on a busy machine, so a short run sweeps the stalls with the mock.
+  const serve = timeout && !isLong ? mockRanges : serveRanges;
+  const server = await serve(DATA, (answer, { number, request, response }) =>
     isHit(number) ? misbehave(answer, response, request) : answer,
   );
   const error = await (async () => {
-    const slicer = await openUrl(server.url, { retries: 1, timeout });
+    const slicer = await openUrl(server.url, { fetch: server.fetch, retries: 1, timeout });
     try {
       sameBytes(await readAt(slicer, 100 * KiB, 9), DATA.subarray(100 * KiB, 100 * KiB + 9));
-      let at = 200 * KiB;
+      let at = STREAM_START;
       for await (const chunk of slicer.createReadStream({ start: at })) {
         sameBytes(chunk, DATA.subarray(at, at + chunk.length));
         at += chunk.length;
@@ -145,7 +160,8 @@ async function run(misbehave, isHit, timeout) {
 
 /** Calls `check(number, once, always)` with the outcomes for each request from the `first` on. */
 function sweep(misbehave, first, timeout, check) {
-  const numbers = [...Array(REQUESTS - 1).keys()].slice(first);
+  spyOnPauses();
+  const numbers = [...Array(REQUESTS).keys()].slice(first);
   return Promise.all(
     numbers.map(async (number) => {
       const hits = [(each) => each === number, (each) => each >= number];
@@ -156,7 +172,7 @@ function sweep(misbehave, first, timeout, check) {
 
 test('the program makes as many requests as are swept', async () => {
   const { code, requests } = await run(assert.fail, () => false);
-  assert.ok(!code && requests >= REQUESTS - 1 && requests <= REQUESTS, `${requests} requests`);
+  assert.deepEqual([code, requests], [undefined, REQUESTS]);
 });
 
 for (const [fault, [code, misbehave]] of Object.entries(PASSING)) {
@@ -164,7 +180,7 @@ for (const [fault, [code, misbehave]] of Object.entries(PASSING)) {
     sweep(
       misbehave,
       0,
-      code === 'ETIMEDOUT' ? (isLong ? 1500 : 700) : undefined,
+      code === 'ETIMEDOUT' ? (isLong ? 1500 : 2) : undefined,
       (number, once, always) =>
         assert.deepEqual([once.code, always.code], [undefined, code], `request ${number}`),
     ));
@@ -178,7 +194,9 @@ for (const [fault, [code, misbehave]] of Object.entries(LASTING)) {
     sweep(misbehave, 0, undefined, (number, once, always) => {
       // The opening has a second way to ask.
       const mustFail = number > 0 && number < FIRST_PREFETCH;
-      if (mustFail || once.code) assert.equal(once.code, code, `request ${number}`);
+      // A CDN sends a 200 now and then, so that is asked again.
+      if (code === 'ENORANGES') assert.equal(once.code, undefined, `request ${number}`);
+      else if (mustFail || once.code) assert.equal(once.code, code, `request ${number}`);
       assert.equal(always.code, code, `from request ${number}`);
     }));
 }
@@ -201,10 +219,11 @@ for (const [index, [fault, [expected, misbehave]]] of AFTER_OPENING.entries()) {
   // A short run gives each fault to one reader, in turn.
   for (const { name, open } of isLong ? READERS : [READERS[index % READERS.length]]) {
     test(`a server that ${fault} gives ${name} ${expected}, and no wrong byte`, async () => {
-      const [start, end] = [100 * KiB, 700 * KiB];
+      spyOnPauses();
+      const [start, end] = [100 * KiB, 1700 * KiB];
       for (const isView of [false, true]) {
         // The server goes wrong from the first request for the range, or from its middle on.
-        for (const goodUpTo of [0, 400 * KiB]) {
+        for (const goodUpTo of [0, 1400 * KiB]) {
           let isOpen = false;
           const server = await serveRanges(DATA, (answer, { request, response }) =>
             isOpen && spanOf(answer)[1] >= goodUpTo ? misbehave(answer, response, request) : answer,
@@ -221,3 +240,117 @@ for (const [index, [fault, [expected, misbehave]]] of AFTER_OPENING.entries()) {
     });
   }
 }
+
+describe('midway through a range of several MiB', () => {
+  const [start, end] = [100 * KiB + 1, 4700 * KiB];
+  const [EARLY, LATE] = [1300 * KiB + 7, end - 300 * KiB];
+  /** At concurrency 1 the range is a single request. */
+  const CONCURRENCIES = [undefined, 1];
+
+  /** Reads the range from a server whose answers pass through `change`, and checks every byte. */
+  async function read(open, options, change) {
+    const server = mockRanges(DATA, (answer, { number, request }) =>
+      number === 0 ? answer : change(answer, request),
+    );
+    const slicer = await openUrl(server.url, { fetch: server.fetch, retries: 1, ...options });
+    const { bytes, code } = await drain(open(slicer, { start, end }));
+    await slicer.close();
+    sameBytes(bytes, DATA.subarray(start, code ? start + bytes.length : end));
+    return { code, reached: start + bytes.length };
+  }
+
+  /** Breaks the response that has the byte at `position`. Later requests get what `next` makes of them. */
+  function breakingAt(position, breakAfter, next) {
+    let hasBroken = false;
+    return (answer, request) => {
+      if (hasBroken) return next(answer, undefined, request);
+      if (request.start > position || request.end <= position) return answer;
+      const broken = breakAfter(answer, position - request.start);
+      const goesOn = () => {
+        hasBroken = true;
+        return broken.goesOn();
+      };
+      return { ...broken, goesOn };
+    };
+  }
+
+  const BREAKS = {
+    cuts: [cutAfter, 'ENETWORK'],
+    stalls: [heldAfter, 'ETIMEDOUT'],
+    'cuts the chunks of': [(answer, count) => cutAfter(inChunks(answer), count), 'ENETWORK'],
+  };
+  for (const [fault, [breakAfter, expected]] of Object.entries(BREAKS)) {
+    test(`a server that ${fault} a body lets every reader resume, and no wrong byte`, async () => {
+      spyOnPauses();
+      const always = (answer) => breakAfter(answer, 700_001);
+      for (const concurrency of CONCURRENCIES) {
+        const reading = READERS.map(async ({ name, open }) => {
+          for (const change of [breakingAt(EARLY, breakAfter, (answer) => answer), always]) {
+            const { code } = await read(open, { concurrency, timeout: 2 }, change);
+            assert.equal(code, undefined, `${name} at concurrency ${concurrency}: ${code}`);
+          }
+        });
+        await Promise.all(reading);
+      }
+    });
+
+    test(`a server that ${fault} every body halfway ends in ${expected}, and no wrong byte`, async () => {
+      spyOnPauses();
+      const halfway = (answer) => breakAfter(answer, answer.body.length >> 1);
+      for (const concurrency of CONCURRENCIES) {
+        const { code } = await read(READERS[0].open, { concurrency, timeout: 2 }, halfway);
+        assert.equal(code, expected);
+      }
+    });
+  }
+
+  /** Only their end shows that these bodies are wrong, so it must come within the MiB that is held back. */
+  const isSeenAtItsEnd = (fault) => /as the range, in chunks|a byte too many/.test(fault);
+
+  for (const [index, [fault, [expected, misbehave]]] of AFTER_OPENING.entries()) {
+    const isForAll = isLong || fault === 'has another version';
+    for (const { name, open } of isForAll ? READERS : [READERS[(index + 3) % READERS.length]]) {
+      test(`a server that cuts a body and then ${fault} gives ${name} ${expected}, and no wrong byte`, async () => {
+        spyOnPauses();
+        for (const concurrency of CONCURRENCIES) {
+          for (const position of isSeenAtItsEnd(fault) ? [LATE] : [EARLY, LATE]) {
+            const change = breakingAt(position, cutAfter, misbehave);
+            const { code, reached } = await read(open, { concurrency }, change);
+            assert.equal(code, expected, `concurrency ${concurrency}, cut at ${position}: ${code}`);
+            assert.ok(reached <= position);
+          }
+        }
+      });
+    }
+  }
+
+  test('a long body in chunks that lacks its first byte is not completed with wrong bytes', async () => {
+    spyOnPauses();
+    const server = mockRanges(DATA, (answer, { number }) =>
+      number === 1 ? inChunks({ ...answer, body: answer.body.subarray(1) }) : answer,
+    );
+    const slicer = await openUrl(server.url, { fetch: server.fetch, concurrency: 1 });
+    const { bytes, code } = await drain(READERS[0].open(slicer, { start, end }));
+    await slicer.close();
+    if (code) assert.equal(code, 'EBADRESPONSE');
+    else sameBytes(bytes, DATA.subarray(start, end));
+  });
+
+  for (const { name, open } of READERS) {
+    test(`a long body in chunks that turns out too long fails ${name}, and every later read`, async () => {
+      const server = mockRanges(DATA, (answer, { number }) =>
+        number === 1
+          ? inChunks({ ...answer, body: Buffer.concat([answer.body, Buffer.of(0)]) })
+          : answer,
+      );
+      const slicer = await openUrl(server.url, { fetch: server.fetch, concurrency: 1 });
+      const { bytes, code } = await drain(open(slicer, { start, end }));
+      assert.equal(code, 'EBADRESPONSE');
+      assert.ok(bytes.length < end - start);
+      for (const position of [0, start, EARLY, LATE, DATA.length - 9]) {
+        await assert.rejects(readAt(slicer, position, 9), { code: 'EBADRESPONSE' }, `${position}`);
+      }
+      await slicer.close();
+    });
+  }
+});

@@ -1,33 +1,19 @@
-// openUrl() against servers that are odd but honest. fault-sweep.test.js has those that go wrong.
+// How openUrl() opens, redirects, retries and stops. parity.test.js has the servers that are odd but
+// honest, and fault-sweep.test.js has those that go wrong.
 import assert from 'node:assert/strict';
 import { getEventListeners } from 'node:events';
 import { Readable } from 'node:stream';
 import { inspect } from 'node:util';
 import { ReaderSlicer } from 'fd-slicer-next';
 import { openUrl } from 'fd-slicer-next/http';
-import { defer } from '../support/cleanup.js';
 import { KiB, MiB, noise, sameBytes } from '../support/data.js';
 import { collect, event, until } from '../support/events.js';
-import { listen, rangeAnswer, serveRanges } from '../support/http.js';
+import { listen, rangeAnswer, serveRanges, spyOnPauses } from '../support/http.js';
 import { readAt } from '../support/manual-reader.js';
 
 const DATA = noise(MiB);
 const DATE = 'Wed, 01 Jan 2025 00:00:00 GMT';
-const isSuffix = ({ headers }) => /=-/.test(headers.range);
 const valuesOf = (server, name) => server.requests.map(({ headers }) => headers[name]);
-
-/** Notes each pause between retries, and makes it short. */
-function spyOnPauses() {
-  const [real, pauses] = [globalThis.setTimeout, []];
-  globalThis.setTimeout = (callback, time, ...rest) => {
-    const isPause = /\bpause\b/.test(new Error().stack.split('\n', 6).join());
-    return real(callback, isPause ? pauses.push(time) : time, ...rest);
-  };
-  defer(() => {
-    globalThis.setTimeout = real;
-  });
-  return pauses;
-}
 
 test('opens with one GET, which brings the last bytes, and gives a read-only slicer', async () => {
   const server = await serveRanges(DATA);
@@ -42,57 +28,6 @@ test('opens with one GET, which brings the last bytes, and gives a read-only sli
   assert.ok(server.requests.every(({ method }) => method === 'GET'));
   assert.deepEqual(new Set(valuesOf(server, 'accept-encoding')), new Set(['identity']));
   assert.deepEqual(new Set(valuesOf(server, 'if-match')), new Set([undefined]));
-});
-
-describe('a server can be read that', () => {
-  const refusing = (status) => (_answer, request) => isSuffix(request) && { status };
-  const tagging = (validators) => (_answer, request, data) =>
-    request.headers['if-match']
-      ? { status: 412 }
-      : rangeAnswer(data, request.headers.range, validators);
-  const whole = (data) => rangeAnswer(data, undefined);
-  const HABITS = {
-    'is plain': () => false,
-    ...Object.fromEntries(
-      [400, 404, 405, 416, 500, 501].map((n) => [`answers a suffix with ${n}`, refusing(n)]),
-    ),
-    'ignores a suffix': (_answer, request, data) => isSuffix(request) && whole(data),
-    'takes a suffix for the first bytes': (_answer, request, data) =>
-      isSuffix(request) && rangeAnswer(data, request.headers.range.replace('=-', '=0-')),
-    'answers a range that covers all with 200': (answer, _request, data) =>
-      answer.body.length === data.length && whole(data),
-    'gives no size with its 416': (answer) => answer.status === 416 && { status: 416 },
-    'answers anything for an empty object with 416': (_answer, _request, data) =>
-      data.length === 0 && { status: 416 },
-    'sends at most 50,000 bytes': (answer, _request, data) => {
-      const first = Number(/\d+/.exec(answer.headers['content-range']));
-      return answer.body.length > 50_000 && rangeAnswer(data, `bytes=${first}-${first + 49_999}`);
-    },
-    'sends chunks': (answer) => {
-      answer.headers['content-length'] = undefined;
-    },
-    'has a weak ETag': tagging({ etag: 'W/"one"' }),
-    'has an ETag without quotes': tagging({ etag: '0x8DB' }),
-    'has only a date': tagging({ 'last-modified': DATE }),
-    'has no validator': tagging({}),
-    'weakens its ETag after the opening': (answer, request) => {
-      if (!isSuffix(request)) answer.headers.etag = 'W/"one"';
-    },
-  };
-  for (const [habit, change] of Object.entries(HABITS)) {
-    test(habit, async () => {
-      for (const size of [0, 1, 2, 69 * KiB, 69 * KiB + 1, 400 * KiB]) {
-        const data = DATA.subarray(0, size);
-        const server = await serveRanges(
-          data,
-          (answer, { request }) => change(answer, request, data) || answer,
-        );
-        const slicer = await openUrl(server.url, { retries: 0 });
-        sameBytes(await slicer.bytes(), data, `${size}:`);
-        sameBytes(await collect(slicer.createReadStream()), data, `${size}:`);
-      }
-    });
-  }
 });
 
 describe('a server that serves no ranges', () => {
