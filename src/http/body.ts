@@ -1,44 +1,51 @@
 // Reads a response's body, and makes sure that it has the length that the headers promise.
+import { ignore } from '../support/async.js';
 import { copyOf, EMPTY, toBuffer } from '../support/buffers.js';
 import { NativePromise, NodeBuffer, startTimer } from '../support/host.js';
 import { badResponse, cutShort } from './errors.js';
 import type { Exchange } from './exchange.js';
 import { isTransient } from './failures.js';
-import { HOLD_BACK } from './tuning.js';
+import { HOLD_BACK_TIME } from './tuning.js';
 import { statedLength } from './version.js';
 
 const wrongLength = (response: Exchange): Error =>
   badResponse(response, 'a body of another length than its range');
 
-/** A body of exactly `length` bytes, read chunk by chunk. */
+/**
+ * A body of exactly `length` bytes, read chunk by chunk.
+ *
+ * Without a `Content-Length`, only the end of a body shows whether the server has sent the bytes that
+ * it named. So such a body is held back until it ends, if that is soon and within the memory at hand.
+ */
 export class Body {
   private missing: number;
-  /** Whether the connection itself ensures the length, as it does with a `Content-Length`. */
-  private isFramed: boolean;
-  /** A read that `holdBack()` has started and has not waited for. */
-  private started: Promise<Uint8Array> | undefined = undefined;
+  private readonly hasLength: boolean;
+  /** The reads that `holdBack()` has made, oldest first. It is `undefined` until that has run. */
+  private held: Promise<Uint8Array>[] | undefined = undefined;
 
+  /** @param memory The most bytes that may be held back. */
   constructor(
     private readonly response: Exchange,
     length: number,
+    private readonly memory: number,
   ) {
     this.missing = length;
-    this.isFramed = response.header('content-length') !== undefined;
-    if (this.isFramed && statedLength(response) !== length) throw wrongLength(response);
+    this.hasLength = response.header('content-length') !== undefined;
+    if (this.hasLength && statedLength(response) !== length) throw wrongLength(response);
   }
 
   /** The next bytes, which are valid until the next call. */
   next(): Promise<Uint8Array> {
-    const { started, isFramed } = this;
-    this.started = undefined;
-    this.isFramed = true;
-    return started ?? (isFramed ? this.read() : this.holdBack());
+    if (this.hasLength) return this.read();
+    if (!this.held) return this.holdBack().then(() => this.next());
+    return this.held.shift() ?? this.read();
   }
 
   private async read(): Promise<Uint8Array> {
     const { response } = this;
     const chunk = await response.next();
-    if (!chunk) throw cutShort(response);
+    // A regular end that comes too early casts doubt on all bytes before it, so it can't be resumed.
+    if (!chunk) throw this.held ? wrongLength(response) : cutShort(response);
     if (chunk.length > this.missing) throw wrongLength(response);
     if (chunk.length < this.missing) {
       this.missing -= chunk.length;
@@ -53,35 +60,28 @@ export class Body {
     return last;
   }
 
-  /**
-   * Without a `Content-Length`, only the end of a body shows that the server has sent other bytes than
-   * it said. So this reads to the end if it can do so soon, and in little memory.
-   */
-  private async holdBack(): Promise<Uint8Array> {
-    const chunks: Buffer[] = [];
-    let onTimeUp = (): void => {};
+  private async holdBack(): Promise<void> {
+    const held: Promise<Uint8Array>[] = [];
+    let onTimeUp: (nothing: undefined) => void = ignore;
     const timeUp = new NativePromise<undefined>((resolve) => {
-      onTimeUp = () => resolve(undefined);
+      onTimeUp = resolve;
     });
-    const timer = startTimer(HOLD_BACK.time, onTimeUp, false);
+    const timer = startTimer(HOLD_BACK_TIME, () => onTimeUp(undefined), false);
     try {
-      for (let held = 0; held <= HOLD_BACK.bytes && this.missing > 0; ) {
-        const reading = this.read();
+      for (let bytes = 0; bytes <= this.memory && this.missing > 0; ) {
+        const reading = this.read().then((chunk) => copyOf(toBuffer('chunk', chunk)));
+        held.push(reading);
         const chunk = await NativePromise.race([reading, timeUp]).catch((error) => {
           // A broken connection casts no doubt on the bytes before it, so those are handed over first.
           if (this.response.hasEnded || !isTransient(error)) throw error;
         });
-        if (!chunk) {
-          this.started = reading;
-          break;
-        }
-        chunks.push(copyOf(toBuffer('chunk', chunk)));
-        held += chunk.length;
+        if (!chunk) break;
+        bytes += chunk.length;
       }
     } finally {
       timer.stop();
     }
-    return NodeBuffer.concat(chunks);
+    this.held = held;
   }
 }
 

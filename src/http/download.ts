@@ -91,7 +91,11 @@ export class Download implements Requester {
     const body = await client.get(`${start}-${end - 1}`, this, (response) => {
       const span = checkRange(response, start, end, check);
       this.end = Math.min(this.end, span.end);
-      return new Body(response, span.end - start);
+      return new Body(
+        response,
+        span.end - start,
+        (blocks[blocks.length - 1]?.end ?? start) - start,
+      );
     });
     for (let chunk: Uint8Array = EMPTY; this.position < this.end; ) {
       if (blocks.length === 0 && this.window) await this.park(supervisor);

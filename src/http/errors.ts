@@ -26,8 +26,14 @@ function failed(code: string, what: string, { url, status }: Request): HttpError
   return status === undefined ? error : Object.assign(error, { status });
 }
 
+export const PROXY_REFUSAL = 'a proxy asks for authentication, with status 407';
+
 export const badStatus = (request: Request): HttpError =>
-  failed('EHTTPSTATUS', `the server answered with status ${request.status}`, request);
+  failed(
+    'EHTTPSTATUS',
+    request.status === 407 ? PROXY_REFUSAL : `the server answered with status ${request.status}`,
+    request,
+  );
 
 export const noRanges = (request: Request): HttpError =>
   failed(

@@ -26,6 +26,13 @@ interface BodyReader {
   cancel(): PromiseLike<unknown> | undefined;
 }
 
+/** Adds `Range`, and turns compression off. If `fetch` does that itself, a second header would break a signature. */
+function withRange(given: Record<string, string>, range: string): Record<string, string> {
+  const headers = { ...given, range: `bytes=${range}` };
+  const isImplied = fetchDisablesCompressionForRanges() && !('accept-encoding' in given);
+  return isImplied ? headers : { ...headers, 'accept-encoding': 'identity' };
+}
+
 /** One request and its response. Each wait in it ends at a timeout or an abort, whatever `fetch` does. */
 export class Exchange {
   /** The caller's URL, which errors name. Where a redirect leads may be a secret. */
@@ -62,11 +69,7 @@ export class Exchange {
     const { url } = this.target;
     const { send } = this.settings;
     const { signal } = this.controller;
-    const headers = { ...this.target.headers, ...(range && { range: `bytes=${range}` }) };
-    // If `fetch` adds this header itself, ours would double it, which breaks a signature over it.
-    const isImplied =
-      range && fetchDisablesCompressionForRanges() && !('accept-encoding' in headers);
-    if (!isImplied) Object.assign(headers, { 'accept-encoding': 'identity' });
+    const headers = range ? withRange(this.target.headers, range) : { ...this.target.headers };
     const response = await this.wait(() => send(url.href, { headers, redirect: 'manual', signal }));
     if (typeof response?.headers?.get !== 'function') throw badResponse(this, 'no headers');
     this.response = response;

@@ -1,7 +1,7 @@
 // What a failed request says about the next one: whether it is worth sending, and how soon.
 import { codeOf } from '../support/errors.js';
 import { timeUntil } from '../support/host.js';
-import type { HttpError } from './errors.js';
+import { type HttpError, PROXY_REFUSAL } from './errors.js';
 import { FIRST_BACKOFF, LONGEST_BACKOFF, LONGEST_RETRY_AFTER } from './tuning.js';
 
 /** These say that the server lacks something, and will say so again. */
@@ -55,7 +55,7 @@ export function diagnose(rejection: unknown): { why: string; isPermanent: boolea
   const [outer, inner] = causes;
   const isEmpty = inner?.name === 'Error' && inner.message === '' && !codeOf(inner) && !inner.cause;
   if ((outer?.message === 'fetch failed' && isEmpty) || says(/^Proxy response \(407\)/)) {
-    return { why: 'a proxy asks for authentication, status 407', isPermanent: true };
+    return { why: PROXY_REFUSAL, isPermanent: true };
   }
   // Deno's errors have no code.
   if (says(/invalid peer certificate/)) return { why: 'a bad certificate', isPermanent: true };

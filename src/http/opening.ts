@@ -88,7 +88,9 @@ export class Opening {
     const mayDownload = this.client.settings.maxDownload > 0;
     if (saysEmpty(response)) return opened(response, 0);
     if (status === 416) return undefined;
-    if (status === 200 && !response.header('content-range')) return this.fromWhole(response);
+    // Deno's `fetch` decodes only the response to a plain GET.
+    const isWhole = status === 200 && !response.header('content-range') && !isCompressed(response);
+    if (isWhole) return this.fromWhole(response);
     if (status === 206 && !isCompressed(response)) return fromFirstBytes(response);
     // The server has no usable ranges, or it has a reason to refuse a plain GET too.
     const error =
@@ -125,17 +127,18 @@ export class Opening {
    */
   private async withSize(found: Opened): Promise<Opened> {
     const check = new VersionCheck(found.version, this.client.settings.detectChanges);
-    const ask = <T>(range: string | undefined, use: Use<T>): Promise<T> =>
+    const ask = (range: string | undefined, sizeIn: (response: Exchange) => number) =>
       this.request(range, (response) => {
         if (response.status !== 200 && response.status !== 206) throw response.statusError();
-        if (!isCompressed(response)) check.assertSame(response, Number.NaN);
-        return use(response);
+        const size = isCompressed(response) ? Number.NaN : sizeIn(response);
+        if (!Number.isNaN(size)) check.assertSame(response, Number.NaN);
+        return size;
       });
     let size = await ask(undefined, (response) =>
-      response.status !== 200 || isCompressed(response) ? Number.NaN : statedLength(response),
+      response.status === 200 ? statedLength(response) : Number.NaN,
     );
     if (!Number.isSafeInteger(size)) {
-      size = await ask('0-', (response) => spanOf(response)?.end ?? 0);
+      size = (await ask('0-', (response) => spanOf(response)?.end ?? 0)) || 0;
       await this.request(`${size}-`, (response) => {
         if (response.status === 416 && size > 0) return;
         const error = response.statusError();

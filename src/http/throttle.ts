@@ -93,7 +93,7 @@ export class Throttle {
       return false;
     }
     if (!wasAlone) this.lowerLimit(request.othersInFlight);
-    else if (!broughtBytes) this.pauseFor(backoff(Math.max(1, failures)));
+    else if (failures > 0 && !broughtBytes) this.pauseFor(backoff(failures));
     return true;
   }
 

@@ -26,5 +26,5 @@ export const LONG_TURN_TICKS = 6;
 /** A download is long while it has more than this many bytes to go. */
 export const LONG_DOWNLOAD = 1024 * 1024;
 
-/** A body with no `Content-Length` is held back until it ends, or for this many bytes or milliseconds. */
-export const HOLD_BACK = { bytes: 1024 * 1024, time: 1000 };
+/** A body with no `Content-Length` is held back for at most this many milliseconds. */
+export const HOLD_BACK_TIME = 1000;

@@ -35,21 +35,6 @@ const scenario = fc.record({
   ),
 });
 
-/** The model counts event-loop iterations and not time, so a URL's backoff ends in the next iteration. */
-function skipBackoffs() {
-  const real = globalThis.setTimeout;
-  globalThis.setTimeout = (callback, time, ...rest) => {
-    if (time > 250 || !/\bpause\b/.test(new Error().stack.split('\n', 5).join()))
-      return real(callback, time, ...rest);
-    const timer = real(() => {}, time);
-    setImmediate(() => timer._destroyed || callback(clearTimeout(timer)));
-    return timer;
-  };
-  return () => {
-    globalThis.setTimeout = real;
-  };
-}
-
 export function checkModel(seed, numRuns) {
   const property = fc.asyncProperty(scenario, async (given) => {
     const run = new Run(given);
@@ -64,5 +49,5 @@ export function checkModel(seed, numRuns) {
       await run.stop();
     }
   });
-  return fc.assert(property, { seed, numRuns, includeErrorInReport: true }).finally(skipBackoffs());
+  return fc.assert(property, { seed, numRuns, includeErrorInReport: true });
 }

@@ -354,10 +354,7 @@ export const MUTANTS = {
     'return { start, end: start + size, size };',
   ],
   'http: takes a cut opening': ['if (bytes.length < length) throw', 'if (false) throw'],
-  'http: hands over an unchecked body at once': [
-    'isFramed ? this.read() : this.holdBack()',
-    'this.read()',
-  ],
+  'http: hands over an unchecked body at once': ['bytes <= this.memory && ', 'false && '],
   'http: goes on after a body that was too long': [
     'broughtBytes && error.code === "EBADRESPONSE"',
     'false',
