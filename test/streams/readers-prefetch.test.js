@@ -109,9 +109,7 @@ forEachPair(
       sameBytes(Buffer.concat([...pieces, rest.bytes]), DATA);
     });
   },
-  // With one request at a time, a URL's first request is for the whole range, and none is a prefetch.
-  ({ hasWindow, step }, { isFile, hangsUp, isConcurrent }) =>
-    isFile && (hasWindow || step > MiB) && (isConcurrent || !hangsUp),
+  ({ hasWindow, step }, { isFile, asksOnce }) => isFile && !asksOnce && (hasWindow || step > MiB),
 );
 
 describe('chunks()', () => {

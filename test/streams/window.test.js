@@ -216,7 +216,7 @@ forEachKind(
       assert.equal(stream.pos, DATA.length);
     });
   },
-  ({ isFile }) => isFile,
+  ({ isFile, asksOnce }) => isFile && !asksOnce,
 );
 
 describe('many streams', () => {

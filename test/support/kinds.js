@@ -117,11 +117,20 @@ const URL_READER = {
 const URL_KINDS = [
   { name: 'a URL', make: onUrl, ...URL_READER },
   { name: 'a view of a URL', make: viewOf(onUrl), ...URL_READER },
-  { name: 'a URL with concurrency 1', make: onSerialUrl, ...URL_READER, isConcurrent: false },
+  {
+    name: 'a URL with concurrency 1',
+    make: onSerialUrl,
+    ...URL_READER,
+    isConcurrent: false,
+    asksOnce: true,
+  },
   { name: 'a downloaded URL', make: onDownloadedUrl, ...READER, isFile: false, isConcurrent: true },
 ];
 
-/** `make` may return a promise. A kind that `isConcurrent` may finish its reads in any order. */
+/**
+ * `make` may return a promise. A kind that `isConcurrent` may finish its reads in any order.
+ * One that `asksOnce` reads a whole range with one request, so it has no separate prefetch.
+ */
 export const KINDS = [
   { name: 'an fd', make: onFd, isFile: true, bounded: false },
   { name: 'an fd with readAhead', make: cached, isFile: true, bounded: false },
