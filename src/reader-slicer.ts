@@ -1,8 +1,8 @@
 import { QueuedSlicer, setUpQueue } from './queued-slicer.js';
-import { readerOrigin } from './remote/calls.js';
+import { readerSource } from './remote/calls.js';
 import type { Reader } from './remote/reader.js';
 import { Remote } from './remote/remote.js';
-import type { Origin } from './remote/transport.js';
+import type { RemoteSource } from './remote/transport.js';
 import { kInspectFields } from './slicer.js';
 import { ConcurrentQueue, Queue } from './storage/queue.js';
 import { kSource } from './storage/source.js';
@@ -10,10 +10,10 @@ import { readOnly, unsupported } from './support/errors.js';
 import { toOptions, toSize } from './support/range.js';
 
 /**
- * `openUrl()` passes its origin under this key, in place of a reader.
+ * `openUrl()` passes its source under this key, in place of a reader.
  * @internal
  */
-export const kOrigin: unique symbol = Symbol('origin');
+export const kRemoteSource: unique symbol = Symbol('remote source');
 
 /** The options of `createFromReader()`. */
 export interface ReaderSlicerOptions {
@@ -32,15 +32,17 @@ export interface ReaderSlicerOptions {
 export class ReaderSlicer extends QueuedSlicer {
   constructor(reader: Reader, options?: ReaderSlicerOptions);
   /** @internal */
-  constructor(reader: { [kOrigin]: Origin }, options: ReaderSlicerOptions);
-  constructor(reader: Reader | { [kOrigin]: Origin }, options?: ReaderSlicerOptions) {
+  constructor(reader: { [kRemoteSource]: RemoteSource }, options: ReaderSlicerOptions);
+  constructor(reader: Reader | { [kRemoteSource]: RemoteSource }, options?: ReaderSlicerOptions) {
     super();
     const given: ReaderSlicerOptions & { detectChanges?: unknown } = toOptions(options);
     // Ignoring this option would leave the caller believing that changes are detected.
     if (given.detectChanges) throw unsupported('only the reader can detect a change', 'open');
     const concurrency = toSize('concurrency', given.concurrency ?? 1);
     const { autoClose } = given;
-    const origin = (reader as { [kOrigin]?: Origin })?.[kOrigin] ?? readerOrigin(reader as Reader);
+    const source =
+      (reader as { [kRemoteSource]?: RemoteSource })?.[kRemoteSource] ??
+      readerSource(reader as Reader);
     const resource = {
       close: () => storage.close(),
       refuse: (syscall: string) => (syscall === 'write' ? readOnly() : undefined),
@@ -48,7 +50,7 @@ export class ReaderSlicer extends QueuedSlicer {
     const queue = concurrency > 1 ? new ConcurrentQueue() : new Queue();
     const lifetime = setUpQueue(this, { autoClose }, resource, queue);
     const storage: Remote = new Remote(
-      origin,
+      source,
       concurrency,
       given.readAhead ?? true,
       lifetime.pacer,

@@ -1,5 +1,5 @@
 // Downloads a URL with parallel range requests. Usage: node parallel-download.js URL FILE
-// Run it again after an interruption, and it resumes if the URL and the object are still the same.
+// Run it again after an interruption, and it resumes if the URL and the object's strong ETag are the same.
 // It fails if the object is replaced meanwhile, as far as the server's ETag, date or size shows that.
 import { createHash, randomUUID } from 'node:crypto';
 import { createWriteStream } from 'node:fs';

@@ -12,8 +12,8 @@ interface Activity {
 }
 
 /**
- * The windows that a slicer is downloading for. A window that nobody reads is suspended after a few
- * seconds, so that its connections neither block a limited server nor keep the process alive.
+ * The windows that a slicer is downloading for. A window that nobody reads has its pending blocks
+ * cancelled after a few seconds, so that its connections neither block a limited server nor keep the process alive.
  */
 export class ActiveWindows {
   /** How many of the windows belong to a range, and not to a scan. */
@@ -58,7 +58,7 @@ export class ActiveWindows {
       const isInUse = window.waitingReads > 0 || window.reads !== activity.reads;
       activity.reads = window.reads;
       activity.idleTicks = isInUse ? 0 : activity.idleTicks + 1;
-      if (activity.idleTicks >= STALL_TICKS) window.suspend();
+      if (activity.idleTicks >= STALL_TICKS) window.cancelPendingBlocks();
     });
     this.onTick();
   }

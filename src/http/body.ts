@@ -44,7 +44,7 @@ export class Body {
   private async read(): Promise<Uint8Array> {
     const { response } = this;
     const chunk = await response.next();
-    // A regular end that comes too early casts doubt on all bytes before it, so it can't be resumed.
+    // After the hold-back, a clean but early end means that bytes already delivered may be wrong.
     if (!chunk) throw this.held ? wrongLength(response) : cutShort(response);
     if (chunk.length > this.missing) throw wrongLength(response);
     if (chunk.length < this.missing) {

@@ -11,9 +11,9 @@ const REDIRECTS = [301, 302, 303, 307, 308];
 /** Sends requests to one URL, and follows its redirects. */
 export class Client {
   /** Where the redirects led last. Going there directly saves each request a round trip. */
-  private shortcut: Target | undefined = undefined;
-  /** Whether a shortcut has ever worked. If the first one is refused, its target was good for one request only. */
-  private shortcuts: 'untried' | 'work' | 'fail' = 'untried';
+  private cachedRedirect: Target | undefined = undefined;
+  /** Whether reusing a redirect has ever worked. If the first reuse is refused, each is good for one request only. */
+  private redirectReuse: 'untried' | 'works' | 'fails' = 'untried';
 
   constructor(readonly settings: Settings) {}
 
@@ -26,17 +26,17 @@ export class Client {
     requester: Requester,
     accept: (response: Exchange) => T | Promise<T>,
   ): Promise<T> {
-    const { shortcut } = this;
-    if (shortcut) {
+    const { cachedRedirect } = this;
+    if (cachedRedirect) {
       try {
-        const result = await this.getFrom(shortcut, range, requester, accept);
-        this.shortcuts = 'work';
+        const result = await this.getFrom(cachedRedirect, range, requester, accept);
+        this.redirectReuse = 'works';
         return result;
       } catch (error) {
         throwIfAborted(requester.signal);
         if (isTransient(error as HttpError)) throw error;
         // The target's signature may have expired, or may be for another range.
-        if (this.shortcuts === 'untried') this.shortcuts = 'fail';
+        if (this.redirectReuse === 'untried') this.redirectReuse = 'fails';
       }
     }
     return this.getFrom(this.settings.target, range, requester, accept);
@@ -55,7 +55,7 @@ export class Client {
         const next = redirectOf(exchange, target);
         if (!next) {
           const result = await accept(exchange);
-          if (redirects > 0 && this.shortcuts !== 'fail') this.shortcut = target;
+          if (redirects > 0 && this.redirectReuse !== 'fails') this.cachedRedirect = target;
           return result;
         }
         if (redirects === MOST_REDIRECTS) throw badResponse(exchange, 'too many redirects');
@@ -63,7 +63,8 @@ export class Client {
         target = next;
       } catch (error) {
         exchange.close();
-        if (first === this.shortcut && !requester.signal?.aborted) this.shortcut = undefined;
+        if (first === this.cachedRedirect && !requester.signal?.aborted)
+          this.cachedRedirect = undefined;
         throw error;
       }
     }

@@ -57,14 +57,14 @@ export class Download implements Requester {
   }
 
   /** The slicer's count of attempts when the oldest read began that waits for this download, or `Infinity`. */
-  get since(): number {
-    let since = Infinity;
+  get attemptsAtStart(): number {
+    let attemptsAtStart = Infinity;
     for (const { waiters } of this.blocks) {
       waiters.forEach(({ read }) => {
-        since = Math.min(since, read.since);
+        attemptsAtStart = Math.min(attemptsAtStart, read.attemptsAtStart);
       });
     }
-    return since;
+    return attemptsAtStart;
   }
 
   get isParked(): boolean {

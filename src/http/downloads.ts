@@ -1,7 +1,7 @@
 // The transport for a URL. It turns the queued blocks into downloads, in one of two ways.
 //
 // Normally a request covers one call of a window, and a window has several in flight. But the server
-// may push back, memory may be short, or `concurrency` may be 1. Then requests are used sparingly: one
+// may push back, memory may be short, or `concurrency` may be 1. Then it fetches on demand: a request
 // is made only when a read waits for it, and it is open-ended. That is, it covers all the rest of the
 // read's range, much as a plain GET would.
 import type { Block } from '../remote/block.js';
@@ -15,7 +15,7 @@ import { type Context, Download, type Supervisor } from './download.js';
 import type { HttpError } from './errors.js';
 import { isBusy, isTransient } from './failures.js';
 import { Throttle } from './throttle.js';
-import { LONG_DOWNLOAD, LONG_TURN_TICKS, PREFETCH_TURN_TICKS } from './tuning.js';
+import { LONG_DOWNLOAD, PREEMPT_LONG_DOWNLOAD_TICKS, PREEMPT_PREFETCH_TICKS } from './tuning.js';
 
 const runCode = (code: () => void): void => code();
 
@@ -109,7 +109,7 @@ export class Downloads implements Transport, Supervisor {
     for (let block = queue.first(); block; block = queue.first()) {
       const isAwaited = block.waiters.size > 0;
       if (corruption) this.fail(block, corruption);
-      else if (!isAwaited && (throttle.isFailing || this.isSparing(block.window))) return;
+      else if (!isAwaited && (throttle.isFailing || this.isOnDemand(block.window))) return;
       else if (throttle.pauseLeft > 0) return void (isAwaited && this.pause());
       else if (running.size < throttle.limit) this.start(block);
       else if (!isAwaited || !this.preempt((download) => download.isParked)) return;
@@ -124,7 +124,7 @@ export class Downloads implements Transport, Supervisor {
     });
   }
 
-  private isSparing(window: Window | undefined): boolean {
+  private isOnDemand(window: Window | undefined): boolean {
     const { throttle } = this;
     return throttle.isPushedBack || throttle.limit === 1 || Boolean(window?.isShortOfMemory);
   }
@@ -132,10 +132,10 @@ export class Downloads implements Transport, Supervisor {
   private start(first: Block): void {
     const { running } = this;
     const { window } = first;
-    const isSparing = this.isSparing(window);
-    const blocks = this.adjacentBlocks(first, isSparing ? Infinity : first.callEnd);
+    const isOnDemand = this.isOnDemand(window);
+    const blocks = this.adjacentBlocks(first, isOnDemand ? Infinity : first.callEnd);
     const { end } = blocks[blocks.length - 1] as Block;
-    const requestEnd = window && isSparing ? this.openEnd(window, end) : end;
+    const requestEnd = window && isOnDemand ? this.openEnd(window, end) : end;
     const download = new Download(blocks, requestEnd, ++this.attempts);
     if (window && requestEnd > end) this.setOpenEnded(window, download);
     for (const block of blocks) this.assign(block, download);
@@ -158,8 +158,8 @@ export class Downloads implements Transport, Supervisor {
   }
 
   /**
-   * How far a sparing request reaches whose blocks stop at `end`. With more ranges than slots it
-   * stops there too, since it would be preempted once it parks, and lose the bytes in transit.
+   * Where an open-ended request ends, given the `end` of its blocks. If ranges outnumber slots it ends
+   * with its blocks, because a parked download would be preempted and lose its bytes in transit.
    */
   private openEnd(window: Window, end: number): number {
     const { windows, throttle, index } = this;
@@ -200,18 +200,26 @@ export class Downloads implements Transport, Supervisor {
   }
 
   private onFailure(download: Download, error: HttpError): void {
-    const { attempt, broughtBytes, wasAlone, since, position: start } = download;
+    const { attempt, broughtBytes, wasAlone, attemptsAtStart, position: start } = download;
     const blocks = download.blocks.slice();
     this.stop(download);
     if (broughtBytes && error.code === 'EBADRESPONSE') return void this.failEverything(error);
     const othersInFlight = this.running.size;
-    const request = { error, attempt, start, broughtBytes, wasAlone, othersInFlight, since };
+    const request = {
+      error,
+      attempt,
+      start,
+      broughtBytes,
+      wasAlone,
+      othersInFlight,
+      attemptsAtStart,
+    };
     if (!this.throttle.noteFailure(request)) for (const block of blocks) this.fail(block, error);
   }
 
   private fail(block: Block, error: HttpError): void {
     block.isQueued = false;
-    // A read would otherwise ask again, as it does after an attempt that began before the read did.
+    // A read repeats an attempt that began before the read did. `Infinity` makes the failure final for all.
     if (this.corruption) block.attempt = Infinity;
     block.fail({ error, mayDependOnRange: isTransient(error) && !isBusy(error) });
   }
@@ -220,7 +228,10 @@ export class Downloads implements Transport, Supervisor {
   private failEverything(error: Error): void {
     this.corruption = error;
     this.running.forEach((download) => void this.stop(download));
-    for (const block of this.index.toArray()) if (!block.isPending) block.drop();
+    for (const block of this.index.toArray()) {
+      if (block.isPending) block.filled = 0;
+      else block.drop();
+    }
   }
 
   /** Stops the oldest download that passes `mayGiveWay`, and returns whether there was one. */
@@ -236,8 +247,8 @@ export class Downloads implements Transport, Supervisor {
     const block = throttle.pauseLeft > 0 ? undefined : this.queue.firstAwaited();
     const ticks = block && block === starving.block ? starving.ticks + 1 : 1;
     this.starving = { block, ticks };
-    if (!block || ticks < PREFETCH_TURN_TICKS) return;
-    if (!this.preempt((download) => !download.isAwaited) && ticks >= LONG_TURN_TICKS)
+    if (!block || ticks < PREEMPT_PREFETCH_TICKS) return;
+    if (!this.preempt((download) => !download.isAwaited) && ticks >= PREEMPT_LONG_DOWNLOAD_TICKS)
       this.preempt(isLong);
     if (this.running.size < throttle.limit) this.start(block);
   }

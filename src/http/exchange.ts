@@ -9,6 +9,7 @@ import {
   type Timer,
   util,
 } from '../support/host.js';
+import { type BodyReader, cancelBody, readerOf } from './body-reader.js';
 import { badResponse, badStatus, type HttpError, networkFailed, timedOut } from './errors.js';
 import { diagnose, markPermanent, withRetryAfter } from './failures.js';
 import type { FetchResponse, Settings, Target } from './options.js';
@@ -18,12 +19,6 @@ export interface Requester {
   readonly signal: AbortSignal | undefined;
   /** Whether a read is waiting for the request. Otherwise the request doesn't time out. */
   readonly isAwaited: boolean;
-}
-
-/** A web stream's reader, or an async iterator in the same shape. */
-interface BodyReader {
-  read(): PromiseLike<{ done?: boolean; value?: unknown }>;
-  cancel(): PromiseLike<unknown> | undefined;
 }
 
 /** Adds `Range`, and turns compression off. If `fetch` does that itself, a second header would break a signature. */
@@ -70,7 +65,11 @@ export class Exchange {
     const { send } = this.settings;
     const { signal } = this.controller;
     const headers = range ? withRange(this.target.headers, range) : { ...this.target.headers };
-    const response = await this.wait(() => send(url.href, { headers, redirect: 'manual', signal }));
+    const response = await this.wait(async () => {
+      const answer = await send(url.href, { headers, redirect: 'manual', signal });
+      if (this.isClosed) cancelBody(answer?.body);
+      return answer;
+    });
     if (typeof response?.headers?.get !== 'function') throw badResponse(this, 'no headers');
     this.response = response;
     this.status = response.status;
@@ -88,8 +87,9 @@ export class Exchange {
 
   /** The next chunk of the body, or `undefined` at its end. A chunk is valid until the next call. */
   async next(): Promise<Uint8Array | undefined> {
-    this.reader ??= this.openBody();
+    this.reader ??= readerOf(this.response?.body);
     const { reader } = this;
+    if (!reader) throw badResponse(this, 'a body that is no stream');
     const { done, value } = await this.wait(() => reader.read());
     this.hasEnded = Boolean(done);
     if (done) return undefined;
@@ -104,20 +104,8 @@ export class Exchange {
     this.timer.stop();
     this.unwatch();
     if (this.hasEnded) return;
-    // The caller's `fetch` may not have passed the signal on.
-    new NativePromise((resolve) => resolve((this.reader ?? this.openBody()).cancel())).catch(
-      ignore,
-    );
+    cancelBody(this.response?.body, this.reader);
     this.controller.abort();
-  }
-
-  private openBody(): BodyReader {
-    const body = this.response?.body as Partial<ReadableStream & { destroy(): void }> | null;
-    if (!body) return { read: async () => ({ done: true }), cancel: () => undefined };
-    if (body.getReader) return body.getReader();
-    const iterator = body[Symbol.asyncIterator]?.();
-    if (!iterator) throw badResponse(this, 'a body that is no stream');
-    return { read: () => iterator.next(), cancel: () => iterator.return?.() };
   }
 
   /** Starts the timeout anew. Only one wait runs at a time. */

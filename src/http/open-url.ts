@@ -1,6 +1,6 @@
-import { kOrigin, ReaderSlicer } from '../reader-slicer.js';
+import { kRemoteSource, ReaderSlicer } from '../reader-slicer.js';
 import type { Reader } from '../remote/reader.js';
-import type { Origin } from '../remote/transport.js';
+import type { RemoteSource } from '../remote/transport.js';
 import { urlTuning } from '../remote/tuning.js';
 import { EMPTY } from '../support/buffers.js';
 import { toOptions, toSignal } from '../support/range.js';
@@ -28,12 +28,12 @@ export async function openUrl(url: string | URL, options?: OpenUrlOptions): Prom
   const slicerOptions = { autoClose, readAhead, concurrency: client.settings.concurrency };
   const slicer = opened.isDownloaded
     ? new ReaderSlicer(readerOver(opened.tail), { ...slicerOptions, readAhead: false })
-    : new ReaderSlicer({ [kOrigin]: urlOrigin(client, opened) }, slicerOptions);
+    : new ReaderSlicer({ [kRemoteSource]: urlSource(client, opened) }, slicerOptions);
   const { etag, lastModified } = opened.version;
   return Object.assign(slicer, { etag, lastModified, contentType: opened.contentType });
 }
 
-function urlOrigin(client: Client, { version, tail }: Opened): Origin {
+function urlSource(client: Client, { version, tail }: Opened): RemoteSource {
   const check = new VersionCheck(version, client.settings.detectChanges);
   return {
     size: version.size,

@@ -1,7 +1,7 @@
 // Learns an object's size and version. It uses GET alone, since a presigned URL refuses HEAD.
 //
-// The first request is for the object's last bytes, which is all that a good server needs. Others
-// are asked for the first bytes, and if that doesn't settle it, for the whole object.
+// The first request is for the object's last bytes, which is all that a good server needs. If the server
+// mishandles that suffix range, it is asked for the first two bytes, and then for the whole object.
 import { throwIfAborted, whenAborted } from '../support/abort.js';
 import { EMPTY } from '../support/buffers.js';
 import { NativePromise, startTimer } from '../support/host.js';
@@ -12,7 +12,6 @@ import type { Exchange } from './exchange.js';
 import { backoff, isBusy, isTransient, retryAfterOf } from './failures.js';
 import { SHORTEST_PREFIX, TAIL } from './tuning.js';
 import {
-  compressedRange,
   isCompressed,
   spanOf,
   statedLength,
@@ -22,8 +21,8 @@ import {
   wrongRange,
 } from './version.js';
 
-/** These are about the caller or the object, so any range would get them. Nexus answers a suffix range with 404. */
-const FINAL = [401, 403, 407, 410];
+/** Any range would get these statuses. 404 is left out, because Nexus answers a suffix range with it. */
+const FOR_ANY_RANGE = [401, 403, 407, 410];
 
 export interface Opened {
   readonly version: Version;
@@ -77,8 +76,9 @@ export class Opening {
     } catch (caught) {
       const error = caught as HttpError;
       if (!isTransient(error) || isBusy(error)) throw error;
-      if (error.code === 'ETIMEDOUT' && this.failures > this.client.settings.retries) throw error;
-      if (error.code === 'EHTTPSTATUS') await this.pause(error);
+      const hasRetries = this.failures <= this.client.settings.retries;
+      if (error.code === 'ETIMEDOUT' && !hasRetries) throw error;
+      if (error.code === 'EHTTPSTATUS' && hasRetries) await this.pause(error);
       return undefined;
     }
   }
@@ -97,13 +97,13 @@ export class Opening {
       status === 200
         ? noRanges(response)
         : status === 206
-          ? compressedRange(response)
+          ? badResponse(response, 'a compressed range, and the object is larger than maxDownload')
           : response.statusError();
-    if (mayDownload && !isTransient(error) && !FINAL.includes(status)) return undefined;
+    if (mayDownload && !isTransient(error) && !FOR_ANY_RANGE.includes(status)) return undefined;
     throw error;
   }
 
-  /** S3 refuses every range of an empty object and gives no size, but so may a server that has no ranges. */
+  /** A 416 without a size may come from an empty object in S3, or from a server without ranges. A plain GET tells them apart. */
   private fromPlainGet(response: Exchange): Opened | Promise<Opened> {
     if (response.status === 416 && !response.header('content-range')) return opened(response, 0);
     if (response.status !== 200) throw response.statusError();
@@ -190,7 +190,8 @@ export class Opening {
 /** Servers refuse, ignore or misread a suffix range. For those this resolves to `undefined`. */
 async function fromSuffix(response: Exchange): Promise<Opened | undefined> {
   const error = response.status === 206 ? undefined : response.statusError();
-  if (error && (isTransient(error) || FINAL.includes(response.status as number))) throw error;
+  if (error && (isTransient(error) || FOR_ANY_RANGE.includes(response.status as number)))
+    throw error;
   if (saysEmpty(response)) return opened(response, 0);
   const span = error || isCompressed(response) ? undefined : spanOf(response);
   if (!span || span.end !== span.size || span.end - span.start > TAIL) return undefined;

@@ -13,19 +13,21 @@ export interface FailedRequest {
   /** Whether it was the slicer's only request for all of its life, and how many others are in flight now. */
   readonly wasAlone: boolean;
   readonly othersInFlight: number;
-  /** The number of the last request before the oldest read that waits for this one. `Infinity` if none waits. */
-  readonly since: number;
+  /** The slicer's count of attempts when the oldest waiting read began, or `Infinity` if no read waits. */
+  readonly attemptsAtStart: number;
 }
 
 /**
- * Whether an earlier failure has spent one of the retries of `request`. It must have come while the read
- * waited, and be for the same bytes or of the same kind. So a hundred reads that wait for a dead
- * server don't take a hundred rounds of retries to fail.
+ * Whether an earlier failure has spent one of the retries of `request`. It counts if its request
+ * started after the read began, and had the same offset or the same code and status. So a hundred
+ * reads that wait for a dead server don't take a hundred rounds of retries to fail.
  */
 function countsAgainst(earlier: FailedRequest, request: FailedRequest): boolean {
   const isSameKind =
     earlier.error.code === request.error.code && earlier.error.status === request.error.status;
-  return earlier.attempt > request.since && (earlier.start === request.start || isSameKind);
+  return (
+    earlier.attempt > request.attemptsAtStart && (earlier.start === request.start || isSameKind)
+  );
 }
 
 /**
@@ -57,7 +59,7 @@ export class Throttle {
     return this.loweredLimit < Infinity && now() < this.recoversAt;
   }
 
-  /** Whether the last request failed. Until one works, nothing is prefetched. */
+  /** Whether a request has failed alone since the last one that worked. Nothing is prefetched meanwhile. */
   get isFailing(): boolean {
     return this.failures.length > 0;
   }
@@ -88,7 +90,7 @@ export class Throttle {
     if (wasAlone) this.failures = [...this.failures, request].slice(-this.retries - 1);
     const failures = this.failures.filter((earlier) => countsAgainst(earlier, request)).length;
     if (failures > this.retries) {
-      // The other waiting reads get one attempt each. One timeout after another would take too long.
+      // Restoring the concurrency lets the other waiting reads time out in parallel.
       if (error.code === 'ETIMEDOUT') this.loweredLimit = Infinity;
       return false;
     }

@@ -20,9 +20,9 @@ export const TICK = 250;
 /** A window that nobody has read for this long gives up its connections. */
 export const STALL_TICKS = 10;
 /** A read that has had no slot for this long takes one from a download that only prefetches. */
-export const PREFETCH_TURN_TICKS = 2;
+export const PREEMPT_PREFETCH_TICKS = 2;
 /** After this long it takes one from any long download. */
-export const LONG_TURN_TICKS = 6;
+export const PREEMPT_LONG_DOWNLOAD_TICKS = 6;
 /** A download is long while it has more than this many bytes to go. */
 export const LONG_DOWNLOAD = 1024 * 1024;
 

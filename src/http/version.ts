@@ -60,7 +60,7 @@ export function checkRange(
     if (end - start < size) throw rangeIgnored(response);
     return { start, end, size };
   }
-  if (isCompressed(response)) throw compressedRange(response);
+  if (isCompressed(response)) throw badResponse(response, 'a compressed range');
   const span = spanOf(response);
   check.assertSame(response, span?.size ?? Number.NaN);
   // Some servers send less than was asked for, and some ignore the range's end and send all the rest.
@@ -70,9 +70,6 @@ export function checkRange(
 
 export const wrongRange = (response: Exchange): Error =>
   badResponse(response, 'a Content-Range that is missing or not the one asked for');
-
-export const compressedRange = (response: Exchange): Error =>
-  badResponse(response, 'a compressed range, and the object is larger than maxDownload');
 
 /** Compares responses with the version that was opened. */
 export class VersionCheck {

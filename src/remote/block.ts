@@ -66,7 +66,7 @@ export class Block {
     return !this.isComplete && !this.failure && !this.isDropped;
   }
 
-  /** Pages may grow until they are first asked for. No window claims them before, since it counts their length. */
+  /** Queued pages may still be extended. Windows don't claim them yet, since their length would change after it was counted. */
   get mayGrow(): boolean {
     return this.isPages && this.isQueued && this.attempt === 0;
   }
@@ -128,7 +128,7 @@ export class Block {
     this.table.remove(this, wasPending);
   }
 
-  /** A block that is in no window keeps its waiters until it is complete, or else it would be cancelled. */
+  /** Waiters on an unclaimed block stay until it is complete, because removing the last one would cancel the block. */
   private wakeWaiters(): void {
     const { waiters, isPending, filledEnd, claims } = this;
     waiters.forEach((waiter) => {

@@ -4,10 +4,10 @@ import { type Controller, makeController, NativePromise } from '../support/host.
 import type { Block } from './block.js';
 import { BlockQueue } from './block-queue.js';
 import { ask, call, type Reader, sizeOf } from './reader.js';
-import type { Origin, Transport } from './transport.js';
+import type { RemoteSource, Transport } from './transport.js';
 import { readerTuning } from './tuning.js';
 
-export const readerOrigin = (reader: Reader): Origin => ({
+export const readerSource = (reader: Reader): RemoteSource => ({
   size: sizeOf(reader),
   tuning: readerTuning,
   connect: (_index, concurrency, pacer) => new Calls(reader, concurrency, pacer),

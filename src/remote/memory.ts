@@ -3,14 +3,14 @@ import type { Block } from './block.js';
 import { type Holder, Pool, Quota } from './pool.js';
 import { PROCESS_MEMORY, SHARED_FRACTION, SLICER_MEMORY, SMALL_BLOCK } from './tuning.js';
 
-/** Files have a budget of their own, or they could evict bytes that cost a request. */
+/** Local files have a separate budget, so that their cheap read-ahead can't evict remote bytes. */
 const processPool = new Pool(PROCESS_MEMORY);
 
 /** What a slicer's memory needs of a window. */
-export interface Tenant {
+export interface EvictableWindow {
   readonly quota: Quota;
-  /** Releases the blocks that have arrived, and returns how many bytes are still in memory. */
-  shed(): number;
+  /** Releases the blocks that have arrived and that no read waits for. Returns how many bytes are still in memory. */
+  dropArrivedBlocks(): number;
 }
 
 /**
@@ -20,7 +20,7 @@ export interface Tenant {
 export class SlicerMemory implements Holder {
   readonly windowPool: Pool;
   /** The windows that have blocks. */
-  readonly windows = new Set<Tenant>();
+  readonly windows = new Set<EvictableWindow>();
   /** The reference is weak, so that the process's pool doesn't keep an abandoned slicer alive. */
   private readonly quota = new Quota(processPool, weakRef(this));
   /** The blocks that nobody uses, least recently used first. */
@@ -81,7 +81,7 @@ export class SlicerMemory implements Holder {
    */
   evict(): void {
     let bytesLeft = 0;
-    for (const window of Array.from(this.windows)) bytesLeft += window.shed();
+    for (const window of Array.from(this.windows)) bytesLeft += window.dropArrivedBlocks();
     this.cache.forEach((block) => void block.drop());
     this.quota.resize(bytesLeft);
   }

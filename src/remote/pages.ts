@@ -14,11 +14,11 @@ export function fetchPages(blocks: Blocks, scans: Scans, position: number, until
   const start = Math.max(before?.end ?? 0, position - (position % PAGE));
   const paddedEnd = Math.ceil(Math.max(until, position + PAGE) / PAGE) * PAGE;
   const end = Math.min(paddedEnd, after?.start ?? blocks.size);
-  if (before && canGrow(before, start - before.end, end - before.start, scans)) {
+  if (before && tryToBridge(before, start - before.end, end - before.start, scans)) {
     before.end = end;
     return before;
   }
-  if (after && canGrow(after, after.start - end, after.end - start, scans)) {
+  if (after && tryToBridge(after, after.start - end, after.end - start, scans)) {
     after.start = start;
     return after;
   }
@@ -27,6 +27,6 @@ export function fetchPages(blocks: Blocks, scans: Scans, position: number, until
   return block;
 }
 
-/** Pays for the gap if the block can grow. */
-const canGrow = (block: Block, gap: number, length: number, scans: Scans): boolean =>
+/** Returns whether the block can grow over the gap, and if so spends the credit for those bytes. */
+const tryToBridge = (block: Block, gap: number, length: number, scans: Scans): boolean =>
   block.mayGrow && gap <= LARGEST_GAP && length <= SMALL_BLOCK && scans.spend(gap);

@@ -1,7 +1,7 @@
 import { now } from '../support/host.js';
 import type { Block } from './block.js';
 import type { Blocks } from './blocks.js';
-import type { SlicerMemory, Tenant } from './memory.js';
+import type { EvictableWindow, SlicerMemory } from './memory.js';
 import { type Holder, Quota } from './pool.js';
 import {
   AMPLE_WINDOW,
@@ -27,7 +27,7 @@ export interface Step {
  * A prefetch window. It claims the blocks just ahead of a sequential reader, and fetches those that
  * are missing. It grows with the bytes that were read in a row, as far as its memory allows.
  */
-export class Prefetch implements Holder, Tenant, Window {
+export class Prefetch implements Holder, EvictableWindow, Window {
   readonly quota: Quota;
   reads = 0;
   waitingReads = 0;
@@ -41,13 +41,13 @@ export class Prefetch implements Holder, Tenant, Window {
   /** A read that goes past this position refills the window. */
   private refillAt = 0;
 
-  /** @param origin Where the sequential reading began. */
+  /** @param runStart Where the sequential reading began. */
   constructor(
     private readonly blocks: Blocks,
     private readonly memory: SlicerMemory,
     private readonly tuning: WindowTuning,
     position: number,
-    private origin = position,
+    private runStart = position,
   ) {
     this.quota = new Quota(memory.windowPool, { deref: () => this });
     this.position = this.covered = position;
@@ -77,7 +77,7 @@ export class Prefetch implements Holder, Tenant, Window {
     const isNear = this.isNear(position);
     const isWithinStride = isNear && until <= this.refillAt;
     if (isWithinStride && this.blocks.index.find(position)) return;
-    if (!isNear) this.origin = position;
+    if (!isNear) this.runStart = position;
     this.position = position;
     this.end = step.end;
     this.unclaim((block) => block.isDropped || block.end <= position || block.start >= step.end);
@@ -93,7 +93,7 @@ export class Prefetch implements Holder, Tenant, Window {
     this.memory.update();
   }
 
-  suspend(): void {
+  cancelPendingBlocks(): void {
     this.unclaim((block) => !block.isComplete);
     this.blocks.transport.release(this);
     this.memory.update();
@@ -103,10 +103,10 @@ export class Prefetch implements Holder, Tenant, Window {
   evict(): void {
     if (this.waitingReads > 0) return void this.quota.noteRead(now());
     this.clear();
-    this.origin = this.position;
+    this.runStart = this.position;
   }
 
-  shed(): number {
+  dropArrivedBlocks(): number {
     this.evict();
     this.unclaim((block) => block.filled > 0 && block.waiters.size === 0);
     let bytes = 0;
@@ -125,11 +125,11 @@ export class Prefetch implements Holder, Tenant, Window {
     const { position, until, end, limit } = step;
     const { blocks, tuning, quota } = this;
     const [readLength, remaining] = [until - position, end - position];
-    const grown = tuning.initial + tuning.growth * (position - this.origin);
+    const grown = tuning.initial + tuning.growth * (position - this.runStart);
     const forRead = Math.min(readLength, Math.max(tuning.largest, LONGEST_STEP));
     const reach = Math.min(remaining, Math.max(forRead, Math.min(tuning.largest, grown)));
     const callSizeAt = (at: number, allowance: number): number =>
-      tuning.callSize({ readLength, remaining, grown, offset: at - this.origin, allowance });
+      tuning.callSize({ readLength, remaining, grown, offset: at - this.runStart, allowance });
     const wanted = Math.min(remaining, reach + callSizeAt(position, Infinity));
     const allowance = this.memory.makeRoom(quota, wanted);
     this.isShortOfMemory = allowance < Math.min(wanted, AMPLE_WINDOW);

@@ -13,7 +13,8 @@
 // which claims blocks ahead of the reader, grows as the reader goes on, and stops at the range's end.
 // `Scans` notices small reads that follow one another, and gives them a window too. Such a window is
 // speculative, so it may fetch only in proportion to what has been read. None of this changes a
-// result: if a block fails that was padded or prefetched, the read asks again for its own bytes.
+// result: if a block fails that was fetched before a read began, or that reaches outside the read's
+// range, the read asks again for its own bytes.
 //
 // Fetching. A `Transport` fills the blocks, and those that a read waits for go first (`block-queue.ts`).
 // `Calls` makes one call to the caller's reader for each block. The transport for a URL is in
@@ -34,17 +35,17 @@ import { Blocks } from './blocks.js';
 import { SlicerMemory } from './memory.js';
 import { Scans } from './scans.js';
 import { Sequence, type Shared } from './sequence.js';
-import type { Origin } from './transport.js';
+import type { RemoteSource } from './transport.js';
 
 export class Remote implements Storage {
   readonly limit: number;
   private readonly shared: Shared;
 
-  constructor(origin: Origin, concurrency: number, readAhead: boolean, pacer: Pacer) {
-    const { size, tail } = origin;
-    const tuning = origin.tuning(concurrency);
+  constructor(source: RemoteSource, concurrency: number, readAhead: boolean, pacer: Pacer) {
+    const { size, tail } = source;
+    const tuning = source.tuning(concurrency);
     const memory = new SlicerMemory(readAhead ? tuning.cache : 0, tuning.softLimit);
-    const blocks = new Blocks(size, memory, (index) => origin.connect(index, concurrency, pacer));
+    const blocks = new Blocks(size, memory, (index) => source.connect(index, concurrency, pacer));
     const scans = readAhead ? new Scans(blocks, memory, tuning) : undefined;
     if (tail?.length) blocks.seed(size - tail.length, tail);
     this.limit = size;

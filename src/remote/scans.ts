@@ -7,17 +7,17 @@ import {
   LARGEST_GAP,
   LONGEST_STEP,
   MOST_SCANS,
-  MOST_WINDOWS_BESIDE_A_SCAN,
+  MOST_WINDOWS_FOR_A_SCAN,
   PAGE,
   SPECULATION,
   STEPS_OF_A_SCAN,
   type Tuning,
 } from './tuning.js';
 
-/** Small reads or short streams that follow one another. Each of those is a step. */
+/** A run of nearly adjacent small reads or short streams. Each read or stream is a step. */
 interface Scan {
   /** Where the first step started, and the range of the last one. */
-  readonly origin: number;
+  readonly runStart: number;
   position: number;
   until: number;
   steps: number;
@@ -53,11 +53,10 @@ export class Scans {
     private readonly tuning: Tuning,
   ) {}
 
-  /** Does `noteRead()` for a range that has a window of its own. */
+  /** Records a stream's range as one step of a scan, if the range is short. */
   noteRange(start: number, end: number, time: number): Prefetch | undefined {
     if (end - start > LONGEST_STEP) return undefined;
-    if (this.memory.windows.size <= MOST_WINDOWS_BESIDE_A_SCAN)
-      return this.noteRead(start, end, time);
+    if (this.memory.windows.size <= MOST_WINDOWS_FOR_A_SCAN) return this.noteRead(start, end, time);
     // Many streams that are open at once need the memory for their own windows.
     this.all.find((scan) => continues(scan, start))?.window?.release();
     return undefined;
@@ -93,10 +92,10 @@ export class Scans {
     for (const { window } of this.all) if (window?.has(block)) window.release();
   }
 
-  private windowFor({ origin, position, steps }: Scan): Prefetch | undefined {
+  private windowFor({ runStart, position, steps }: Scan): Prefetch | undefined {
     const { blocks, memory, tuning } = this;
     if (steps >= STEPS_OF_A_SCAN)
-      return new Prefetch(blocks, memory, tuning.scan, position, origin);
+      return new Prefetch(blocks, memory, tuning.scan, position, runStart);
     if (!this.startsDirectory(position)) return undefined;
     return new Prefetch(blocks, memory, tuning.directory, position, position);
   }
@@ -123,7 +122,7 @@ export class Scans {
     const scan =
       index < 0
         ? {
-            origin: position,
+            runStart: position,
             position,
             until: position,
             steps: 1,

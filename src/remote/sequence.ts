@@ -73,7 +73,7 @@ export class Sequence implements Prefetched {
     session: ReadSession | undefined,
   ): Read {
     const { blocks, memory, scans, tuning } = this.shared;
-    const since = blocks.transport.attempts;
+    const attemptsAtStart = blocks.transport.attempts;
     const time = memory.noteRead();
     const end = Math.min(until + (session?.bytesAfter ?? 0), blocks.size);
     const isFirst = start !== this.position;
@@ -89,7 +89,7 @@ export class Sequence implements Prefetched {
     if (!isSingleSmallRead) this.window ??= new Prefetch(blocks, memory, tuning.range, start);
     const { window, scanWindow } = this;
     window?.noteRead(time);
-    return { target, start, session, since, window, scanWindow };
+    return { target, start, session, attemptsAtStart, window, scanWindow };
   }
 
   private moveTo(position: number): void {
@@ -140,11 +140,16 @@ export class Sequence implements Prefetched {
    * A block's failure is this read's only if the attempt began during the read, and only if bytes
    * outside the reader's range can't have caused it. Otherwise the read asks again.
    */
-  private throwOrForget(block: Block, { start, since }: Read): void {
+  private throwOrForget(block: Block, { start, attemptsAtStart }: Read): void {
     const { failure } = block;
     block.drop();
     const isWithinRange = block.filledEnd >= start && block.end <= this.end;
-    if (!failure || block.attempt <= since || (failure.mayDependOnRange && !isWithinRange)) return;
+    if (
+      !failure ||
+      block.attempt <= attemptsAtStart ||
+      (failure.mayDependOnRange && !isWithinRange)
+    )
+      return;
     this.release();
     throw failure.error;
   }

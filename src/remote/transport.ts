@@ -21,7 +21,7 @@ export interface Transport {
 }
 
 /** Where a remote storage's bytes come from. */
-export interface Origin {
+export interface RemoteSource {
   readonly size: number;
   /** The last bytes of the data, if they are known already. */
   readonly tail?: Buffer;

@@ -22,8 +22,8 @@ export const LONGEST_STEP = MiB;
 export const STEPS_OF_A_SCAN = 3;
 /** How many scans are followed at once. yauzl makes two: one in the directory, and one in the entries. */
 export const MOST_SCANS = 8;
-/** A stream is no step of a scan if the slicer has more windows than this. */
-export const MOST_WINDOWS_BESIDE_A_SCAN = 8;
+/** With more open windows than this, streams don't trigger a scan's prefetching. */
+export const MOST_WINDOWS_FOR_A_SCAN = 8;
 /** A zip's directory is expected within this fraction of the data, at its end. */
 export const DIRECTORY_FRACTION = 1 / 16;
 /** The bytes that are fetched and never read stay within this base, plus this ratio times the bytes read. */
@@ -49,7 +49,7 @@ export const STALLED_AFTER_CALLS = 3;
 export const REFILL = { stride: 64 * KiB, fraction: 1 / 64 };
 /** How many milliseconds a stream waits for a whole chunk of a response before it takes a part. */
 export const PARTIAL_CHUNK_DELAY = 250;
-/** The largest call that a window makes to a caller's reader, and the largest block of a response. */
+/** The largest call that a window makes to a caller's reader by its own choice, and the largest block of a response. */
 export const BLOCK = MiB;
 const LARGEST_REQUEST = 8 * MiB;
 /** A long range of a URL is divided so that at most about this many requests are in flight. */

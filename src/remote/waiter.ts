@@ -10,10 +10,16 @@ export interface Read {
   /** Is absent for a call of `read()`, which can't be cancelled. */
   readonly session: ReadSession | undefined;
   /** The transport's `attempts` when the read began. */
-  readonly since: number;
+  readonly attemptsAtStart: number;
   /** The window of the read's range, and that of its scan. */
   readonly window: Window | undefined;
   readonly scanWindow: Window | undefined;
+}
+
+interface PendingBlock {
+  readonly filledEnd: number;
+  readonly claims: number;
+  wake(waiter: Waiter): void;
 }
 
 /** A read's wait for the bytes of one block, from `position` on. */
@@ -21,7 +27,7 @@ export class Waiter {
   private unlisten: (() => void) | undefined = undefined;
   private timer: Timer | undefined = undefined;
 
-  /** @param resolve Gets the count of the bytes that were copied, which is 0 after a failure or a cancellation. */
+  /** @param resolve Gets the count of the bytes that were copied, which may be 0. */
   constructor(
     readonly read: Read,
     readonly position: number,
@@ -47,12 +53,11 @@ export class Waiter {
   }
 
   /** Ends the wait after a short while, as soon as the read has any bytes. */
-  acceptPartial(
-    session: ReadSession,
-    block: { readonly filledEnd: number; wake(waiter: Waiter): void },
-  ): void {
+  acceptPartial(session: ReadSession, block: PendingBlock): void {
     const check = (): void => {
-      session.wasPartial = this.position > this.read.start || block.filledEnd > this.position;
+      const hasBytes = this.position > this.read.start || block.filledEnd > this.position;
+      // A block that no window claims would be cancelled once this read has left it.
+      session.wasPartial = hasBytes && block.claims > 0;
       if (session.wasPartial) block.wake(this);
       else this.timer?.restart();
     };

@@ -10,5 +10,5 @@ export interface Window {
   readonly reads: number;
   waitingReads: number;
   /** Cancels the bytes that are on their way, and keeps those that have arrived. */
-  suspend(): void;
+  cancelPendingBlocks(): void;
 }

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { gzipSync } from 'node:zlib';
 import { openUrl } from 'fd-slicer-next/http';
 import { KiB, MiB, noise, sameBytes } from '../support/data.js';
+import { turn, until } from '../support/events.js';
 import {
   cutAfter,
   hangUp,
@@ -323,6 +324,20 @@ describe('midway through a range of several MiB', () => {
       });
     }
   }
+
+  test('no later read gets the bytes of a body that has ended early after they were handed over', async () => {
+    const sent = 2 * MiB + 100 * KiB;
+    const server = mockRanges(DATA, (answer, { number }) =>
+      number === 1 ? inChunks({ ...answer, body: answer.body.subarray(1, sent) }) : answer,
+    );
+    const slicer = await openUrl(server.url, { fetch: server.fetch, concurrency: 1 });
+    const reader = slicer.readableWebStream().getReader();
+    for (let taken = 0; taken < 1.5 * MiB; ) taken += (await reader.read()).value.length;
+    await until(() => server.open.size === 0);
+    await turn();
+    await assert.rejects(readAt(slicer, 2 * MiB + 9, 9), { code: 'EBADRESPONSE' });
+    await slicer.close();
+  });
 
   test('a long body in chunks that lacks its first byte is not completed with wrong bytes', async () => {
     spyOnPauses();

@@ -1,5 +1,6 @@
 // A response is a stream: its bytes are handed over as they come, and it is resumed, kept or given up.
 import assert from 'node:assert/strict';
+import { PassThrough } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { openUrl } from 'fd-slicer-next/http';
 import { defer } from '../support/cleanup.js';
@@ -343,5 +344,29 @@ describe('many slicers in one process', () => {
     const held = (await heldBytes()) - before;
     assert.ok(held <= 128 * MiB, `${held / MiB} MiB`);
     for (const take of takes) await take();
+  });
+});
+
+describe('with a fetch that ignores its signal, a body is closed', () => {
+  const answerWith = (body, status) => ({ status, headers: new Map(), body });
+
+  test('that comes after the timeout', async () => {
+    const body = new PassThrough();
+    let respond;
+    const fetch = () =>
+      new Promise((resolve) => {
+        respond = resolve;
+      });
+    const options = { fetch, timeout: 1, retries: 0 };
+    await assert.rejects(openUrl('http://127.0.0.1/', options), { code: 'ETIMEDOUT' });
+    respond(answerWith(body, 206));
+    await event(body, 'close');
+  });
+
+  test("that is one of Node's streams and was never read", async () => {
+    const body = new PassThrough();
+    const fetch = async () => answerWith(body, 403);
+    await assert.rejects(openUrl('http://127.0.0.1/', { fetch }), { status: 403 });
+    assert.ok(body.destroyed);
   });
 });

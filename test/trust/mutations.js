@@ -321,7 +321,7 @@ export const MUTANTS = {
     '',
   ],
   'reader: fails a read for its padding': ['failure.mayDependOnRange && !isWithinRange', 'false'],
-  'reader: keeps the error of a prefetch': ['block.attempt <= since || ', ''],
+  'reader: keeps the error of a prefetch': ['block.attempt <= attemptsAtStart || ', ''],
   'reader: lets a scan keep a stuck call': [
     'window.has(block)) window.release();',
     'window.has(block));',
@@ -364,7 +364,7 @@ export const MUTANTS = {
     'if (blocks[0].filled > 0 && blocks[0].filledEnd + 1 < blocks[0].end) blocks[0].filled++; $&',
   ],
   'http: takes a compressed range': [
-    'if (isCompressed(response)) throw compressedRange(response);',
+    'if (isCompressed(response)) throw badResponse(response, "a compressed range");',
     '',
   ],
   'http: misses a new ETag': ['opaque(seen.etag) === opaque(etag)', 'true'],
@@ -378,9 +378,9 @@ export const MUTANTS = {
     'if (!wasAlone) this.lowerLimit(request.othersInFlight);',
     'if (!wasAlone);',
   ],
-  'http: counts failures from before a read': ['earlier.attempt > request.since && ', ''],
+  'http: counts failures from before a read': ['earlier.attempt > request.attemptsAtStart && ', ''],
   'http: asks for each MiB after pushback': [
-    'window && isSparing ? this.openEnd(window, end) : end',
+    'window && isOnDemand ? this.openEnd(window, end) : end',
     'end',
   ],
   'http: leaves a stalled stream its connection': ['activity.idleTicks >= STALL_TICKS', 'false'],
