@@ -13,7 +13,7 @@ import fdSlicer, {
   Slice,
 } from 'fd-slicer-next';
 import Capacitor, { WriteStream } from 'fd-slicer-next/capacitor';
-import { type OpenUrlOptions, openUrl } from 'fd-slicer-next/http';
+import { type OpenUrlOptions, openUrl, type UrlSlicer } from 'fd-slicer-next/http';
 import RandomAccessFile from 'fd-slicer-next/random-access-file';
 import SeekStream from 'fd-slicer-next/seek';
 
@@ -82,6 +82,8 @@ export async function remoteCalls(url: URL, signal: AbortSignal): Promise<Slice>
   const options: OpenUrlOptions = { fetch, signal, headers: new Headers(), concurrency: 4 };
   await using object = await openUrl(url, options);
   await openUrl(url.href, { headers: { a: 'b' }, fetch: (to, init) => fetch(to, { ...init }) });
+  const whole: UrlSlicer = await openUrl(url, { maxDownload: 1024, detectChanges: false });
+  [whole.etag, whole.lastModified, whole.contentType] satisfies (string | undefined)[];
   const read: Reader['read'] = (start, length, { signal }) =>
     object.bytes({ start, end: start + length, signal });
   return createFromReader({ size: await object.size(), read }, { concurrency: 2 }).slice(1);
