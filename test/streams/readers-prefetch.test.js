@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { createFromFd } from 'fd-slicer-next';
 import { defer } from '../support/cleanup.js';
-import { KiB, MiB, sameBytes, tempFile } from '../support/data.js';
+import { KiB, MiB, noise, sameBytes, tempFile } from '../support/data.js';
 import { collect, event, turn, until } from '../support/events.js';
 import { osError, replace, spy } from '../support/fs-double.js';
 import { forEachWritableKind, onFd } from '../support/kinds.js';
@@ -86,9 +86,11 @@ function writes({ open, step, buffers = 0 }, { make, isFile }) {
 forEachPair(writes, ({ isCall }, { isReader }) => !isCall && !isReader);
 
 forEachPair(
-  ({ open, step }, { make }) => {
+  ({ open, step }, { make, hangsUp }) => {
     test('does not fail for a prefetch that failed while its consumer was busy', async () => {
-      const { slicer, root } = await make(DATA);
+      // After one long step, a URL has asked for all of a shorter range already.
+      const data = hangsUp && step > MiB ? noise(48 * MiB) : DATA;
+      const { slicer, root } = await make(data);
       const reading = open(slicer);
       const pieces = [await reading.next()];
       // A stream asks for bytes when its buffer has room, so those fail only past that buffer.
@@ -98,7 +100,7 @@ forEachPair(
         failures++;
         setImmediate(args.at(-1), osError('EIO'));
       });
-      while (failures === 0 && taken < 4 * MiB) {
+      while (failures === 0 && taken < data.length - 3 * MiB) {
         pieces.push(await reading.next());
         await isIdle(root);
         if (failures === 0) taken += pieces.at(-1).length;
@@ -106,7 +108,7 @@ forEachPair(
       restore();
       const rest = await drain(reading);
       assert.deepEqual([failures > 0, rest.code], [true, undefined]);
-      sameBytes(Buffer.concat([...pieces, rest.bytes]), DATA);
+      sameBytes(Buffer.concat([...pieces, rest.bytes]), data);
     });
   },
   ({ hasWindow, step }, { isFile, asksOnce }) => isFile && !asksOnce && (hasWindow || step > MiB),

@@ -7,7 +7,7 @@ import { createFromBuffer } from 'fd-slicer-next';
 import { KiB, MiB, sameBytes } from '../support/data.js';
 import { until } from '../support/events.js';
 import { afterTurn, limitReads, osError, replace } from '../support/fs-double.js';
-import { onFd, padsRange } from '../support/kinds.js';
+import { onFd, repeatsFirstRead } from '../support/kinds.js';
 import { heldBytes } from '../support/memory.js';
 import { isNode, testIf } from '../support/programs.js';
 import { drain, READERS } from '../support/readers.js';
@@ -187,8 +187,9 @@ function failures({ open }, kind, data) {
       const { bytes, code } = await drain(open(slicer));
       reads.restore();
       hit = reads.count > number;
-      // The first read is never a prefetch, though it may be padded.
-      if (code || (number === 0 && !padsRange(kind, data))) assert.equal(code, codes?.EIO ?? 'EIO');
+      // The first read is never a prefetch, though it may be repeated.
+      if (code || (number === 0 && !repeatsFirstRead(kind, data)))
+        assert.equal(code, codes?.EIO ?? 'EIO');
       (code ? isPrefix : sameBytes)(bytes, data);
       assert.equal(slicer.refCount, 0);
     }

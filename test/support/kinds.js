@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { createFromBuffer, createFromFd, createFromReader } from 'fd-slicer-next';
 import { openUrl } from 'fd-slicer-next/http';
 import { defer } from './cleanup.js';
-import { KiB, sameBytes, tempFile } from './data.js';
+import { KiB, MiB, sameBytes, tempFile } from './data.js';
 import { openFd } from './descriptors.js';
 import { called } from './events.js';
 import { listen, parseRange, rangeAnswer, send } from './http.js';
@@ -169,9 +169,14 @@ export function scriptOnKind(name, body) {
 export const sampleFor = (kind, cases) =>
   cases.filter((_case, index) => isLong || (index + KINDS.indexOf(kind)) % 3 === 0);
 
-/** Whether a read of all of `data` may fetch other bytes too, which a small read of a view's pages does. */
-export const padsRange = ({ isReader, name }, data) =>
-  Boolean(isReader) && name.startsWith('a view') && data.length <= 128 * KiB;
+/**
+ * Whether the first read of all of `data` is made again if it fails. That is so if it was padded with a
+ * view's margins, or if it was one of several requests to a URL, whose failure is pushback.
+ */
+export function repeatsFirstRead({ isReader, isConcurrent, hangsUp, name }, { length }) {
+  if (length > MiB) return Boolean(hangsUp && isConcurrent);
+  return Boolean(isReader) && name.startsWith('a view') && length <= 128 * KiB;
+}
 
 /** Whether the package itself calls `fs` for this kind. */
 export const isFd = ({ isFile, isReader }) => isFile && !isReader;

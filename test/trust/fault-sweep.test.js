@@ -14,7 +14,7 @@ import { MiB, noise, sameBytes, tempDir } from '../support/data.js';
 import { fdsOn } from '../support/descriptors.js';
 import { collect, until } from '../support/events.js';
 import { osError, replace } from '../support/fs-double.js';
-import { forEachKind, KINDS, padsRange, sampleFor } from '../support/kinds.js';
+import { forEachKind, KINDS, repeatsFirstRead, sampleFor } from '../support/kinds.js';
 import { isLong } from '../support/programs.js';
 import { drain, READERS } from '../support/readers.js';
 
@@ -273,7 +273,8 @@ forEachKind(
               // A prefetch or a padded read that fails once may be repeated. The first read is never a prefetch, but
               // the cache answers an empty first block by reading the file directly.
               const mayPass =
-                !persists && (failAt > 0 || fault === 'a zero count' || padsRange(kind, data));
+                !persists &&
+                (failAt > 0 || fault === 'a zero count' || repeatsFirstRead(kind, data));
               const allowed = isHit ? [expected, ...(mayPass ? [undefined] : [])] : [undefined];
               assert.ok(allowed.includes(code), `${note} ${code}`);
               if (!isHit) break;
