@@ -2,11 +2,11 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { PassThrough, Readable } from 'node:stream';
+import { PassThrough, Readable, Writable } from 'node:stream';
 import ReadStream from 'fd-slicer-next/seek';
 import { dice, MiB, noise, sameBytes, tempDir, tempFile } from '../support/data.js';
 import { fdsOn, openFd } from '../support/descriptors.js';
-import { called, collect, event, flow, lifeOf, slowSink, turn, until } from '../support/events.js';
+import { called, collect, event, flow, lifeOf, turn, until } from '../support/events.js';
 import { afterTurn, gate, limitReads, osError, replace, spy } from '../support/fs-double.js';
 import { forEachKind, onFd } from '../support/kinds.js';
 import { output, script } from '../support/programs.js';
@@ -235,15 +235,19 @@ test('cancelling it through toWeb throws nothing and leaks no fd', async () => {
 test('a seek while a pipe is backed up goes on from there', async () => {
   const data = noise(5000);
   const stream = new ReadStream(tempFile(data), { highWaterMark: 500 });
-  const sink = stream.pipe(slowSink());
-  await until(() => sink.chunks.length > 1 && stream.readableLength > 0);
+  const chunks = [];
+  let letGo;
+  const write = (chunk, _encoding, done) => {
+    if (chunks.push(chunk) === 2) letGo = done;
+    else setImmediate(done);
+  };
+  const sink = stream.pipe(new Writable({ highWaterMark: 1, write }));
+  await until(() => letGo && stream.readableLength > 0);
   const reached = stream.readPos;
   stream.seek(10);
+  letGo();
   await event(sink, 'finish');
-  sameBytes(
-    Buffer.concat(sink.chunks),
-    Buffer.concat([data.subarray(0, reached), data.subarray(10)]),
-  );
+  sameBytes(Buffer.concat(chunks), Buffer.concat([data.subarray(0, reached), data.subarray(10)]));
 });
 
 test('readPos follows unshift() and setEncoding()', async () => {
