@@ -31,7 +31,8 @@ exports.capacitor = {
     async run({ WriteStream, ReadAfterDestroyedError }, folder) {
       const writer = new WriteStream({ tmpdir: () => folder }).on('error', () => {});
       const reader = writer.createReadStream();
-      writer.write('abc');
+      // The original's reader can miss a write that finishes while it reads, and then it stalls.
+      await called(writer, 'write', 'abc');
       await event(reader, 'data');
       writer.destroy(new Error('cut off'));
       const { message } = await event(reader, 'error');
