@@ -8,8 +8,15 @@ import { isTransient } from './failures.js';
 import { HOLD_BACK_TIME } from './tuning.js';
 import { statedLength } from './version.js';
 
+const statesLength = (response: Exchange): boolean =>
+  response.header('content-length') !== undefined;
+
 const wrongLength = (response: Exchange): Error =>
   badResponse(response, 'a body of another length than its range');
+
+function checkStatedLength(response: Exchange, length: number): void {
+  if (statesLength(response) && statedLength(response) !== length) throw wrongLength(response);
+}
 
 /**
  * A body of exactly `length` bytes, read chunk by chunk.
@@ -29,9 +36,9 @@ export class Body {
     length: number,
     private readonly memory: number,
   ) {
+    checkStatedLength(response, length);
     this.missing = length;
-    this.hasLength = response.header('content-length') !== undefined;
-    if (this.hasLength && statedLength(response) !== length) throw wrongLength(response);
+    this.hasLength = statesLength(response);
   }
 
   /** The next bytes, which are valid until the next call. */
@@ -87,9 +94,8 @@ export class Body {
 
 /** Resolves to a body that has exactly `length` bytes. */
 export async function readExactly(response: Exchange, length: number): Promise<Buffer> {
-  const isStatedRight =
-    response.header('content-length') === undefined || statedLength(response) === length;
-  const bytes = isStatedRight ? await readUpTo(response, length) : undefined;
+  checkStatedLength(response, length);
+  const bytes = await readUpTo(response, length);
   if (!bytes) throw wrongLength(response);
   if (bytes.length < length) throw cutShort(response);
   return bytes;

@@ -53,7 +53,7 @@ export class Download implements Requester {
   }
 
   get isAwaited(): boolean {
-    return this.blocks.some((block) => block.waiters.size > 0);
+    return this.attemptsAtStart < Infinity;
   }
 
   /** The slicer's count of attempts when the oldest read began that waits for this download, or `Infinity`. */

@@ -108,7 +108,7 @@ export class Downloads implements Transport, Supervisor {
     this.pauseTimer?.stop();
     for (let block = queue.first(); block; block = queue.first()) {
       const isAwaited = block.waiters.size > 0;
-      if (corruption) this.fail(block, corruption);
+      if (corruption) this.refuse(block, corruption);
       else if (!isAwaited && (throttle.isFailing || this.isOnDemand(block.window))) return;
       else if (throttle.pauseLeft > 0) return void (isAwaited && this.pause());
       else if (running.size < throttle.limit) this.start(block);
@@ -142,7 +142,8 @@ export class Downloads implements Transport, Supervisor {
     if (running.size === 1) (running.values().next().value as Download).wasAlone = false;
     download.wasAlone = running.size === 0;
     running.add(download);
-    (this.contextOf.get(first) ?? runCode)(() => void this.run(download));
+    const runInContext = this.contextOf.get(first) as typeof runCode;
+    runInContext(() => void this.run(download));
   }
 
   /** `first`, and the queued blocks of its window that follow it without a gap, up to `limit`. */
@@ -219,9 +220,13 @@ export class Downloads implements Transport, Supervisor {
 
   private fail(block: Block, error: HttpError): void {
     block.isQueued = false;
-    // A read repeats an attempt that began before the read did. `Infinity` makes the failure final for all.
-    if (this.corruption) block.attempt = Infinity;
     block.fail({ error, mayDependOnRange: isTransient(error) && !isBusy(error) });
+  }
+
+  /** Fails a block without a request. That counts as an attempt, or the waiting reads would ask again. */
+  private refuse(block: Block, error: HttpError): void {
+    block.attempt = ++this.attempts;
+    this.fail(block, error);
   }
 
   /** Nobody knows which reads got bytes of the bad response, so none that is under way may succeed. */
@@ -229,7 +234,7 @@ export class Downloads implements Transport, Supervisor {
     this.corruption = error;
     this.running.forEach((download) => void this.stop(download));
     for (const block of this.index.toArray()) {
-      if (block.isPending) block.filled = 0;
+      if (block.isPending) block.discardArrived();
       else block.drop();
     }
   }

@@ -72,7 +72,7 @@ export class Opening {
   /** A failure may be the server's way to refuse a suffix range, as Azurite's is. So the retry asks for a prefix. */
   private async askForSuffix(): Promise<Opened | undefined> {
     try {
-      return await this.request(`-${TAIL}`, fromSuffix, (error) => isBusy(error));
+      return await this.request(`-${TAIL}`, fromSuffix, isBusy);
     } catch (caught) {
       const error = caught as HttpError;
       if (!isTransient(error) || isBusy(error)) throw error;
@@ -93,12 +93,7 @@ export class Opening {
     if (isWhole) return this.fromWhole(response);
     if (status === 206 && !isCompressed(response)) return fromFirstBytes(response);
     // The server has no usable ranges, or it has a reason to refuse a plain GET too.
-    const error =
-      status === 200
-        ? noRanges(response)
-        : status === 206
-          ? badResponse(response, 'a compressed range, and the object is larger than maxDownload')
-          : response.statusError();
+    const error = unusablePrefix(response);
     if (mayDownload && !isTransient(error) && !FOR_ANY_RANGE.includes(status)) return undefined;
     throw error;
   }
@@ -201,6 +196,12 @@ async function fromSuffix(response: Exchange): Promise<Opened | undefined> {
     if ((failure as HttpError).code === 'EBADRESPONSE') return undefined;
     throw failure;
   }
+}
+
+function unusablePrefix(response: Exchange): HttpError {
+  if (response.status === 200) return noRanges(response);
+  if (response.status !== 206) return response.statusError();
+  return badResponse(response, 'a compressed range, and the object is larger than maxDownload');
 }
 
 async function fromFirstBytes(response: Exchange): Promise<Opened> {

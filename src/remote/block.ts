@@ -106,6 +106,11 @@ export class Block {
     if (isFirst || this.isComplete) this.table.noteArrival();
   }
 
+  /** Takes back the bytes that have arrived, so that no read gets them. */
+  discardArrived(): void {
+    this.filled = 0;
+  }
+
   fail(failure: Failure): void {
     this.failure = failure;
     this.wakeWaiters();

@@ -1,7 +1,7 @@
 import type { Block } from './block.js';
 import type { Blocks } from './blocks.js';
 import type { Scans } from './scans.js';
-import { LARGEST_GAP, PAGE, SMALL_BLOCK } from './tuning.js';
+import { LARGEST_GAP, PAGE, pageEnd, pageStart, SMALL_BLOCK } from './tuning.js';
 
 /**
  * Fetches the pages around a small read. At least one page's length is fetched from `position` on,
@@ -11,8 +11,8 @@ import { LARGEST_GAP, PAGE, SMALL_BLOCK } from './tuning.js';
 export function fetchPages(blocks: Blocks, scans: Scans, position: number, until: number): Block {
   const before = blocks.index.atOrBefore(position);
   const after = blocks.index.after(position);
-  const start = Math.max(before?.end ?? 0, position - (position % PAGE));
-  const paddedEnd = Math.ceil(Math.max(until, position + PAGE) / PAGE) * PAGE;
+  const start = Math.max(before?.end ?? 0, pageStart(position));
+  const paddedEnd = pageEnd(Math.max(until, position + PAGE));
   const end = Math.min(paddedEnd, after?.start ?? blocks.size);
   if (before && tryToBridge(before, start - before.end, end - before.start, scans)) {
     before.end = end;

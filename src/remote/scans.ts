@@ -8,7 +8,8 @@ import {
   LONGEST_STEP,
   MOST_SCANS,
   MOST_WINDOWS_FOR_A_SCAN,
-  PAGE,
+  pageEnd,
+  pageStart,
   SPECULATION,
   STEPS_OF_A_SCAN,
   type Tuning,
@@ -29,12 +30,10 @@ interface Scan {
 const continues = (scan: Scan, position: number): boolean =>
   position >= scan.position && position <= scan.until + LARGEST_GAP;
 
-const pageEnd = (position: number): number => Math.ceil(position / PAGE) * PAGE;
-
 /** The credit for a step: a multiple of its new bytes, and a refund for its new pages if those were prefetched. */
 function earnings(scan: Scan, position: number, until: number): number {
   const newBytes = until - Math.max(position, scan.until);
-  const firstNewPage = Math.max(position - (position % PAGE), pageEnd(scan.until));
+  const firstNewPage = Math.max(pageStart(position), pageEnd(scan.until));
   const refund = Math.min(pageEnd(until), scan.chargedEnd) - firstNewPage;
   return SPECULATION.ratio * Math.max(0, newBytes) + Math.max(0, refund);
 }

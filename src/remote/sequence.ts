@@ -8,7 +8,7 @@ import { fetchPages } from './pages.js';
 import { Prefetch } from './prefetch.js';
 import type { Scans } from './scans.js';
 import { SMALL_READ, type Tuning } from './tuning.js';
-import { type Read, Waiter } from './waiter.js';
+import { type Read, targetFrom, Waiter } from './waiter.js';
 
 /** What all the sequences of one slicer share. */
 export interface Shared {
@@ -97,25 +97,18 @@ export class Sequence implements Prefetched {
     if (position === this.end) this.release();
   }
 
-  private advanceWindow(position: number, until: number): void {
-    this.window?.advance({ position, until, end: this.end, limit: this.end });
-  }
-
   /** The block that has `position`, which is fetched if it is missing. */
   private blockAt(position: number, until: number, isExact: boolean): Block {
     const { blocks, scans, tuning } = this.shared;
-    if (!isExact) this.advanceWindow(position, until);
+    if (!isExact) this.window?.advance({ position, until, end: this.end, limit: this.end });
     const block = blocks.index.find(position);
     if (block) return block;
     if (scans && !this.window && !isExact) return fetchPages(blocks, scans, position, until);
     return blocks.add(position, Math.min(until, position + tuning.largestRead), this.window);
   }
 
-  private copy(block: Block, { target, start }: Read, position: number): number {
-    const count = block.copy(
-      position > start ? target.subarray(position - start) : target,
-      position,
-    );
+  private copy(block: Block, read: Read, position: number): number {
+    const count = block.copy(targetFrom(read, position), position);
     this.shared.blocks.review(block);
     return count;
   }

@@ -9,6 +9,8 @@ const MiB = 1024 * KiB;
 /** A read of up to this many bytes is padded to whole pages. */
 export const SMALL_READ = 128 * KiB;
 export const PAGE = 4 * KiB;
+export const pageStart = (position: number): number => position - (position % PAGE);
+export const pageEnd = (position: number): number => Math.ceil(position / PAGE) * PAGE;
 /** Two reads that are at most this far apart can share a call, or belong to one scan. */
 export const LARGEST_GAP = 32 * KiB;
 /** A range of up to this many bytes is fetched as one block, which stays in the cache. */

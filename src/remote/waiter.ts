@@ -16,6 +16,10 @@ export interface Read {
   readonly scanWindow: Window | undefined;
 }
 
+/** The part of a read's target that is for the bytes from `position` on. */
+export const targetFrom = ({ target, start }: Read, position: number): Buffer =>
+  position > start ? target.subarray(position - start) : target;
+
 interface PendingBlock {
   readonly filledEnd: number;
   readonly claims: number;
@@ -38,8 +42,7 @@ export class Waiter {
 
   /** The part of the read's target that has yet to be filled. */
   get target(): Buffer {
-    const { target, start } = this.read;
-    return this.position > start ? target.subarray(this.position - start) : target;
+    return targetFrom(this.read, this.position);
   }
 
   /** Where the read ends. */

@@ -3,7 +3,7 @@
 import fs from 'node:fs';
 import http from 'node:http';
 import { MiB } from '../support/data.js';
-import { parseRange } from '../support/http.js';
+import { rangeAnswer } from '../support/http.js';
 import { copyOfData } from './fixtures.js';
 
 const {
@@ -93,17 +93,15 @@ function send(response, body) {
   more();
 }
 
-function answer({ method, headers }, response) {
-  const range = parseRange(headers.range, data.length);
-  const { start, end } = range ?? { start: 0, end: data.length };
-  if (range) response.setHeader('content-range', `bytes ${start}-${end - 1}/${data.length}`);
-  response.writeHead(range ? 206 : 200, {
+function answer(request, response) {
+  const { status, headers, body } = rangeAnswer(data, request.headers.range);
+  response.writeHead(status, {
+    ...headers,
     'accept-ranges': 'bytes',
-    'content-length': end - start,
-    etag: '"one"',
+    'content-length': body.length,
   });
-  if (method === 'HEAD') response.end();
-  else send(response, data.subarray(start, end));
+  if (request.method === 'HEAD') response.end();
+  else send(response, body);
 }
 
 const server = http.createServer((request, response) => {
