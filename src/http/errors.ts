@@ -26,12 +26,15 @@ function failed(code: string, what: string, { url, status }: Request): HttpError
   return status === undefined ? error : Object.assign(error, { status });
 }
 
-export const PROXY_REFUSAL = 'a proxy asks for authentication, with status 407';
+export const proxyRefusal = (status: number): string =>
+  `a proxy ${status === 407 ? 'asks for authentication' : 'refuses to connect'}, with status ${status}`;
 
 export const badStatus = (request: Request): HttpError =>
   failed(
     'EHTTPSTATUS',
-    request.status === 407 ? PROXY_REFUSAL : `the server answered with status ${request.status}`,
+    request.status === 407
+      ? proxyRefusal(407)
+      : `the server answered with status ${request.status}`,
     request,
   );
 

@@ -1,8 +1,8 @@
 // What a failed request says about the next one: whether it is worth sending, and how soon.
 import { codeOf } from '../support/errors.js';
 import { timeUntil } from '../support/host.js';
-import { type HttpError, PROXY_REFUSAL } from './errors.js';
-import { FIRST_BACKOFF, LONGEST_BACKOFF, LONGEST_RETRY_AFTER } from './tuning.js';
+import { type HttpError, proxyRefusal } from './errors.js';
+import { BACKOFF_GROWTH, FIRST_BACKOFF, LONGEST_BACKOFF, LONGEST_RETRY_AFTER } from './tuning.js';
 
 /** These say that the server lacks something, and will say so again. */
 const PERMANENT_5XX = [501, 505, 506, 508, 510, 511];
@@ -21,8 +21,11 @@ export function isTransient(error: HttpError): boolean {
   const { code, status = 0 } = error;
   if (code === 'ENETWORK') return !permanentErrors.has(error);
   if (code !== 'EHTTPSTATUS') return code === 'ETIMEDOUT';
-  return isBusy(error) || (status >= 500 && !PERMANENT_5XX.includes(status));
+  return isTransientStatus(status);
 }
+
+const isTransientStatus = (status: number): boolean =>
+  BUSY.includes(status) || (status >= 500 && !PERMANENT_5XX.includes(status));
 
 export const isBusy = ({ code, status = 0 }: HttpError): boolean =>
   code === 'EHTTPSTATUS' && BUSY.includes(status);
@@ -40,9 +43,9 @@ export function withRetryAfter(error: HttpError, header = ''): HttpError {
 
 export const retryAfterOf = (error: HttpError): number => requestedPauses.get(error) ?? 0;
 
-/** Doubles with each retry. The jitter keeps clients that failed together from returning together. */
-export const backoff = (retry: number): number =>
-  Math.min(LONGEST_BACKOFF, FIRST_BACKOFF * 2 ** (retry - 1) * (1 - Math.random() / 4));
+/** The pause before a retry. The jitter keeps clients that failed together from returning together. */
+export const backoff = (retry: number, growth = BACKOFF_GROWTH.usual): number =>
+  Math.min(LONGEST_BACKOFF, FIRST_BACKOFF * growth ** (retry - 1) * (1 - Math.random() / 4));
 
 /** Explains a rejection of `fetch` without quoting it, since its message may hold the URL. */
 export function diagnose(rejection: unknown): { why: string; isPermanent: boolean } {
@@ -51,16 +54,25 @@ export function diagnose(rejection: unknown): { why: string; isPermanent: boolea
     causes.push(cause as Error);
   }
   const says = (pattern: RegExp): boolean => causes.some(({ message }) => pattern.test(message));
-  // Node's `fetch` turns a 407 into a cause that is empty. A proxy's agent names the status instead.
-  const [outer, inner] = causes;
-  const isEmpty = inner?.name === 'Error' && inner.message === '' && !codeOf(inner) && !inner.cause;
-  if ((outer?.message === 'fetch failed' && isEmpty) || says(/^Proxy response \(407\)/)) {
-    return { why: PROXY_REFUSAL, isPermanent: true };
-  }
+  const status = proxyStatusIn(causes);
+  if (status) return { why: proxyRefusal(status), isPermanent: !isTransientStatus(status) };
   // Deno's errors have no code.
   if (says(/invalid peer certificate/)) return { why: 'a bad certificate', isPermanent: true };
   if (says(/^bad port$/)) return { why: 'fetch refuses this port', isPermanent: true };
   const codes = causes.map(codeOf).filter((code) => /^[a-z]\w{0,39}$/i.test(code ?? ''));
   const why = codes[codes.length - 1] ?? 'fetch gave an error';
   return { why, isPermanent: PERMANENT_CODE.test(why) };
+}
+
+/** The status with which a proxy has refused a request, if the chain of errors shows one. */
+function proxyStatusIn(causes: Error[]): number | undefined {
+  // Node's `fetch` turns a 407 into a cause that is empty. A proxy's agent names the status instead.
+  const [outer, inner] = causes;
+  const isEmpty = inner?.name === 'Error' && inner.message === '' && !codeOf(inner) && !inner.cause;
+  if (outer?.message === 'fetch failed' && isEmpty) return 407;
+  for (const { message } of causes) {
+    const match = /^Proxy response \((\d{3})\)/.exec(message);
+    if (match) return Number(match[1]);
+  }
+  return undefined;
 }

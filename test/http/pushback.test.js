@@ -112,6 +112,27 @@ test('Retry-After: 59 is waited for, and pauses all new requests', async () => {
   sameBytes(await streamed, DATA.subarray(0, 3 * MiB));
 });
 
+describe('a server that limits requests and sends no Retry-After is read at the defaults', () => {
+  for (const status of [429, 503]) {
+    for (const seconds of [1, 2, 6]) {
+      test(`with ${status} beyond one request in ${seconds} s`, async () => {
+        // The server's clock is the sum of the pauses, which are skipped.
+        const pauses = spyOnPauses();
+        let acceptsAt = 0;
+        const server = mockRanges(DATA, (answer) => {
+          const time = pauses.reduce((sum, pause) => sum + pause, 0);
+          if (time < acceptsAt) return { status };
+          acceptsAt = time + 1000 * seconds;
+          return answer;
+        });
+        const slicer = await open(server);
+        sameBytes(await collect(slicer.createReadStream()), DATA);
+        await checkRead(slicer, 10 * MiB);
+      });
+    }
+  }
+});
+
 test('a server that was down while the consumer was paused does not fail the stream', async () => {
   spyOnPauses();
   for (const retries of [undefined, 0]) {
@@ -151,6 +172,18 @@ describe('against a server that has died', () => {
       await assert.rejects(readAt(slicer, MiB + 1, 9), { code: 'EHTTPSTATUS', status: 503 });
       assert.equal(server.requests.length - 1, expected);
       assert.equal(pauses.length, expected - 1);
+    }
+  });
+
+  test('the default retries last up to 11 s if it says that it is busy, and otherwise up to 2 s', async () => {
+    for (const [fail, most] of [
+      [DEATHS.EHTTPSTATUS, 11_000],
+      [DEATHS.ENETWORK, 2000],
+    ]) {
+      const pauses = spyOnPauses();
+      await assert.rejects(readAt(await open(dying(fail)), MiB + 1, 9));
+      const total = pauses.reduce((sum, pause) => sum + pause, 0);
+      assert.ok(total > most / 2 && total <= most, `${total} ms`);
     }
   });
 

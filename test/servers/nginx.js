@@ -12,8 +12,6 @@ import { makeZip } from '../support/zip.js';
 import { makeCertificate } from './certificate.js';
 import { startNginx, startSecureNginx } from './programs.js';
 
-const data = noise(10 * MiB);
-
 /** Relays TCP connections to the server of `url`, and counts them. */
 async function countConnections(url) {
   const [target, relayed] = [new URL(url), new URL(url)];
@@ -32,7 +30,7 @@ async function countConnections(url) {
 
 test('a server without ranges, and a missing file, are errors', async () => {
   const { url, put } = await startNginx('max_ranges 0;');
-  await assert.rejects(openUrl(put('file', data)), { code: 'ENORANGES', status: 200 });
+  await assert.rejects(openUrl(put('file', noise(MiB))), { code: 'ENORANGES', status: 200 });
   await assert.rejects(openUrl(`${url}missing`), { code: 'EHTTPSTATUS', status: 404 });
 });
 
@@ -47,8 +45,10 @@ test('an untrusted certificate fails after one connection, and the error says wh
 });
 
 describe('with limit_conn 1', () => {
-  // The rate keeps each response open for a while, as a real network does, so that requests overlap.
-  const SETTINGS = 'limit_conn connections 1; limit_rate 2m;';
+  // nginx sends the first second's worth of a response at once. At this rate even a request for
+  // 1 MiB stays open for a while, as on a real network, so that requests overlap.
+  const SETTINGS = 'limit_conn connections 1; limit_rate 500k;';
+  const data = noise(5 * MiB);
 
   test('remote-zip.js extracts an entry', async () => {
     const { put } = await startNginx(SETTINGS);

@@ -1,20 +1,53 @@
+// The manual's recipe for a proxy, with undici and a tunnel on loopback. Run through runtimes/drive.js.
+import assert from 'node:assert/strict';
 import http from 'node:http';
-import { listen } from '../support/http.js';
+import net from 'node:net';
+import { defer } from '../support/cleanup.js';
+import { MiB, noise, sameBytes } from '../support/data.js';
+import { collect, event } from '../support/events.js';
+import { serveRanges } from '../support/http.js';
+import { importFromManual } from '../support/manual.js';
+
+const data = noise(5 * MiB);
+const CREDENTIALS = 'user:secret';
 
 /**
- * Stands before MinIO, and resolves to its own URL. `onPart(number, request)` sees each UploadPart first,
- * and may return a status to fail it with.
+ * Serves `data` behind a proxy that leads to that server alone. `statusFor(number)` answers each
+ * CONNECT that has the right credentials. Resolves to the proxy's `statuses`, and a function that opens the data.
  */
-export function proxyTo(url, onPart) {
-  return listen((request, response) => {
-    const target = new URL(request.url, url);
-    const number = Number(target.searchParams.get('partNumber'));
-    const status = number && onPart(number, request);
-    if (status) return void request.resume().on('end', () => response.writeHead(status).end());
-    const { method, headers } = request;
-    const onward = http.request(target, { method, headers, agent: false }, (answer) =>
-      answer.pipe(response.writeHead(answer.statusCode, answer.headers)),
-    );
-    request.on('error', () => onward.destroy()).pipe(onward.on('error', () => response.destroy()));
+async function serveBehindProxy(statusFor = () => 200) {
+  const { url } = await serveRanges(data);
+  const statuses = [];
+  const proxy = http.createServer().on('connect', ({ headers }, socket) => {
+    const isKnown = headers['proxy-authorization'] === `Basic ${btoa(CREDENTIALS)}`;
+    const status = isKnown ? statusFor(statuses.length) : 407;
+    statuses.push(status);
+    defer(() => socket.destroy());
+    socket.on('error', () => {}).write(`HTTP/1.1 ${status} ${http.STATUS_CODES[status]}\r\n\r\n`);
+    if (status !== 200) return socket.end();
+    const onward = net.connect(new URL(url).port, '127.0.0.1');
+    onward.on('error', () => socket.destroy()).pipe(socket);
+    socket.on('close', () => onward.destroy()).pipe(onward);
   });
+  await event(proxy.listen(0, '127.0.0.1'), 'listening');
+  defer(() => proxy.close());
+  const { openerThrough } = await importFromManual('docs/remote.md', 'Proxies');
+  const open = (credentials = CREDENTIALS) =>
+    openerThrough(`http://${credentials}@127.0.0.1:${proxy.address().port}`)(url);
+  return { statuses, open };
 }
+
+test('an object is read through a proxy, even if that is busy at first', async () => {
+  const { statuses, open } = await serveBehindProxy((number) => (number === 0 ? 503 : 200));
+  const slicer = await open();
+  sameBytes(await collect(slicer.createReadStream()), data);
+  await slicer.close();
+  assert.deepEqual(statuses.slice(0, 2), [503, 200]);
+});
+
+test("a proxy's refusal is not retried, and the error has its status", async () => {
+  const { statuses, open } = await serveBehindProxy(() => 403);
+  await assert.rejects(open(), { code: 'ENETWORK', message: /proxy.*403/ });
+  await assert.rejects(open('user:wrong'), { code: 'ENETWORK', message: /proxy.*407/ });
+  assert.deepEqual(statuses, [403, 407]);
+});
