@@ -13,7 +13,7 @@ export function fetchPages(blocks: Blocks, scans: Scans, position: number, until
   const after = blocks.index.after(position);
   const start = Math.max(before?.end ?? 0, pageStart(position));
   const paddedEnd = pageEnd(Math.max(until, position + PAGE));
-  const end = Math.min(paddedEnd, after?.start ?? blocks.size);
+  const end = Math.min(paddedEnd, blocks.index.gapEnd(position));
   if (before && tryToBridge(before, start - before.end, end - before.start, scans)) {
     before.end = end;
     return before;
