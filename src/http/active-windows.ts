@@ -1,7 +1,7 @@
 import type { Window } from '../remote/window.js';
 import { startTimer, type Timer } from '../support/host.js';
 import type { Download } from './download.js';
-import { STALL_TICKS, TICK } from './tuning.js';
+import { IDLE_TICKS, TICK } from './tuning.js';
 
 interface Activity {
   /** The window's count of reads at the last tick, and for how many ticks that count has stood still. */
@@ -17,7 +17,7 @@ interface Activity {
  */
 export class ActiveWindows {
   /** How many of the windows belong to a range, and not to a scan. */
-  ranges = 0;
+  rangeCount = 0;
   private readonly all = new Map<Window, Activity>();
   private timer: Timer | undefined = undefined;
 
@@ -31,13 +31,13 @@ export class ActiveWindows {
   add(window: Window): void {
     if (this.all.has(window)) return;
     this.all.set(window, { reads: -1, idleTicks: 0, download: undefined });
-    if (!window.isSpeculative) this.ranges++;
+    if (!window.isSpeculative) this.rangeCount++;
     this.timer ??= startTimer(TICK, () => this.tick(), false);
   }
 
   delete(window: Window): void {
     if (!this.all.delete(window)) return;
-    if (!window.isSpeculative) this.ranges--;
+    if (!window.isSpeculative) this.rangeCount--;
     if (this.all.size > 0) return;
     this.timer?.stop();
     this.timer = undefined;
@@ -58,7 +58,7 @@ export class ActiveWindows {
       const isInUse = window.waitingReads > 0 || window.reads !== activity.reads;
       activity.reads = window.reads;
       activity.idleTicks = isInUse ? 0 : activity.idleTicks + 1;
-      if (activity.idleTicks >= STALL_TICKS) window.cancelPendingBlocks();
+      if (activity.idleTicks >= IDLE_TICKS) window.cancelPendingBlocks();
     });
     this.onTick();
   }

@@ -51,7 +51,8 @@ export class Body {
   private async read(): Promise<Uint8Array> {
     const { response } = this;
     const chunk = await response.next();
-    // After the hold-back, a clean but early end means that bytes already delivered may be wrong.
+    // An early end is usually a cut, which is retried. But if it comes after the hold-back, the body may
+    // have been another range, and reads have its bytes already. That error is final.
     if (!chunk) throw this.held ? wrongLength(response) : cutShort(response);
     if (chunk.length > this.missing) throw wrongLength(response);
     if (chunk.length < this.missing) {

@@ -12,7 +12,7 @@ const REDIRECTS = [301, 302, 303, 307, 308];
 export class Client {
   /** Where the redirects led last. Going there directly saves each request a round trip. */
   private cachedRedirect: Target | undefined = undefined;
-  /** Whether reusing a redirect has ever worked. If the first reuse is refused, each is good for one request only. */
+  /** If the first reuse of a redirect's target is refused, targets count as single-use and are no longer cached. */
   private redirectReuse: 'untried' | 'works' | 'fails' = 'untried';
 
   constructor(readonly settings: Settings) {}
@@ -71,7 +71,7 @@ export class Client {
   }
 }
 
-/** Where a redirect leads. They are followed by hand, because `fetch` would take most of the caller's headers along. */
+/** Where a redirect leads. If `fetch` followed it, most of the caller's headers would go to another origin too. */
 function redirectOf(response: Exchange, from: Target): Target | undefined {
   const location = response.header('location');
   if (!location || !REDIRECTS.includes(response.status as number)) return undefined;

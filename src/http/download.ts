@@ -53,18 +53,18 @@ export class Download implements Requester {
   }
 
   get isAwaited(): boolean {
-    return this.attemptsAtStart < Infinity;
+    return this.attemptsBeforeOldestRead < Infinity;
   }
 
-  /** The slicer's count of attempts when the oldest read began that waits for this download, or `Infinity`. */
-  get attemptsAtStart(): number {
-    let attemptsAtStart = Infinity;
+  /** How many requests had started when the oldest waiting read began. It is `Infinity` if no read waits. */
+  get attemptsBeforeOldestRead(): number {
+    let least = Infinity;
     for (const { waiters } of this.blocks) {
       waiters.forEach(({ read }) => {
-        attemptsAtStart = Math.min(attemptsAtStart, read.attemptsAtStart);
+        least = Math.min(least, read.attemptsAtStart);
       });
     }
-    return attemptsAtStart;
+    return least;
   }
 
   get isParked(): boolean {

@@ -159,12 +159,14 @@ export class Downloads implements Transport, Supervisor {
   }
 
   /**
-   * Where an open-ended request ends, given the `end` of its blocks. If ranges outnumber slots it ends
-   * with its blocks, because a parked download would be preempted and lose its bytes in transit.
+   * Where an on-demand request ends, given the `end` of its blocks. Usually that is the end of the range.
+   * With more active ranges than slots, the request covers only its blocks, because a longer one would
+   * be preempted and waste the bytes in transit.
    */
   private openEnd(window: Window, end: number): number {
     const { windows, throttle, index } = this;
-    if (window.isSpeculative || !windows.has(window) || windows.ranges > throttle.limit) return end;
+    if (window.isSpeculative || !windows.has(window) || windows.rangeCount > throttle.limit)
+      return end;
     return Math.max(end, Math.min(window.end, index.gapEnd(end - 1)));
   }
 
@@ -201,7 +203,7 @@ export class Downloads implements Transport, Supervisor {
   }
 
   private onFailure(download: Download, error: HttpError): void {
-    const { attempt, broughtBytes, wasAlone, attemptsAtStart, position: start } = download;
+    const { attempt, broughtBytes, wasAlone, attemptsBeforeOldestRead, position: start } = download;
     const blocks = download.blocks.slice();
     this.stop(download);
     if (broughtBytes && error.code === 'EBADRESPONSE') return void this.failEverything(error);
@@ -213,7 +215,7 @@ export class Downloads implements Transport, Supervisor {
       broughtBytes,
       wasAlone,
       othersInFlight,
-      attemptsAtStart,
+      attemptsBeforeOldestRead,
     };
     if (!this.throttle.noteFailure(request)) for (const block of blocks) this.fail(block, error);
   }

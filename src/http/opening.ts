@@ -21,8 +21,8 @@ import {
   wrongRange,
 } from './version.js';
 
-/** Any range would get these statuses. 404 is left out, because Nexus answers a suffix range with it. */
-const FOR_ANY_RANGE = [401, 403, 407, 410];
+/** These refusals don't depend on the range. 404 is left out, because Nexus answers a suffix range with it. */
+const REFUSALS_OF_ANY_RANGE = [401, 403, 407, 410];
 
 export interface Opened {
   readonly version: Version;
@@ -47,7 +47,7 @@ const opened = (
   isDownloaded,
 });
 
-/** MinIO and Azurite say this with a 206 for the range `0--1`. */
+/** Whether the object is empty. MinIO and Azurite say so with a 206 and `Content-Range: bytes 0--1/0`. */
 const saysEmpty = (response: Exchange): boolean =>
   (response.status === 416 || response.status === 206) &&
   /^bytes (\*|0--1)\/0$/.test(response.header('content-range') ?? '');
@@ -69,7 +69,11 @@ export class Opening {
     return Number.isNaN(found.version.size) ? this.withSize(found) : found;
   }
 
-  /** A failure may be the server's way to refuse a suffix range, as Azurite's is. So the retry asks for a prefix. */
+  /**
+   * Some servers, such as Azurite, answer a suffix range with what looks like a transient failure. So
+   * the request is repeated only if the server says that it is busy. After any other transient failure
+   * this resolves to `undefined`, and the request for a prefix serves as the retry.
+   */
   private async askForSuffix(): Promise<Opened | undefined> {
     try {
       return await this.request(`-${TAIL}`, fromSuffix, isBusy);
@@ -94,7 +98,8 @@ export class Opening {
     if (status === 206 && !isCompressed(response)) return fromFirstBytes(response);
     // The server has no usable ranges, or it has a reason to refuse a plain GET too.
     const error = unusablePrefix(response);
-    if (mayDownload && !isTransient(error) && !FOR_ANY_RANGE.includes(status)) return undefined;
+    if (mayDownload && !isTransient(error) && !REFUSALS_OF_ANY_RANGE.includes(status))
+      return undefined;
     throw error;
   }
 
@@ -185,7 +190,7 @@ export class Opening {
 /** Servers refuse, ignore or misread a suffix range. For those this resolves to `undefined`. */
 async function fromSuffix(response: Exchange): Promise<Opened | undefined> {
   const error = response.status === 206 ? undefined : response.statusError();
-  if (error && (isTransient(error) || FOR_ANY_RANGE.includes(response.status as number)))
+  if (error && (isTransient(error) || REFUSALS_OF_ANY_RANGE.includes(response.status as number)))
     throw error;
   if (saysEmpty(response)) return opened(response, 0);
   const span = error || isCompressed(response) ? undefined : spanOf(response);

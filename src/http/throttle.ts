@@ -13,20 +13,21 @@ export interface FailedRequest {
   /** Whether it was the slicer's only request for all of its life, and how many others are in flight now. */
   readonly wasAlone: boolean;
   readonly othersInFlight: number;
-  /** The slicer's count of attempts when the oldest waiting read began, or `Infinity` if no read waits. */
-  readonly attemptsAtStart: number;
+  /** How many requests had started when the oldest waiting read began. It is `Infinity` if no read waits. */
+  readonly attemptsBeforeOldestRead: number;
 }
 
 /**
- * Whether an earlier failure has spent one of the retries of `request`. It counts if its request
- * started after the read began, and had the same offset or the same code and status. So a hundred
- * reads that wait for a dead server don't take a hundred rounds of retries to fail.
+ * Whether `earlier` counts against the retries of `request`. It must have started after the oldest
+ * waiting read began, and have the same offset or the same code and status. Counting failures across
+ * offsets lets all the reads of a dead server fail after one round of retries.
  */
 function countsAgainst(earlier: FailedRequest, request: FailedRequest): boolean {
   const isSameKind =
     earlier.error.code === request.error.code && earlier.error.status === request.error.status;
   return (
-    earlier.attempt > request.attemptsAtStart && (earlier.start === request.start || isSameKind)
+    earlier.attempt > request.attemptsBeforeOldestRead &&
+    (earlier.start === request.start || isSameKind)
   );
 }
 

@@ -23,7 +23,7 @@ export const RECOVERY_TIME = 30_000;
 /** How often the downloads are checked, in milliseconds. The next three numbers count such ticks. */
 export const TICK = 250;
 /** A window that nobody has read for this long gives up its connections. */
-export const STALL_TICKS = 10;
+export const IDLE_TICKS = 10;
 /** A read that has had no slot for this long takes one from a download that only prefetches. */
 export const PREEMPT_PREFETCH_TICKS = 2;
 /** After this long it takes one from any long download. */

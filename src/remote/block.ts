@@ -79,7 +79,10 @@ export class Block {
     return bytes.copy(target, 0, position - start, until - start);
   }
 
-  /** Takes all the bytes at once, and shrinks to fit them. Only a block that is kept copies them. */
+  /**
+   * Completes the block from a reader's answer, and shrinks it if that is short. Waiters copy straight
+   * from `answer`. The block makes a copy of its own only if it stays claimed or cached.
+   */
   complete(answer: Buffer): void {
     if (this.isDropped) return;
     this.end = this.start + answer.length;

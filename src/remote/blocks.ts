@@ -39,6 +39,7 @@ export class Blocks {
     block.complete(bytes);
   }
 
+  /** Keeps a block that is in use. Any other becomes the newest in the cache, or is dropped. */
   review(block: Block): void {
     if (block.isDropped) return;
     const { memory } = this;

@@ -9,8 +9,11 @@ const processPool = new Pool(PROCESS_MEMORY);
 /** What a slicer's memory needs of a window. */
 export interface EvictableWindow {
   readonly quota: Quota;
-  /** Releases the blocks that have arrived and that no read waits for. Returns how many bytes are still in memory. */
-  dropArrivedBlocks(): number;
+  /**
+   * Releases every block. While a read waits, it releases only the blocks that have bytes and no
+   * waiter. Returns how many bytes are still in memory.
+   */
+  evictForOtherSlicer(): number;
 }
 
 /**
@@ -76,12 +79,13 @@ export class SlicerMemory implements Holder {
   }
 
   /**
-   * Gives way to other slicers. Calls in flight go on, but the process doesn't count their bytes
-   * until the next `update()`. So a server that hangs takes no memory from the slicers of others.
+   * Drops the cache and evicts the windows. The calls that reads wait for go on, but their empty blocks
+   * don't count in the process's pool until the next `update()`. So a server that hangs can't reserve
+   * memory that other slicers need.
    */
   evict(): void {
     let bytesLeft = 0;
-    for (const window of Array.from(this.windows)) bytesLeft += window.dropArrivedBlocks();
+    for (const window of Array.from(this.windows)) bytesLeft += window.evictForOtherSlicer();
     this.cache.forEach((block) => void block.drop());
     this.quota.resize(bytesLeft);
   }

@@ -78,8 +78,9 @@ export class Quota {
   }
 
   /**
-   * Evicts other holders until this one is allowed `wanted` bytes. Idle holders always give way.
-   * Stalled ones may only be slow, so they give way only if memory is short, and only once.
+   * Evicts other holders until this one is allowed `wanted` bytes. An idle holder is always evicted.
+   * A stalled one, which has not been read during this holder's last few calls, may just be slow. So it
+   * is evicted only if memory is short and it has never been evicted before.
    */
   makeRoom(wanted: number): void {
     const { pool, callTicks } = this;

@@ -17,14 +17,14 @@ import type { Window } from './window.js';
 export interface Step {
   readonly position: number;
   readonly until: number;
-  /** Where the reader's range ends. For a scan it is the end of the data. */
+  /** Where the consumer's range ends. For a scan it is the end of the data. */
   readonly end: number;
   /** The position that nothing may be fetched past for now. It is `end`, except in a scan. */
   readonly limit: number;
 }
 
 /**
- * A prefetch window. It claims the blocks just ahead of a sequential reader, and fetches those that
+ * A prefetch window. It claims the blocks just ahead of a sequential consumer, and fetches those that
  * are missing. It grows with the bytes that were read in a row, as far as its memory allows.
  */
 export class Prefetch implements Holder, EvictableWindow, Window {
@@ -32,11 +32,11 @@ export class Prefetch implements Holder, EvictableWindow, Window {
   reads = 0;
   waitingReads = 0;
   end = 0;
-  /** The end of the blocks that follow the reader without a gap. */
+  /** The end of the blocks that follow the consumer without a gap. */
   covered: number;
   isShortOfMemory = false;
   private readonly claimed = new Set<Block>();
-  /** Where the reader was at the last refill. */
+  /** Where the consumer was at the last refill. */
   private position: number;
   /** A read that goes past this position refills the window. */
   private refillAt = 0;
@@ -71,7 +71,7 @@ export class Prefetch implements Holder, EvictableWindow, Window {
     this.quota.noteRead(time);
   }
 
-  /** Releases the blocks that the reader has passed, and refills the window. */
+  /** Releases the blocks that the consumer has passed, and refills the window. */
   advance(step: Step): void {
     const { position, until } = step;
     const isNear = this.isNear(position);
@@ -87,7 +87,7 @@ export class Prefetch implements Holder, EvictableWindow, Window {
     this.memory.update();
   }
 
-  /** Releases every block, for a reader that has finished, stopped or moved far. */
+  /** Releases every block, for a consumer that has finished, stopped or moved far. */
   release(): void {
     this.clear();
     this.memory.update();
@@ -99,14 +99,14 @@ export class Prefetch implements Holder, EvictableWindow, Window {
     this.memory.update();
   }
 
-  /** A window whose reader waits for the server has not stalled, so it keeps its blocks. */
+  /** A window whose consumer waits for the server has not stalled, so it keeps its blocks. */
   evict(): void {
     if (this.waitingReads > 0) return void this.quota.noteRead(now());
     this.clear();
     this.runStart = this.position;
   }
 
-  dropArrivedBlocks(): number {
+  evictForOtherSlicer(): number {
     this.evict();
     this.unclaim((block) => block.filled > 0 && block.waiters.size === 0);
     let bytes = 0;
@@ -142,7 +142,8 @@ export class Prefetch implements Holder, EvictableWindow, Window {
         const fullLength =
           Math.min(at + callSizeAt(at, allowance), end, blocks.index.gapEnd(at)) - at;
         const length = Math.min(fullLength, room, limit - at);
-        // Calls stay large by waiting for room. Only a reader that has run out takes a shorter one.
+        // A call that memory or credit would cut short is left to a later refill. The exception is a
+        // call for the current read's own bytes, if it fetches more than padding that read would.
         if (length < fullLength && !(at === position && length > readLength + 2 * PAGE)) break;
         block = this.startCall(at, at + length);
         room -= length;

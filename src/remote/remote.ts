@@ -10,11 +10,11 @@
 //
 // Deciding what to fetch. A `Sequence` serves the reads of one stream, or one call of `read()`. A
 // single small read is padded to whole pages (`pages.ts`). A longer range gets a `Prefetch` window,
-// which claims blocks ahead of the reader, grows as the reader goes on, and stops at the range's end.
+// which claims blocks ahead of the consumer, grows as it is read, and stops at the range's end.
 // `Scans` notices small reads that follow one another, and gives them a window too. Such a window is
 // speculative, so it may fetch only in proportion to what has been read. None of this changes a
-// result: if a block fails that was fetched before a read began, or that reaches outside the read's
-// range, the read asks again for its own bytes.
+// result. A read asks again for its own bytes if a block has failed in a call that started before
+// the read did, or if bytes outside the read's range may have caused the failure.
 //
 // Fetching. A `Transport` fills the blocks, and those that a read waits for go first (`block-queue.ts`).
 // `Calls` makes one call to the caller's reader for each block. The transport for a URL is in
@@ -25,7 +25,7 @@
 // windows share (`memory.ts`). When a pool is crowded, its holders get equal shares, and idle or
 // stalled holders are evicted. A window without memory still works, one read at a time.
 //
-// All the sizes and limits are in `tuning.ts`.
+// The sizes and limits are in `tuning.ts`, and those that concern only HTTP are in `http/tuning.ts`.
 import type { Pacer } from '../storage/pacer.js';
 import type { ReadSession } from '../storage/session.js';
 import type { Storage } from '../storage/storage.js';

@@ -38,7 +38,11 @@ function earnings(scan: Scan, position: number, until: number): number {
   return SPECULATION.ratio * Math.max(0, newBytes) + Math.max(0, refund);
 }
 
-/** Detects scans, and prefetches for them. Nobody has asked for those bytes, so they are rationed. */
+/**
+ * Detects scans, and prefetches for them. Nobody has asked for those bytes, so they come out of a
+ * budget, the credit. Prefetching a byte costs 1. Reading a new byte earns `SPECULATION.ratio`, and
+ * refunds its cost if it was prefetched.
+ */
 export class Scans {
   /** How many more bytes may be fetched speculatively. */
   private credit = SPECULATION.base;
@@ -71,11 +75,11 @@ export class Scans {
     scan.window ??= this.windowFor(scan);
     const { window } = scan;
     if (!window) return undefined;
-    const paidEnd = Math.max(pageEnd(scan.until), scan.chargedEnd);
+    const chargeFrom = Math.max(pageEnd(scan.until), scan.chargedEnd);
     window.noteRead(time);
-    window.advance({ position, until, end: this.blocks.size, limit: paidEnd + this.credit });
-    this.credit = Math.max(0, this.credit - Math.max(0, window.covered - paidEnd));
-    scan.chargedEnd = Math.max(paidEnd, window.covered);
+    window.advance({ position, until, end: this.blocks.size, limit: chargeFrom + this.credit });
+    this.credit = Math.max(0, this.credit - Math.max(0, window.covered - chargeFrom));
+    scan.chargedEnd = Math.max(chargeFrom, window.covered);
     return window;
   }
 

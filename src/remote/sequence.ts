@@ -40,18 +40,19 @@ export class Sequence implements Prefetched {
     const until = start + target.length;
     const read = this.begin(target, start, until, session);
     let position = start;
-    // After a failure only the missing bytes are asked for. A small read is padded only for its first call.
-    let isExact = false;
+    let skipsReadAhead = false;
     while (position < until && !session?.wasPartial) {
       if (session?.isCancelled) throw streamDestroyed();
-      const block = this.blockAt(position, until, isExact);
+      const block = this.blockAt(position, until, skipsReadAhead);
       const mustWait = block.isPending && block.filledEnd < until;
       const count = mustWait
         ? await this.wait(block, read, position)
         : this.copy(block, read, position);
       position += count;
       if (count === 0 && block.failure) this.throwOrForget(block, read);
-      isExact = this.window ? count === 0 : isExact || mustWait || count === 0;
+      // After a block has given no bytes, only the missing ones are asked for. A small read, which has
+      // no window, is padded only for its first call.
+      skipsReadAhead = this.window ? count === 0 : skipsReadAhead || mustWait || count === 0;
     }
     this.moveTo(position);
     return position - start;
@@ -98,12 +99,12 @@ export class Sequence implements Prefetched {
   }
 
   /** The block that has `position`, which is fetched if it is missing. */
-  private blockAt(position: number, until: number, isExact: boolean): Block {
+  private blockAt(position: number, until: number, skipsReadAhead: boolean): Block {
     const { blocks, scans, tuning } = this.shared;
-    if (!isExact) this.window?.advance({ position, until, end: this.end, limit: this.end });
+    if (!skipsReadAhead) this.window?.advance({ position, until, end: this.end, limit: this.end });
     const block = blocks.index.find(position);
     if (block) return block;
-    if (scans && !this.window && !isExact) return fetchPages(blocks, scans, position, until);
+    if (scans && !this.window && !skipsReadAhead) return fetchPages(blocks, scans, position, until);
     return blocks.add(position, Math.min(until, position + tuning.largestRead), this.window);
   }
 
@@ -131,7 +132,7 @@ export class Sequence implements Prefetched {
 
   /**
    * A block's failure is this read's only if the attempt began during the read, and only if bytes
-   * outside the reader's range can't have caused it. Otherwise the read asks again.
+   * outside the consumer's range can't have caused it. Otherwise the read asks again.
    */
   private throwOrForget(block: Block, { start, attemptsAtStart }: Read): void {
     const { failure } = block;

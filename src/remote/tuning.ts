@@ -47,14 +47,14 @@ export const STALLED_AFTER_CALLS = 3;
 
 // Windows
 
-/** A window is refilled once the reader has moved by this stride, and by this fraction of the window. */
+/** A window is refilled once the consumer has moved by this stride, and by this fraction of the window. */
 export const REFILL = { stride: 64 * KiB, fraction: 1 / 64 };
 /** How many milliseconds a stream waits for a whole chunk of a response before it takes a part. */
 export const PARTIAL_CHUNK_DELAY = 250;
 /** The largest call that a window makes to a caller's reader by its own choice, and the largest block of a response. */
 export const BLOCK = MiB;
 const LARGEST_REQUEST = 8 * MiB;
-/** A long range of a URL is divided so that at most about this many requests are in flight. */
+/** A request for a long range of a URL is at most one part in this many of the bytes that remain. */
 const PARALLEL_REQUESTS = 8;
 
 /** What is known when a window chooses the size of its next call. */
@@ -74,7 +74,7 @@ export interface Demand {
 /** How one kind of window grows. */
 export interface WindowTuning {
   readonly isSpeculative: boolean;
-  /** How far the window reaches ahead of the reader, at its start and at most. */
+  /** How far the window reaches ahead of the consumer, at its start and at most. */
   readonly initial: number;
   readonly largest: number;
   /** How many bytes the window grows by, for each byte that is read. */
@@ -117,7 +117,8 @@ export function readerTuning(concurrency: number): Tuning {
     demand.readLength > SMALL_READ
       ? Math.min(largestRead, demand.readLength)
       : growing.callSize(demand);
-  // With one call at a time, a scan fetches only at a miss. So the reader is idle once a `read()` is done.
+  // With one call at a time, a scan makes a larger call at a cache miss, and prefetches nothing in the
+  // background. So no call is left in flight when the slicer's `read()` is done.
   const scan = { ...growing, isSpeculative: true, largest: isSerial ? 0 : growing.largest };
   return {
     range: { ...growing, callSize },

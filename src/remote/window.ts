@@ -4,7 +4,7 @@ export interface Window {
   readonly isSpeculative: boolean;
   /** Whether the window is kept small by a lack of memory. */
   readonly isShortOfMemory: boolean;
-  /** Where the reader's range ends. */
+  /** Where the consumer's range ends. */
   readonly end: number;
   /** How many reads have gone through the window, and how many are waiting for a block now. */
   readonly reads: number;

@@ -335,7 +335,7 @@ export const MUTANTS = {
     'processPool, weakRef(this)',
     'processPool, { deref: () => this }',
   ],
-  'reader: speculates without credit': ['limit: paidEnd + this.credit', 'limit: Infinity'],
+  'reader: speculates without credit': ['limit: chargeFrom + this.credit', 'limit: Infinity'],
   'reader: recycles memory that is in use': [
     'this.bytes.set(answer);',
     'this.bytes.set(answer); recycle(this.bytes);',
@@ -379,12 +379,15 @@ export const MUTANTS = {
     'if (!wasAlone) this.lowerLimit(request.othersInFlight);',
     'if (!wasAlone);',
   ],
-  'http: counts failures from before a read': ['earlier.attempt > request.attemptsAtStart && ', ''],
+  'http: counts failures from before a read': [
+    'earlier.attempt > request.attemptsBeforeOldestRead && ',
+    '',
+  ],
   'http: asks for each MiB after pushback': [
     'window && isOnDemand ? this.openEnd(window, end) : end',
     'end',
   ],
-  'http: leaves a stalled stream its connection': ['activity.idleTicks >= STALL_TICKS', 'false'],
+  'http: leaves a stalled stream its connection': ['activity.idleTicks >= IDLE_TICKS', 'false'],
   'http: downloads more than maxDownload': ['if (length > most) return void 0;', ''],
   'http: retries a bad certificate': ['if (isPermanent) markPermanent(error);', ''],
   'http: takes a range from another place': [
