@@ -131,8 +131,8 @@ export class Exchange {
 
   /** Keeps the error of `fetch` as the cause only if it shows no secret. Some of them quote the URL. */
   private networkError(cause: unknown): Error {
-    const { why, isPermanent } = diagnose(cause);
-    const error = networkFailed(this, why);
+    const { why, isPermanent, status = this.status } = diagnose(cause);
+    const error = networkFailed({ url: this.url, status }, why);
     if (isPermanent) markPermanent(error);
     const shown = util.inspect(cause, { depth: 5, maxStringLength: Infinity });
     const { url, headers } = this.target;

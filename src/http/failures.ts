@@ -27,8 +27,7 @@ export function isTransient(error: HttpError): boolean {
 const isTransientStatus = (status: number): boolean =>
   BUSY.includes(status) || (status >= 500 && !PERMANENT_5XX.includes(status));
 
-export const isBusy = ({ code, status = 0 }: HttpError): boolean =>
-  code === 'EHTTPSTATUS' && BUSY.includes(status);
+export const isBusy = ({ status = 0 }: HttpError): boolean => BUSY.includes(status);
 
 export function markPermanent(error: HttpError): HttpError {
   permanentErrors.add(error);
@@ -47,15 +46,22 @@ export const retryAfterOf = (error: HttpError): number => requestedPauses.get(er
 export const backoff = (retry: number, growth = BACKOFF_GROWTH.usual): number =>
   Math.min(LONGEST_BACKOFF, FIRST_BACKOFF * growth ** (retry - 1) * (1 - Math.random() / 4));
 
+interface Diagnosis {
+  readonly why: string;
+  readonly isPermanent: boolean;
+  /** The status of a proxy that has refused the request. */
+  readonly status?: number;
+}
+
 /** Explains a rejection of `fetch` without quoting it, since its message may hold the URL. */
-export function diagnose(rejection: unknown): { why: string; isPermanent: boolean } {
+export function diagnose(rejection: unknown): Diagnosis {
   const causes: Error[] = [];
   for (let cause = rejection; cause && causes.length < 5; cause = (cause as Error).cause) {
     causes.push(cause as Error);
   }
   const says = (pattern: RegExp): boolean => causes.some(({ message }) => pattern.test(message));
   const status = proxyStatusIn(causes);
-  if (status) return { why: proxyRefusal(status), isPermanent: !isTransientStatus(status) };
+  if (status) return { why: proxyRefusal(status), isPermanent: !isTransientStatus(status), status };
   // Deno's errors have no code.
   if (says(/invalid peer certificate/)) return { why: 'a bad certificate', isPermanent: true };
   if (says(/^bad port$/)) return { why: 'fetch refuses this port', isPermanent: true };

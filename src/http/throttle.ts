@@ -85,7 +85,7 @@ export class Throttle {
     const { error, wasAlone, broughtBytes } = request;
     // A CDN now and then answers a range with the whole object.
     const isRetryable = isTransient(error) || error.code === 'ENORANGES';
-    // Some servers refuse surplus connections with 403.
+    // Some servers and proxies refuse surplus connections with 403.
     if (!isRetryable && (wasAlone || error.status !== 403)) return false;
     this.pauseFor(retryAfterOf(error));
     if (wasAlone) this.failures = [...this.failures, request].slice(-this.retries - 1);

@@ -339,7 +339,7 @@ describe('where fetch fails too, openUrl() says why and does not retry:', () => 
     ],
     'a 403 to a tunnel': [
       failed(new Error('Proxy response (403) !== 200 when HTTP Tunneling')),
-      { code: 'ENETWORK', message: /proxy.*403/ },
+      { code: 'ENETWORK', status: 403, message: /proxy.*403/ },
     ],
     'a 407 that fetch returns': [answering(407), { status: 407, message: /proxy/ }],
     'a redirect that fetch makes opaque': [

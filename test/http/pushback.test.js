@@ -36,6 +36,10 @@ function limited(limit, refuse) {
 const REFUSALS = {
   ...Object.fromEntries([503, 429, 403].map((status) => [status, () => ({ status })])),
   'a reset': () => networkError(),
+  "a proxy's 403"() {
+    const cause = new Error('Proxy response (403) !== 200 when HTTP Tunneling');
+    throw new TypeError('fetch failed', { cause });
+  },
 };
 
 describe('pushback spends no retry, and the rest of the range is one request', () => {

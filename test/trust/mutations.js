@@ -374,6 +374,10 @@ export const MUTANTS = {
   'http: waits as long as it is told': [/LONGEST_RETRY_AFTER = 6e4/, 'LONGEST_RETRY_AFTER = 6e8'],
   'http: ignores Retry-After for its other requests': ['this.pauseFor(retryAfterOf(error));', ''],
   'http: gives up on a rate limit within seconds': ['busy: 6', 'busy: 2'],
+  "http: takes no proxy's 403 for pushback": [
+    'isTransientStatus(status), status }',
+    'isTransientStatus(status) }',
+  ],
   'http: spends a retry on pushback': ['if (wasAlone) this.failures =', 'this.failures ='],
   'http: keeps its concurrency after pushback': [
     'if (!wasAlone) this.lowerLimit(request.othersInFlight);',
