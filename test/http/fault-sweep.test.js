@@ -51,9 +51,13 @@ const PASSING = {
     (answer, response) =>
       sendPart(response, answer, answer.body.length >> 1, () => hangUp(response)),
   ],
-  'ends its chunks early': [
+  'leaves out the first byte of its chunks': [
     'ENETWORK',
     (answer) => inChunks({ ...answer, body: answer.body.subarray(1) }),
+  ],
+  'ends its chunks early': [
+    'ENETWORK',
+    (answer) => inChunks({ ...answer, body: answer.body.subarray(0, -1) }),
   ],
   'says nothing': ['ETIMEDOUT', (_answer, response) => (response ? null : never())],
   'stalls in a body': [

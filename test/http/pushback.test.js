@@ -202,6 +202,17 @@ describe('against a server that has died', () => {
     });
   }
 
+  test('a later read has all of its retries, though an earlier one has spent its own', async () => {
+    spyOnPauses();
+    const server = dying(REFUSALS[503]);
+    const slicer = await open(server);
+    for (const at of [0, 0, MiB]) {
+      const before = server.requests.length;
+      await assert.rejects(readAt(slicer, at, 9), { status: 503 });
+      assert.equal(server.requests.length - before, 4);
+    }
+  });
+
   test('a later read works once the server is back', async () => {
     spyOnPauses();
     const server = mockRanges(DATA, (answer, { number }) =>

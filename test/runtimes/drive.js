@@ -1,4 +1,5 @@
-// Runs the given test files in this runtime, with no test framework. TEST_ONLY picks tests by title.
+// Runs the given test files in this runtime, with no test framework. TEST_ONLY picks tests by
+// their own title, or by that of a `describe` around them.
 import { pathToFileURL } from 'node:url';
 
 const TIMEOUT = Number(process.env.TEST_TIMEOUT ?? 120_000);
@@ -9,7 +10,7 @@ const titles = [];
 
 globalThis.afterEach = (hook) => afterHooks.push(hook);
 globalThis.test = (title, body) =>
-  title.includes(process.env.TEST_ONLY ?? '') &&
+  [...titles.slice(1), title].some((each) => each.includes(process.env.TEST_ONLY ?? '')) &&
   tests.push({ title: [...titles, title].join(' > '), body });
 globalThis.test.skip = (title) => skipped.push([...titles, title].join(' > '));
 globalThis.describe = (title, declare) => {

@@ -313,8 +313,8 @@ export const MUTANTS = {
     'block.claims > 0',
   ],
   'reader: fetches past the end of a range': [
-    'allowance), end, blocks.index',
-    'allowance), blocks.index',
+    'end: this.end, limit: this.end',
+    'end: blocks.size, limit: blocks.size',
   ],
   'reader: prefetches before a read that waits': [
     'if (block.isQueued) this.awaited.push(block);',
