@@ -104,6 +104,16 @@ test('a stream sees what a task writes to the fd, in bytes that it had prefetche
   sameBytes(Buffer.concat([...chunks, await collect(steps)]), data.fill('news', at, at + 4));
 });
 
+test('the cache keeps nothing from a read that was queued before a task', async () => {
+  const { slicer } = onFd(noise(MiB), { readAhead: true });
+  const read = (position) => called(slicer, 'read', Buffer.alloc(3), 0, 3, position);
+  const earlier = [read(MiB / 2), read(0)];
+  slicer.pend.go((done) => fs.write(slicer.fd, 'abc', 0, done));
+  await Promise.all(earlier);
+  await called(slicer.pend, 'wait');
+  assert.equal(String((await read(0))[2]), 'abc');
+});
+
 test('the cache keeps nothing from a read that was in flight during a hold()', async () => {
   const { slicer } = onFd(TEN, { readAhead: true });
   const restore = replace('read', (real, ...args) => {

@@ -281,11 +281,24 @@ describe('many streams', () => {
     await stop(stalled.map(({ stream }) => stream));
   });
 
-  test('that all move share the memory, and fetch next to nothing twice', async () => {
-    const { slicer, seen } = counted(3 * MiB);
+  function readSideBySide(count, slicer) {
     const slowly = () => new Writable({ write: (_chunk, _encoding, done) => setImmediate(done) });
-    const streams = Array.from({ length: 50 }, () => slicer.createReadStream());
-    await Promise.all(streams.map((stream) => pipeline(stream, slowly())));
+    const streams = Array.from({ length: count }, () => slicer.createReadStream());
+    return Promise.all(streams.map((stream) => pipeline(stream, slowly())));
+  }
+
+  test("that all move over a file don't evict each other", async () => {
+    const { slicer } = onFd(DATA);
+    const reads = spy('read');
+    await readSideBySide(100, slicer);
+    let bytes = 0;
+    for (const { args } of reads.calls) bytes += Math.min(args[3], DATA.length - args[4]);
+    assert.ok(bytes < 1.01 * 100 * DATA.length, `${bytes} bytes`);
+  });
+
+  test('that all move over a reader share the memory, and fetch next to nothing twice', async () => {
+    const { slicer, seen } = counted(3 * MiB);
+    await readSideBySide(50, slicer);
     assert.ok(seen.bytes < 1.01 * 50 * 3 * MiB, `${seen.bytes} bytes`);
     assert.ok(seen.calls < 50 * 20, `${seen.calls} calls`);
   });
