@@ -2,7 +2,7 @@
 import { codeOf } from '../support/errors.js';
 import { timeUntil } from '../support/host.js';
 import { type HttpError, proxyRefusal } from './errors.js';
-import { BACKOFF_GROWTH, FIRST_BACKOFF, LONGEST_BACKOFF, LONGEST_RETRY_AFTER } from './tuning.js';
+import { BUSY_BACKOFFS, FIRST_BACKOFF, LONGEST_BACKOFF, LONGEST_RETRY_AFTER } from './tuning.js';
 
 /** These say that the server lacks something, and will say so again. */
 const PERMANENT_5XX = [501, 505, 506, 508, 510, 511];
@@ -42,9 +42,14 @@ export function withRetryAfter(error: HttpError, header = ''): HttpError {
 
 export const retryAfterOf = (error: HttpError): number => requestedPauses.get(error) ?? 0;
 
-/** The pause before a retry. The jitter keeps clients that failed together from returning together. */
-export const backoff = (retry: number, growth = BACKOFF_GROWTH.usual): number =>
-  Math.min(LONGEST_BACKOFF, FIRST_BACKOFF * growth ** (retry - 1) * (1 - Math.random() / 4));
+/** Keeps clients that failed together from returning together. */
+const withJitter = (time: number): number => time * (1 - Math.random() / 4);
+
+export const backoff = (retry: number): number =>
+  Math.min(LONGEST_BACKOFF, withJitter(FIRST_BACKOFF * 2 ** (retry - 1)));
+
+export const busyBackoff = (retry: number): number =>
+  withJitter(BUSY_BACKOFFS[retry - 1] ?? LONGEST_BACKOFF);
 
 interface Diagnosis {
   readonly why: string;

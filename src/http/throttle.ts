@@ -1,7 +1,7 @@
 import { now } from '../support/host.js';
 import type { HttpError } from './errors.js';
-import { backoff, isBusy, isTransient, retryAfterOf } from './failures.js';
-import { BACKOFF_GROWTH, LONGEST_RETRY_AFTER, RECOVERY_TIME } from './tuning.js';
+import { backoff, busyBackoff, isBusy, isTransient, retryAfterOf } from './failures.js';
+import { LONGEST_RETRY_AFTER, RECOVERY_TIME } from './tuning.js';
 
 /** A request that has failed. */
 export interface FailedRequest {
@@ -97,7 +97,7 @@ export class Throttle {
     }
     if (!wasAlone) this.lowerLimit(request.othersInFlight);
     else if (failures > 0 && !broughtBytes) {
-      this.pauseFor(backoff(failures, BACKOFF_GROWTH[isBusy(error) ? 'busy' : 'usual']));
+      this.pauseFor(isBusy(error) ? busyBackoff(failures) : backoff(failures));
     }
     return true;
   }

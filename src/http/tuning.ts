@@ -8,14 +8,14 @@ export const TAIL = 69 * 1024;
 /** The shortest range that starts at byte 0. Several servers answer `bytes=0-0` with the whole file. */
 export const SHORTEST_PREFIX = 2;
 
-/** The pause before the first retry, in milliseconds. It grows with each retry, up to the longest. */
+/** The pause before the first retry, in milliseconds. It doubles with each retry, up to the longest. */
 export const FIRST_BACKOFF = 250;
-/**
- * The factor that the pause grows by. A server that says it is busy after it has served the opening
- * may be limiting our rate, and such a limit can last for seconds.
- */
-export const BACKOFF_GROWTH = { usual: 2, busy: 6 };
 export const LONGEST_BACKOFF = 10_000;
+/**
+ * The first pauses if the server says that it is busy after it has served the opening. It may be limiting
+ * our rate. These outlast a limit per second, and each later pause is the longest.
+ */
+export const BUSY_BACKOFFS = [250, 1000];
 export const LONGEST_RETRY_AFTER = 60_000;
 /** After pushback, the concurrency is restored once requests have worked for this long. */
 export const RECOVERY_TIME = 30_000;

@@ -179,9 +179,9 @@ describe('against a server that has died', () => {
     }
   });
 
-  test('the default retries last up to 11 s if it says that it is busy, and otherwise up to 2 s', async () => {
+  test('the default retries last up to 11.25 s if it says that it is busy, and otherwise up to 2 s', async () => {
     for (const [fail, most] of [
-      [DEATHS.EHTTPSTATUS, 11_000],
+      [DEATHS.EHTTPSTATUS, 11_250],
       [DEATHS.ENETWORK, 2000],
     ]) {
       const pauses = spyOnPauses();

@@ -373,7 +373,10 @@ export const MUTANTS = {
   'http: takes headers to another origin': ['url.origin === from.url.origin', 'true'],
   'http: waits as long as it is told': [/LONGEST_RETRY_AFTER = 6e4/, 'LONGEST_RETRY_AFTER = 6e8'],
   'http: ignores Retry-After for its other requests': ['this.pauseFor(retryAfterOf(error));', ''],
-  'http: gives up on a rate limit within seconds': ['busy: 6', 'busy: 2'],
+  'http: gives up on a rate limit within seconds': [
+    'isBusy(error) ? busyBackoff',
+    'false ? busyBackoff',
+  ],
   "http: takes no proxy's 403 for pushback": [
     'isTransientStatus(status), status }',
     'isTransientStatus(status) }',
