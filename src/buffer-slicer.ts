@@ -52,7 +52,8 @@ function setUp(
   options?: BufferSlicerOptions,
 ) {
   if (!isBytes(buffer) && !isList(buffer)) {
-    throw wrongType('buffer', 'a Buffer, a Uint8Array or a list of buffers', buffer);
+    const expected = 'a Buffer, a Uint8Array or a BufferList (for an array of them, use concat())';
+    throw wrongType('buffer', expected, buffer);
   }
   slicer.refCount = 0;
   slicer.buffer = buffer;

@@ -1,5 +1,6 @@
 import * as buffer from './buffer-slicer.js';
 import * as classes from './classes.js';
+import * as joined from './concat.js';
 import * as fd from './fd-slicer.js';
 import * as file from './open.js';
 import * as reader from './reader-slicer.js';
@@ -7,11 +8,12 @@ import * as reader from './reader-slicer.js';
 export type { BufferSlicerOptions } from './buffer-slicer.js';
 export * from './classes.js';
 export type { Pend } from './compat/pend.js';
+export type { ConcatOptions, ConcatSlicer } from './concat.js';
 export type { FdSlicerOptions } from './fd-slicer.js';
 export type { OpenOptions } from './open.js';
 export type { ReaderSlicerOptions } from './reader-slicer.js';
 export type { Reader } from './remote/reader.js';
-export type { Part } from './slicer.js';
+export type { ClosableSlicer, Part, SliceOptions } from './slicer.js';
 export type { ChunksOptions } from './streams/chunks.js';
 export type { ReadStreamOptions } from './streams/read-stream.js';
 export type { WriteStreamOptions } from './streams/write-stream.js';
@@ -29,6 +31,8 @@ export const createFromBuffer = buffer.createFromBuffer;
 export const createFromReader = reader.createFromReader;
 /** Opens a file as a slicer that stays open until `close()`. `flags` are as in `fs.open`. */
 export const open = file.open;
+/** A read-only slicer over several slicers, views and `Uint8Array`s in a row, which are not copied. */
+export const concat = joined.concat;
 
 // At run time these constants take the place of the re-exports from classes.ts. The type
 // declarations leave them out and keep the re-exports, because only a real class can be augmented
@@ -42,6 +46,7 @@ export const { ReaderSlicer, ReadStream, Slice, Slicer, WriteStream } = classes;
 
 export default {
   BufferSlicer,
+  concat,
   createFromBuffer,
   createFromFd,
   createFromReader,

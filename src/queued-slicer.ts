@@ -5,13 +5,14 @@ import { Lifetime } from './storage/lifetime.js';
 import { Queue } from './storage/queue.js';
 import { kSource } from './storage/source.js';
 import { ignore, type Task, toCallback, toPromise } from './support/async.js';
+import { readOnly } from './support/errors.js';
 import { tickDespiteFakeTimers } from './support/event-loop.js';
 
 const kCloseCalled: unique symbol = Symbol('close() was called');
 
 /**
- * A slicer with a reference count and a queue, which guard a descriptor or the caller's reader. It
- * emits `'close'` once it has closed that, or `'error'` if the closing failed.
+ * A slicer with a reference count and a queue, which guard a descriptor, the caller's reader or the
+ * members of a `concat()`. It emits `'close'` once it has closed or released those, or `'error'` if that failed.
  */
 export abstract class QueuedSlicer extends Slicer {
   /** Whether the fd or the reader is closed when the reference count returns to 0. */
@@ -44,7 +45,7 @@ export abstract class QueuedSlicer extends Slicer {
   }
 }
 
-/** What a slicer's count and queue guard: a descriptor, or the caller's reader. */
+/** What a slicer's count and queue guard: a descriptor, the caller's reader, or the members of a `concat()`. */
 interface Resource {
   close: Task;
   /** The error for a call that can never work. */
@@ -52,6 +53,13 @@ interface Resource {
   /** Empties the storage's cache, because a task of `pend.go()` may write to the fd directly. */
   clearCache?: () => void;
 }
+
+/**
+ * The `refuse` of a read-only slicer.
+ * @internal
+ */
+export const refuseWrites = (syscall: string): Error | undefined =>
+  syscall === 'write' ? readOnly() : undefined;
 
 /**
  * Gives a slicer its reference count and its queue, and returns the lifetime that uses them.

@@ -1,4 +1,4 @@
-import { QueuedSlicer, setUpQueue } from './queued-slicer.js';
+import { QueuedSlicer, refuseWrites, setUpQueue } from './queued-slicer.js';
 import { readerSource } from './remote/calls.js';
 import type { Reader } from './remote/reader.js';
 import { Remote } from './remote/remote.js';
@@ -6,7 +6,7 @@ import type { RemoteSource } from './remote/transport.js';
 import { kInspectFields } from './slicer.js';
 import { ConcurrentQueue, Queue } from './storage/queue.js';
 import { kSource } from './storage/source.js';
-import { readOnly, unsupported } from './support/errors.js';
+import { unsupported } from './support/errors.js';
 import { toOptions, toSize } from './support/range.js';
 
 /**
@@ -43,10 +43,7 @@ export class ReaderSlicer extends QueuedSlicer {
     const source =
       (reader as { [kRemoteSource]?: RemoteSource })?.[kRemoteSource] ??
       readerSource(reader as Reader);
-    const resource = {
-      close: () => storage.close(),
-      refuse: (syscall: string) => (syscall === 'write' ? readOnly() : undefined),
-    };
+    const resource = { close: () => storage.close(), refuse: refuseWrites };
     const queue = concurrency > 1 ? new ConcurrentQueue() : new Queue();
     const lifetime = setUpQueue(this, { autoClose }, resource, queue);
     const storage: Remote = new Remote(

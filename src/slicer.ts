@@ -2,7 +2,7 @@ import type { InspectOptions } from 'node:util';
 import { asView, type CoerceArguments } from './compat/arguments.js';
 import { hideEagain } from './compat/eagain.js';
 import { type IoStrategy, withContext } from './compat/io-strategy.js';
-import { kSource, narrow, type Source } from './storage/source.js';
+import { defaultEnd, kSource, measure, narrow, type Source } from './storage/source.js';
 import { bytes } from './streams/bytes.js';
 import { type ChunksOptions, chunks } from './streams/chunks.js';
 import type { ReadStream, ReadStreamOptions } from './streams/read-stream.js';
@@ -17,8 +17,8 @@ import {
   parseCall,
   takeCallback,
 } from './support/call.js';
-import { illegalConstructor, invalidUnref, outOfRange } from './support/errors.js';
-import { EventEmitter, NativePromise, util } from './support/host.js';
+import { exactWithoutEnd, illegalConstructor, invalidUnref, outOfRange } from './support/errors.js';
+import { type AnyListener, EventEmitter, NativePromise, util } from './support/host.js';
 import { type ReadRangeOptions, toCount, toEndAfter, toOptions, toSize } from './support/range.js';
 
 /**
@@ -40,7 +40,44 @@ const kRoot: unique symbol = Symbol('root');
 
 const MAX_PARTS = 1_000_000;
 
+/** The options of `slice()`. */
+export interface SliceOptions {
+  /**
+   * Make a part: a view that is not cut to its parent, has a `byteLength`, and fails with
+   * `EPARTIALREAD` if the data is shorter. It needs a finite `end`. Default: `false`.
+   */
+  exact?: boolean | undefined;
+}
+
+/** The events of a slicer, which its views pass on. A `BufferSlicer` emits neither. */
+interface SlicerEvents {
+  /** The slicer has closed its fd or its reader, or has released its members. */
+  close: () => void;
+  /** That closing has failed. */
+  error: (error: NodeJS.ErrnoException) => void;
+}
+
+export interface Slicer {
+  on<Event extends keyof SlicerEvents>(event: Event, listener: SlicerEvents[Event]): this;
+  on(event: string | symbol, listener: AnyListener): this;
+  once<Event extends keyof SlicerEvents>(event: Event, listener: SlicerEvents[Event]): this;
+  once(event: string | symbol, listener: AnyListener): this;
+  addListener<Event extends keyof SlicerEvents>(event: Event, listener: SlicerEvents[Event]): this;
+  addListener(event: string | symbol, listener: AnyListener): this;
+  prependListener<Event extends keyof SlicerEvents>(
+    event: Event,
+    listener: SlicerEvents[Event],
+  ): this;
+  prependListener(event: string | symbol, listener: AnyListener): this;
+  prependOnceListener<Event extends keyof SlicerEvents>(
+    event: Event,
+    listener: SlicerEvents[Event],
+  ): this;
+  prependOnceListener(event: string | symbol, listener: AnyListener): this;
+}
+
 /** What every slicer and every view does. */
+// biome-ignore lint/suspicious/noUnsafeDeclarationMerging: the interface only types inherited methods
 export abstract class Slicer extends EventEmitter {
   /** @internal */
   declare [kSource]: Source;
@@ -171,26 +208,27 @@ export abstract class Slicer extends EventEmitter {
     return attempt(() => bytes(this[kSource], toOptions(options), this[kIoStrategy].copyNow));
   }
 
+  // The type parameter lets a subclass override `slice()` with a method that returns any `Slice`.
+  /** A part: a view of exactly `end - start` bytes, which fails to read if the data is shorter. */
+  slice<Exact extends true>(
+    start: number,
+    end: number,
+    options: { exact: Exact },
+  ): Exact extends true ? Part : Slice;
   /**
    * A view of the bytes from `start` up to `end`, whose own positions count from 0.
    * @param start Default: 0.
    * @param end Exclusive. Default: no bound.
    */
-  slice(start?: number, end?: number): Slice {
-    return new Slice(this, start, end, false);
+  slice(start?: number, end?: number, options?: SliceOptions): Slice;
+  slice(start?: number, end?: number, options?: SliceOptions): Slice {
+    return new Slice(this, start, end, Boolean(toOptions(options).exact));
   }
 
   /** Views that cover the data once, in order. All but the last have `partSize` bytes. */
   async split(partSize: number): Promise<Parts> {
     const step = toSize('partSize', partSize);
-    const { storage, lifetime, isExactByDefault, checkUnchanged } = this[kSource];
-    const size = await lifetime.run('fstat', async () => {
-      // A part is split by its full length and not by the present size, so its own parts fail if
-      // the data has shrunk.
-      const measured = isExactByDefault ? storage.limit : await storage.size();
-      await checkUnchanged?.();
-      return measured;
-    });
+    const size = await measure(this[kSource]);
     if (size / step > MAX_PARTS) {
       throw outOfRange('partSize', `large enough for ${MAX_PARTS} parts at most`, partSize);
     }
@@ -217,6 +255,14 @@ export abstract class Slicer extends EventEmitter {
     const fields = { ...this[kInspectFields](), refCount: this.refCount, ...closed };
     return `${name} ${util.inspect(fields, options)}`;
   }
+}
+
+/** Any slicer but a view: one over a file, a buffer, a reader or a URL, or the result of `concat()`. */
+export interface ClosableSlicer extends Slicer {
+  /** Finishes queued calls, fails open streams with `ECLOSED`, and frees what the slicer holds. */
+  close(): Promise<void>;
+  /** `close()`, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void>;
 }
 
 /**
@@ -256,10 +302,7 @@ export class Slice extends Slicer {
   readonly start: number;
   /** Where the view ends in its parent: exclusive, and `Infinity` if it has no bound. */
   readonly end: number;
-  /**
-   * The length in bytes. It is set only on a part that `split()` made, since a file's size can
-   * change.
-   */
+  /** The length in bytes. It is set only on a part, since a file's size can change. */
   declare readonly byteLength?: number;
   /** @internal */
   override readonly [kRoot]: Slicer;
@@ -268,14 +311,21 @@ export class Slice extends Slicer {
   constructor(parent: Slicer, start: unknown, end: unknown, isPart: boolean) {
     super();
     if (!parent?.[kSource]) throw illegalConstructor("a slicer's slice()");
-    const { limit } = parent[kSource].storage;
+    const source = parent[kSource];
     const from = toCount('start', start ?? 0);
     const to = toEndAfter(from, end);
-    this.start = Math.min(from, limit);
-    this.end = Math.min(to, limit);
-    if (isPart) this.byteLength = this.end - this.start;
-    const section = parent[kIoStrategy].section(parent[kSource], this.start, this.end);
-    this[kSource] = narrow(parent[kSource], section, this.start, isPart);
+    if (isPart && to > Number.MAX_SAFE_INTEGER) throw exactWithoutEnd(end);
+    const cutAt = isPart ? to : defaultEnd(source);
+    this.start = Math.min(from, cutAt);
+    this.end = Math.min(to, cutAt);
+    const length = this.end - this.start;
+    if (isPart) this.byteLength = length;
+    const isExact = isPart || source.requiredLength !== undefined;
+    // A part may claim more than its parent has, but its storage never reaches outside the parent's.
+    const { limit } = source.storage;
+    const base = Math.min(from, limit);
+    const section = parent[kIoStrategy].section(source, base, Math.min(to, limit));
+    this[kSource] = narrow(source, section, base, isExact ? length : undefined);
     this[kIoStrategy] = parent[kIoStrategy];
     this[kRoot] = parent[kRoot] ?? parent;
   }
@@ -295,7 +345,10 @@ export class Slice extends Slicer {
   }
 }
 
-/** A view that `split()` made. It and its own views are read as `exact` unless the caller says otherwise. */
+/**
+ * A view that knows its length, from `split()` or from `slice()` with `exact`. It and its own views
+ * are read as `exact` unless the caller says otherwise.
+ */
 export interface Part extends Slice {
   readonly byteLength: number;
 }
@@ -317,7 +370,7 @@ Object.defineProperty(Slice.prototype, 'refCount', {
 // A slicer refers to a view only while the view has 'close' or 'error' listeners, so all other
 // views can be garbage-collected.
 for (const name of ['on', 'addListener', 'prependListener', 'off', 'removeListener'] as const) {
-  Slice.prototype[name] = function (this: Slice, event, listener) {
+  Slice.prototype[name] = function (this: Slice, event: string | symbol, listener: AnyListener) {
     EventEmitter.prototype[name].call(this, event, listener);
     const listens = this.listenerCount('close') + this.listenerCount('error') > 0;
     this[kRoot][kListeningViews]?.[listens ? 'add' : 'delete'](this);

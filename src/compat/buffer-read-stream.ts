@@ -1,7 +1,15 @@
 import type { Memory } from '../storage/memory.js';
 import type { Source } from '../storage/source.js';
 import { fail, kState, pushChunk } from '../streams/common.js';
-import { kEnd, ReadStream, type ReadStreamOptions, streamCursor } from '../streams/read-stream.js';
+import type { Cursor } from '../streams/cursor.js';
+import { PROGRESS_STEP } from '../streams/progress.js';
+import {
+  advance,
+  kEnd,
+  ReadStream,
+  type ReadStreamOptions,
+  streamCursor,
+} from '../streams/read-stream.js';
 import { callInMicrotask } from '../support/async.js';
 import { toLenientSize } from '../support/range.js';
 import {
@@ -16,7 +24,10 @@ import {
 const CHUNKS_AHEAD = 16;
 /** The most that Node lets one `read()` ask for. */
 const MAX_REQUEST = 2 ** 30;
-/** The default for a stream with a `byteLength`. The S3 SDK sends each chunk as one, and MinIO takes no more. */
+/**
+ * The default for a stream with a `byteLength`. The S3 SDK turns each chunk into one `aws-chunked`
+ * frame, and MinIO takes no larger frame.
+ */
 const LARGEST_UPLOAD_CHUNK = 16 * 1024 * 1024;
 
 const kViews: unique symbol = Symbol('views');
@@ -32,6 +43,8 @@ interface Views {
   putBack: boolean;
   /** Whether another 'readable' is on its way. */
   waking: boolean;
+  /** Whether a chunk has been taken but not yet pushed, which is when `onProgress` runs. */
+  isAdvancing: boolean;
   /** Whether the end has been pushed. */
   ended: boolean;
 }
@@ -53,18 +66,15 @@ export class BufferReadStream extends ReadStream {
     const end: unknown = given.end;
     const options = end === false || end === '' ? amend(given, { end: undefined }) : given;
     const cursor = streamCursor(source, options);
-    const { maxChunkSize } = memory.owner;
-    const isForUpload =
-      cursor.exactLength !== undefined && maxChunkSize === Number.MAX_SAFE_INTEGER;
-    const size = isForUpload ? LARGEST_UPLOAD_CHUNK : maxChunkSize;
     const views: Views = {
       // The range is taken now, because a list of buffers may drop its first bytes before they are read.
       bytes: memory.share(cursor.position, cursor.end),
       base: cursor.position,
-      maxChunkSize: toLenientSize('maxChunkSize', size),
+      maxChunkSize: chunkSizeFor(cursor, memory.owner.maxChunkSize),
       wanted: Infinity,
       putBack: false,
       waking: false,
+      isAdvancing: false,
       ended: false,
     };
     super(cursor, withOwnHookErrors(options));
@@ -114,6 +124,13 @@ export class BufferReadStream extends ReadStream {
   }
 }
 
+function chunkSizeFor({ exactLength, request }: Cursor, maxChunkSize: number): number {
+  const size = toLenientSize('maxChunkSize', maxChunkSize);
+  if (request.progress) return Math.min(size, PROGRESS_STEP);
+  const isForUpload = exactLength !== undefined && size === Number.MAX_SAFE_INTEGER;
+  return isForUpload ? LARGEST_UPLOAD_CHUNK : size;
+}
+
 /**
  * Pushes chunks until the stream's buffer is full, and then the end if it has been reached.
  * @param mayGoOn Asked before each chunk but the first.
@@ -122,17 +139,23 @@ export function pushChunks(stream: BufferReadStream, mayGoOn?: () => boolean): v
   const { cursor } = stream[kState];
   const views = stream[kViews];
   const { bytes, base, maxChunkSize } = views;
+  // A `read()` from `onProgress` must not push the next chunk before the one that is being reported.
+  if (views.isAdvancing) return;
   const end = endOf(stream);
+  // Chunks that wait count as progress, so a stream that reports it keeps to its `highWaterMark`.
+  const chunksAhead = cursor.request.progress ? 1 : CHUNKS_AHEAD;
   for (let count = 1; stream.pos < end && (count === 1 || !mayGoOn || mayGoOn()); count++) {
     const start = Math.max(base, stream.pos);
     const length = Math.min(end - start, maxChunkSize);
     const chunk =
       length === bytes.length ? bytes : bytes.subarray(start - base, start - base + length);
     if (start !== cursor.position || end !== cursor.end) cursor.moveTo(start, end);
-    cursor.advance(cursor.toPiece(chunk, start, 'more'));
-    stream.pos = start + length;
+    views.isAdvancing = true;
+    const mayPush = advance(stream, cursor.toPiece(chunk, start, 'more'));
+    views.isAdvancing = false;
+    if (!mayPush) return;
     const hasRoom = pushChunk(stream, chunk) && !(stream.readableLength >= views.wanted);
-    if (!hasRoom && !(stream.readableFlowing && count < CHUNKS_AHEAD)) break;
+    if (!hasRoom && !(stream.readableFlowing && count < chunksAhead)) break;
   }
   if (stream.pos < end) return;
   const error = cursor.shortfall(stream.pos);

@@ -10,7 +10,7 @@ import type { SeekSource } from './source.js';
 type Stream = Rewindable & Readonly<{ start: number; end: number }>;
 
 interface Read {
-  /** `false` once a seek has moved away, after which neither the bytes nor an error are used. */
+  /** `false` once the stream has stopped or a seek has moved away. Then neither the bytes nor an error are used. */
   isWanted: boolean;
 }
 
@@ -113,6 +113,7 @@ export class Feed {
   /** @param hasFailed Whether `callback` makes the stream emit an error. */
   stop(closeFile: boolean, hasFailed: boolean, callback: Done): void {
     this.onClosed = callback;
+    if (this.reading) this.reading.isWanted = false;
     this.reading = undefined;
     this.hasRead = false;
     toCallback(this.source.stop(closeFile), (error, release = ignore) => {

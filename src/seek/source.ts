@@ -52,8 +52,8 @@ export class SeekSource {
 
   /**
    * Reads up to `length` bytes at `position`. The result is empty at the end of the data.
-   * @param isWanted Called when the read's turn has come. If it returns `false`, the read is
-   * skipped.
+   * @param isWanted Called before the read and after it. If it returns `false`, the read is
+   * skipped, or its bytes don't count as progress.
    */
   read(position: number, length: number, isWanted: () => boolean): Promise<Buffer> {
     return this.queue.run(async () => {
@@ -61,7 +61,7 @@ export class SeekSource {
       if (!isWanted()) return EMPTY;
       // A move also forgets an end that was found earlier, since the file may have grown.
       if (cursor.position !== position || cursor.atEnd) cursor.moveTo(position);
-      return cursor.next(length);
+      return cursor.next(length, 0, isWanted);
     });
   }
 

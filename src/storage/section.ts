@@ -27,8 +27,8 @@ export class Section implements Storage {
     return this.whole.read(fitting, this.base + (position ?? 0), session);
   }
 
-  readv(targets: Buffer[], position: number): Promise<number> {
-    return readVectored(this.whole, targets, this.base + position);
+  readv(targets: Buffer[], position: number, session?: ReadSession): Promise<number> {
+    return readVectored(this.whole, targets, this.base + position, session);
   }
 
   write(chunks: Buffer[], position: number | null): Promise<number> {

@@ -15,21 +15,43 @@ export interface Source<Kind extends Storage = Storage> {
   readonly lifetime: Lifetime;
   /** Where a view's position 0 lies in the whole storage. Default: 0. */
   readonly base?: number;
-  /** Whether the data was seen to reach the storage's limit, which makes readers exact by default. */
-  readonly isExactByDefault?: boolean;
+  /**
+   * The length that the data must have, as on a part. Readers are exact by default if this is set. It
+   * is more than the storage's limit if the part reaches past its parent's end.
+   */
+  readonly requiredLength?: number | undefined;
   /** Rejects if the data is not what it was at the start. */
   readonly checkUnchanged?: Task | undefined;
+}
+
+/** Where a range with no `end` ends. On a whole file that is `Infinity`. */
+export const defaultEnd = ({ requiredLength, storage }: Source): number =>
+  requiredLength ?? storage.limit;
+
+/**
+ * The length by which data is divided or joined. For a part that is its required length and not its
+ * present size, so that whatever is made from the part fails if the data has shrunk.
+ */
+export function measure(source: Source): Promise<number> {
+  return source.lifetime.run('fstat', async () => {
+    const length = source.requiredLength ?? (await source.storage.size());
+    await source.checkUnchanged?.();
+    return length;
+  });
 }
 
 /**
  * The source of a view.
  * @param section The bytes of `source` from `start` on.
- * @param measured Whether the data was just seen to reach the end of the section.
  */
-export function narrow(source: Source, section: Storage, start: number, measured: boolean): Source {
+export function narrow(
+  source: Source,
+  section: Storage,
+  start: number,
+  requiredLength: number | undefined,
+): Source {
   const { lifetime, base = 0, checkUnchanged } = source;
-  const isExactByDefault = measured || Boolean(source.isExactByDefault);
-  return { storage: section, lifetime, base: base + start, isExactByDefault, checkUnchanged };
+  return { storage: section, lifetime, base: base + start, requiredLength, checkUnchanged };
 }
 
 /**

@@ -35,10 +35,11 @@ export interface Storage {
   /** Set if a stream should prefetch from this storage into a `Window`. A wrapper may copy it. */
   readonly window?: WindowSize | undefined;
   /**
-   * Does what `read` does, for several targets in a row, and so saves a window one copy. A wrapper
-   * must do here whatever it does in `read`, or else leave this out.
+   * Does what `read` does, for several targets in a row, and so saves a window one copy. Only a window
+   * calls it, and doesn't take a count of 0 for the end. A wrapper must do here whatever it does in
+   * `read`, or else leave this out.
    */
-  readv?(targets: Buffer[], position: number): Promise<number>;
+  readv?(targets: Buffer[], position: number, session?: ReadSession): Promise<number>;
 }
 
 /**
@@ -80,7 +81,9 @@ export const readVectored = (
   storage: Storage,
   targets: Buffer[],
   position: number,
-): Promise<number> => storage.readv?.(targets, position) ?? readJoined(storage, targets, position);
+  session?: ReadSession,
+): Promise<number> =>
+  storage.readv?.(targets, position, session) ?? readJoined(storage, targets, position);
 
 /** Does `readVectored()` with a plain read and a copy. */
 export async function readJoined(
@@ -132,7 +135,7 @@ export function orThrow({ error }: Written): void {
 }
 
 /** What is left of `chunks` after their first `count` bytes. */
-function skip(chunks: Buffer[], count: number): Buffer[] {
+export function skip(chunks: Buffer[], count: number): Buffer[] {
   for (let index = 0, left = count; index < chunks.length; index++) {
     const chunk = chunks[index] as Buffer;
     if (left < chunk.length)

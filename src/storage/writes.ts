@@ -4,17 +4,28 @@
 /** Each write is compared with at most this many watches. It also bounds what abandoned readers leave here. */
 const MAX_TRACKED = 128;
 
+type WriteListener = (start: number, end: number) => void;
+
 /** The writes to one storage. Positions are those of the whole storage, and not of a view. */
 export class Writes {
   /** How many writes have been announced. */
   count = 0;
   /** The watches that are compared with each write, oldest first. */
   private tracked: Set<WriteWatch> | undefined = undefined;
+  private listeners: Set<WriteListener> | undefined = undefined;
 
   /** With no arguments, the write may land anywhere. */
   announce(start = 0, end = Infinity): void {
     this.count++;
     this.tracked?.forEach((watch) => void watch.check(start, end));
+    this.listeners?.forEach((listener) => void listener(start, end));
+  }
+
+  /** Passes every announcement on, to a storage that is built on this one. Returns the function that ends this. */
+  onAnnounce(listener: WriteListener): () => void {
+    this.listeners ??= new Set();
+    this.listeners.add(listener);
+    return () => void this.listeners?.delete(listener);
   }
 
   track(watch: WriteWatch): void {

@@ -4,10 +4,8 @@ import { allocate, type OwnBuffer, trim } from '../support/buffers.js';
 import { partialRead } from '../support/errors.js';
 import type { ReadRangeOptions } from '../support/range.js';
 import { Cursor } from './cursor.js';
+import { PROGRESS_STEP } from './progress.js';
 import { toReadRequest } from './request.js';
-
-/** A file's read can't be cancelled, so a call that has a signal reads in steps of this many bytes. */
-const STEP = 8 * 1024 * 1024;
 
 /** Copies a range before it returns, which only a buffer can do. */
 type CopyNow = (source: Source, start: number, end: number) => OwnBuffer;
@@ -48,7 +46,9 @@ async function readAll(cursor: Cursor): Promise<OwnBuffer> {
   const start = cursor.position;
   const end = start < cursor.end ? Math.min(cursor.end, await storage.size()) : start;
   const target = allocate(Math.max(0, end - start));
-  const step = cursor.request.signal ? STEP : Infinity;
+  // A file's read can neither be cancelled nor report its progress, so both options need steps.
+  const { signal, progress } = cursor.request;
+  const step = signal || progress ? PROGRESS_STEP : Infinity;
   while (!cursor.atEnd && !cursor.interruption) {
     const { position } = cursor;
     const part = target.subarray(position - start, position - start + step);

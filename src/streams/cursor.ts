@@ -1,6 +1,6 @@
 import { Hold } from '../storage/hold.js';
 import { ReadSession } from '../storage/session.js';
-import type { Source } from '../storage/source.js';
+import { defaultEnd, type Source } from '../storage/source.js';
 import { readFully } from '../storage/storage.js';
 import { WriteWatch } from '../storage/writes.js';
 import { abortOf, whenAborted } from '../support/abort.js';
@@ -62,11 +62,11 @@ export class Cursor {
   ) {
     const { start, exact } = request;
     const end = Math.max(start, Math.min(request.end, source.storage.limit));
-    // With `exact` and an explicit `end`, the required length is not clamped to the storage's
-    // limit.
-    const bound = exact && request.end < Infinity ? Math.max(start, request.end) : end;
-    this.exactLength =
-      (exact ?? source.isExactByDefault) && bound < Infinity ? bound - start : undefined;
+    // If the caller gave both `exact` and `end`, the data must reach that `end`, even past a view's.
+    const bound =
+      exact && request.end < Infinity ? request.end : Math.min(request.end, defaultEnd(source));
+    const isExact = exact ?? source.requiredLength !== undefined;
+    this.exactLength = isExact && bound < Infinity ? Math.max(0, bound - start) : undefined;
     this.hold = new Hold(source.lifetime);
     this.moveTo(start, end);
   }
@@ -135,20 +135,24 @@ export class Cursor {
     return this.peeked === piece;
   }
 
-  /** Moves past a piece that the reader hands to its consumer, or to its stream's buffer. */
+  /**
+   * Moves past a piece that the reader is about to hand to its consumer, or to its stream's buffer.
+   * This calls the user's `onProgress`, which may throw or stop the reader.
+   */
   advance({ bytes, rest }: Piece<Buffer>): void {
     this.position += bytes.length;
     this.watch?.setStart(this.position);
     this.rest = rest;
     this.peeked = undefined;
+    this.request.progress?.add(bytes.length, this.hold);
   }
 
-  /** Peeks, and advances unless the cursor has been moved in the meantime. */
-  async next(size?: number, prefetchEnd?: number): Promise<OwnBuffer> {
+  /** Peeks, and advances unless the cursor has been moved in the meantime or the piece is not wanted. */
+  async next(size: number, prefetchEnd: number, isWanted?: () => boolean): Promise<OwnBuffer> {
     if (this.atEnd) return EMPTY;
     const reading = this.peek(size, prefetchEnd);
     const piece = await reading;
-    if (this.isNext(reading)) this.advance(piece);
+    if (this.isNext(reading) && (!isWanted || isWanted())) this.advance(piece);
     return piece.bytes;
   }
 
@@ -169,11 +173,19 @@ export class Cursor {
     acceptsPartial = false,
   ): Promise<Piece> {
     const { storage, checkUnchanged } = this.source;
-    const session = this.sessionFor(target, position, acceptsPartial);
+    const session = this.sessionFor(target.length, position, acceptsPartial);
     const count = await readFully(storage, target, position, session);
     if (checkUnchanged) await checkUnchanged();
     const rest = !session.wasPartial && (reachesEnd || count < target.length) ? 'none' : 'more';
     return this.toPiece(target.subarray(0, count), position, rest);
+  }
+
+  /** Counts a read that is about to start, and returns the session to make it in. */
+  sessionFor(length: number, position: number, acceptsPartial: boolean): ReadSession {
+    this.source.lifetime.pacer.count(length);
+    this.session.bytesAfter = Math.max(0, this.end - position - length);
+    this.session.acceptsPartial = acceptsPartial;
+    return this.session;
   }
 
   /** Makes a piece of the bytes at `position`. Throws if an exact range ends short after them. */
@@ -284,7 +296,7 @@ export class Cursor {
     else if (length > 0) {
       window?.discardRemainder();
       const target = allocate(length);
-      const session = this.sessionFor(target, position, true);
+      const session = this.sessionFor(target.length, position, true);
       const count = await storage.read(target, position, session);
       if (session.wasPartial) asked = count;
       window?.noteRead(count, length);
@@ -293,13 +305,5 @@ export class Cursor {
     // The check comes after the read, so that it covers these bytes too.
     if (checkUnchanged) await checkUnchanged();
     return this.toPiece(bytes, position, restAfter(bytes.length, asked));
-  }
-
-  /** Counts a read that is about to start, and returns the session to make it in. */
-  private sessionFor({ length }: Buffer, position: number, acceptsPartial: boolean): ReadSession {
-    this.source.lifetime.pacer.count(length);
-    this.session.bytesAfter = Math.max(0, this.end - position - length);
-    this.session.acceptsPartial = acceptsPartial;
-    return this.session;
   }
 }

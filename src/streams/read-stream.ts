@@ -65,7 +65,7 @@ export class ReadStream extends Readable {
   declare pos: number;
   /**
    * The exact length in bytes. If the data is shorter, the stream fails with `EPARTIALREAD`. It is
-   * set only on a stream of Buffers from a part that `split()` made, or with `exact` and a bound.
+   * set only on a stream of Buffers that is read exactly and has a bound, as a part's stream is.
    */
   declare readonly byteLength?: number;
   /** @internal */
@@ -161,10 +161,24 @@ function cursorOf(stream: ReadStream): Cursor {
   return cursor;
 }
 
-function deliver(stream: ReadStream, piece: Piece): void {
+/**
+ * Moves the stream past a piece that it is about to push. Returns `false` if the user's `onProgress`
+ * has thrown, which fails the stream, or has destroyed it.
+ * @internal
+ */
+export function advance(stream: ReadStream, piece: Piece<Buffer>): boolean {
   const { cursor, offsets } = stream[kState];
-  cursor.advance(piece);
-  offsets.pos = cursor.position;
+  offsets.pos = cursor.position + piece.bytes.length;
+  try {
+    cursor.advance(piece);
+  } catch (exception) {
+    fail(stream, exception as Error);
+  }
+  return !(cursor.request.progress && stream.destroyed);
+}
+
+function deliver(stream: ReadStream, piece: Piece): void {
+  if (!advance(stream, piece)) return;
   if (piece.bytes.length === 0) return void stream[kEnd]();
   // The reference is released once the last byte has been read, even if the consumer never asks for
   // more.

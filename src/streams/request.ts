@@ -1,6 +1,7 @@
 // A reader's options are parsed here, once. Every kind of reader hands the result to its cursor whole,
 // so a new read option needs only a field here and its behaviour in the cursor.
 import { type ReadRangeOptions, toCount, toEnd, toSignal } from '../support/range.js';
+import { type Progress, toProgress } from './progress.js';
 
 /** What a reader was asked to do. It does not depend on the source, which the cursor adds. */
 export interface ReadRequest {
@@ -11,6 +12,7 @@ export interface ReadRequest {
   readonly exact: boolean | undefined;
   /** The signal that the cursor watches. */
   readonly signal: AbortSignal | undefined;
+  readonly progress: Progress | undefined;
 }
 
 /**
@@ -26,5 +28,6 @@ export function toReadRequest(
     end: toEnd(options.end) ?? Infinity,
     exact: options.exact == null ? undefined : Boolean(options.exact),
     signal: signalWatcher === 'cursor' ? toSignal(options) : undefined,
+    progress: toProgress(options),
   };
 }

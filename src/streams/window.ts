@@ -1,4 +1,5 @@
 import { Share } from '../storage/budget.js';
+import type { ReadSession } from '../storage/session.js';
 import type { Source } from '../storage/source.js';
 import { readVectored, type WindowSize } from '../storage/storage.js';
 import type { WriteWatch } from '../storage/writes.js';
@@ -9,6 +10,7 @@ import { allocate, copyOf, type OwnBuffer } from '../support/buffers.js';
 interface Owner {
   readonly source: Source;
   run(task: Task): Promise<void>;
+  sessionFor(length: number, position: number, acceptsPartial: boolean): ReadSession;
   watchWrites(): WriteWatch;
 }
 
@@ -133,7 +135,8 @@ export class Window {
     const targets: OwnBuffer[] = [];
     for (let at = 0; at < length; at += size) targets.push(allocate(Math.min(size, length - at)));
     const { storage, checkUnchanged } = this.cursor.source;
-    const count = await readVectored(storage, targets, position);
+    const session = this.cursor.sessionFor(length, position, false);
+    const count = await readVectored(storage, targets, position, session);
     if (checkUnchanged) await checkUnchanged();
     if (this.dropped) return;
     const whole = count < length ? count - (count % size) : length;

@@ -1,9 +1,11 @@
+import type { Readable } from 'node:stream';
 import { Hold } from '../storage/hold.js';
-import { announceWrite, type Source } from '../storage/source.js';
+import { announceWrite, defaultEnd, type Source } from '../storage/source.js';
 import { type Written, writeAll } from '../storage/storage.js';
 import { callInMicrotask, type Done, ignore, toCallback } from '../support/async.js';
 import { lengthOf } from '../support/buffers.js';
-import { errorMonitor, Writable } from '../support/host.js';
+import { exactWithoutEnd, partialWrite } from '../support/errors.js';
+import { type AnyListener, errorMonitor, Writable } from '../support/host.js';
 import { type RangeOptions, toCount, toEnd } from '../support/range.js';
 import {
   callbackOnce,
@@ -30,6 +32,11 @@ export interface WriteStreamOptions extends RangeOptions, StreamOptions {
   highWaterMark?: number | undefined;
   /** As in Node's streams. Strings are written as bytes either way. Default: `true`. */
   decodeStrings?: boolean | undefined;
+  /**
+   * Fail with `EPARTIALWRITE` if the stream is ended before it has filled its range. The range needs a
+   * bound: `end`, or the end of a view or a buffer. Default: `false`, on a part too.
+   */
+  exact?: boolean | undefined;
   /** Sync the file to its device before `'finish'`. Default: `false`. */
   flush?: boolean | undefined;
   /** As in Node's streams: `'finish'` waits until this calls back. */
@@ -51,7 +58,45 @@ interface WriteState extends ClosingState {
   storageError: Error | null;
 }
 
+/** Node's own events are repeated here, because the overloads below hide those of `Writable`. */
+interface WriteStreamEvents {
+  /** A chunk has been written, and `bytesWritten` includes it. */
+  progress: () => void;
+  close: () => void;
+  drain: () => void;
+  error: (error: Error) => void;
+  finish: () => void;
+  pipe: (source: Readable) => void;
+  unpipe: (source: Readable) => void;
+}
+
+export interface WriteStream {
+  on<Event extends keyof WriteStreamEvents>(event: Event, listener: WriteStreamEvents[Event]): this;
+  on(event: string | symbol, listener: AnyListener): this;
+  once<Event extends keyof WriteStreamEvents>(
+    event: Event,
+    listener: WriteStreamEvents[Event],
+  ): this;
+  once(event: string | symbol, listener: AnyListener): this;
+  addListener<Event extends keyof WriteStreamEvents>(
+    event: Event,
+    listener: WriteStreamEvents[Event],
+  ): this;
+  addListener(event: string | symbol, listener: AnyListener): this;
+  prependListener<Event extends keyof WriteStreamEvents>(
+    event: Event,
+    listener: WriteStreamEvents[Event],
+  ): this;
+  prependListener(event: string | symbol, listener: AnyListener): this;
+  prependOnceListener<Event extends keyof WriteStreamEvents>(
+    event: Event,
+    listener: WriteStreamEvents[Event],
+  ): this;
+  prependOnceListener(event: string | symbol, listener: AnyListener): this;
+}
+
 /** A Writable over a range of a slicer or a view. It emits `'progress'` for each chunk written. */
+// biome-ignore lint/suspicious/noUnsafeDeclarationMerging: the interface only types inherited methods
 export class WriteStream extends Writable {
   /** The first byte of the range. */
   declare start: number;
@@ -66,9 +111,10 @@ export class WriteStream extends Writable {
 
   /** @internal */
   constructor(source: Source, options: WriteStreamOptions, offsetsHolder?: WritePosition) {
-    const { limit } = assertFromSlicer(source, 'createWriteStream').storage;
+    assertFromSlicer(source, 'createWriteStream');
     const start = toCount('start', options.start ?? 0);
-    const end = toEnd(options.end) ?? limit;
+    const end = toEnd(options.end) ?? defaultEnd(source);
+    if (options.exact && exactEnd(source, end) === Infinity) throw exactWithoutEnd(options.end);
     super(toNodeOptions(options));
     const offsets = offsetsHolder ?? this;
     offsets.bytesWritten = 0;
@@ -85,8 +131,8 @@ export class WriteStream extends Writable {
       isAwaitedByClose: false,
       inFinal: false,
     };
-    if (options.flush || options.final)
-      this._final = (done) => flushAndRunFinal(this, options, done);
+    if (options.exact || options.flush || options.final)
+      this._final = (done) => beforeFinish(this, options, done);
     // The reference is held until 'finish', because the callback of `end()` may still open the next
     // stream.
     this.on('finish', () => hold.release());
@@ -208,13 +254,16 @@ function writeBatch(this: WriteStream, entries: Entry[], callback: Callback): vo
   else this[kStore](chunks, onWritten);
 }
 
-function flushAndRunFinal(
-  stream: WriteStream,
-  options: WriteStreamOptions,
-  callback: Callback,
-): void {
+/** The position that a stream with `exact` must reach. An `end` of `Infinity` or `NaN` is none. */
+const exactEnd = (source: Source, end: number): number =>
+  end < Infinity ? end : defaultEnd(source);
+
+/** Acts on the options `exact`, `flush` and `final`, in that order, until one of them fails. */
+function beforeFinish(stream: WriteStream, options: WriteStreamOptions, callback: Callback): void {
   const state = stream[kState];
-  const onSynced: Done = (error) => {
+  const { pos, endOffset } = state.offsets;
+  const due = options.exact ? exactEnd(state.source, endOffset) : pos;
+  const finish: Done = (error) => {
     state.failure ??= error;
     if (error || typeof options.final !== 'function') callback(error);
     else runFinal(stream, options.final, callback);
@@ -224,8 +273,9 @@ function flushAndRunFinal(
       state.storageError ??= error;
       throw error;
     });
-  if (options.flush) toCallback(state.hold.run('fsync', sync), onSynced);
-  else onSynced(null);
+  if (pos < due) finish(partialWrite(pos, due));
+  else if (options.flush) toCallback(state.hold.run('fsync', sync), finish);
+  else finish(null);
 }
 
 /**

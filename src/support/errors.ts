@@ -90,6 +90,15 @@ export const partialRead = (reached: number, wanted: number): Error =>
     `EPARTIALREAD: the data ends at or before ${reached}, short of ${wanted}`,
   );
 
+export const partialWrite = (reached: number, wanted: number): Error =>
+  codedError(
+    'EPARTIALWRITE',
+    `EPARTIALWRITE: the stream was ended at ${reached}, short of ${wanted}`,
+  );
+
+export const exactWithoutEnd = (end: unknown): Error =>
+  outOfRange('end', 'a finite number if "exact" is set', end);
+
 export const fileChanged = (): Error =>
   codedError('ECHANGED', "ECHANGED: the file's size or modification time has changed");
 
@@ -105,7 +114,7 @@ export const notReadable = (): Error =>
 export const mayNotRead = (why: string, path: string): Error =>
   systemError('EACCES', why, 'read', path);
 
-export const readOnly = (): Error => systemError('EROFS', "a reader can't be written to", 'write');
+export const readOnly = (): Error => systemError('EROFS', 'this slicer is read-only', 'write');
 
 export const noProgress = (): Error => systemError('EIO', 'no byte was taken', 'write');
 

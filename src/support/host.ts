@@ -14,6 +14,9 @@ export { EventEmitter, errorMonitor } from 'node:events';
 export { Readable, Writable } from 'node:stream';
 export { StringDecoder } from 'node:string_decoder';
 
+/** What Node takes as the listener of any event. */
+export type AnyListener = Parameters<events['on']>[1];
+
 // A module's functions are looked up at each call, so graceful-fs, tracers and mocks apply.
 export const fs: Pick<typeof nodeFs, FsMember> = nodeFs;
 type FsMember =

@@ -12,12 +12,17 @@ export interface RangeOptions {
 /** A range of bytes to read. */
 export interface ReadRangeOptions extends RangeOptions {
   /**
-   * Fail with `EPARTIALREAD` if the data ends before `end`. Default: `false`, except for a
-   * part that `split()` made, and for its views.
+   * Fail with `EPARTIALREAD` if the data ends before `end`. Default: `false`, except on a part, on
+   * the result of `concat()`, and on their views.
    */
   exact?: boolean | undefined;
   /** Stops the reading with an `AbortError`. */
   signal?: AbortSignal | undefined;
+  /**
+   * Gets the count of bytes that have gone to the consumer, or into the stream's buffer, so far. An
+   * exception from it fails the reading.
+   */
+  onProgress?: ((bytes: number) => void) | undefined;
 }
 
 /** Refuses options that are not an object, so that `bytes(2, 4)` can't return all of the data. */

@@ -101,16 +101,16 @@ export const MUTANTS = {
     'cursor.position < end && await',
     'false && await',
   ],
-  'forgets that a part is exact': ['isExactByDefault = measured ||', 'isExactByDefault ='],
-  "forgets that a part's view is exact": [' || Boolean(source.isExactByDefault)', ''],
-  'splits only what is left of a part': ['isExactByDefault ? storage.limit :', 'false ? 0 :'],
+  'forgets that a part is exact': ['isExact = isPart ||', 'isExact ='],
+  "forgets that a part's view is exact": ['isPart || source.requiredLength !== void 0', 'isPart'],
+  'splits only what is left of a part': ['source.requiredLength ?? await', 'await'],
   'misses a change': [
     /if \(checkUnchanged\) await checkUnchanged\(\);(?=\s+return this\.toPiece)/,
     '',
   ],
   "misses a change in a view's file": [
-    'isExactByDefault, checkUnchanged };',
-    'isExactByDefault };',
+    'requiredLength, checkUnchanged };',
+    'requiredLength };',
   ],
   'misses a change in an empty range': [' && !this.source.checkUnchanged', ''],
   'fails a reader that has read its last byte at close()': [
