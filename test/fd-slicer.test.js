@@ -250,7 +250,7 @@ describe('the descriptor', () => {
   }
 });
 
-forEachKind(({ name, make, isFile, isReader, isConcurrent }) => {
+forEachKind(({ name, make, isFile, isReader, isConcurrent, isConcat }) => {
   test("a caller's exception is an uncaught exception, and all goes on", async () => {
     const child = scriptOnKind(
       name,
@@ -278,7 +278,7 @@ forEachKind(({ name, make, isFile, isReader, isConcurrent }) => {
     );
     const seen = (await output(child)).split(',');
     // The order of answers is promised only at a concurrency of 1.
-    if (isConcurrent) seen.unshift(...seen.splice(0, 2).sort());
+    if (isConcurrent || isConcat) seen.unshift(...seen.splice(0, 2).sort());
     const streams = ['data', 'prefetched data', 'sought data', ...(isReader ? [] : ['progress'])];
     assert.deepEqual(seen, ['read', 'write', ...streams]);
   });

@@ -9,7 +9,14 @@ import { isNode, output, script } from './support/programs.js';
 
 const require = createRequire(import.meta.url);
 const CLASSES = 'BufferSlicer FdSlicer ReaderSlicer ReadStream Slice Slicer WriteStream'.split(' ');
-const NAMES = [...CLASSES, 'concat', 'createFromBuffer', 'createFromFd', 'createFromReader', 'open'];
+const NAMES = [
+  ...CLASSES,
+  'concat',
+  'createFromBuffer',
+  'createFromFd',
+  'createFromReader',
+  'open',
+];
 
 test('require(), named imports and the default import have the same names', () => {
   for (const exported of [imported, require('fd-slicer-next')]) {

@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
+import { pipeline } from 'node:stream/promises';
 import { collect, event } from './support/events.js';
 import { osError, replace } from './support/fs-double.js';
-import { forEachKind, onFd } from './support/kinds.js';
+import { forEachKind, forEachWritableKind, onFd } from './support/kinds.js';
 
 const TEN = '0123456789';
 
@@ -22,6 +23,33 @@ forEachKind(({ make, bounded }) => {
     assert.equal(await view.slice(9).size(), 0);
   });
 
+  test('a view with exact is not cut to its parent, and has a byteLength', async () => {
+    const view = (await make(TEN)).slicer.slice(2, 99, { exact: true });
+    const stream = view.createReadStream();
+    assert.deepEqual([view.start, view.end, view.byteLength, stream.byteLength], [2, 99, 97, 97]);
+    await assert.rejects(collect(stream), { code: 'EPARTIALREAD' });
+    assert.deepEqual([await view.size(), view.slice(90, 200).end], [8, 97]);
+    const lengths = (await view.split(40)).map((part) => part.byteLength);
+    assert.deepEqual(lengths, [40, 40, 17]);
+  });
+
+  test('a view without exact is cut, so its exact stream may be shorter than the range', async () => {
+    const { slicer } = await make(TEN);
+    for (const options of [undefined, null, {}, { exact: false }]) {
+      const view = slicer.slice(0, 10).slice(2, 99, options);
+      assert.equal(String(await collect(view.createReadStream({ exact: true }))), '23456789');
+    }
+  });
+
+  test('a view with exact needs a finite end, and options that are an object', async () => {
+    const { slicer } = await make(TEN);
+    for (const end of [undefined, null, Infinity, Number.NaN, 2 ** 53, 1]) {
+      const refusal = { code: 'ERR_OUT_OF_RANGE', message: /"end"/ };
+      assert.throws(() => slicer.slice(2, end, { exact: true }), refusal);
+    }
+    assert.throws(() => slicer.slice(2, 4, true), { code: 'ERR_INVALID_ARG_TYPE' });
+  });
+
   test('a reversed or negative view is a RangeError', async () => {
     const { slicer } = await make(TEN);
     for (const bounds of [[5, 4], [-1, 4], [0, -1], [Number.NaN], [0, Number.NaN]]) {
@@ -30,6 +58,16 @@ forEachKind(({ make, bounded }) => {
         code: 'ERR_OUT_OF_RANGE',
       });
     }
+  });
+});
+
+forEachWritableKind(({ make }) => {
+  test("a view with exact can't write past its parent's end", async () => {
+    const { slicer, stored } = await make(TEN);
+    const view = slicer.slice(0, 5).slice(2, 9, { exact: true });
+    await assert.rejects(view.write(Buffer.from('abcd'), 0, 4, 0), { code: 'ETOOBIG' });
+    await assert.rejects(pipeline(['a', 'bc', 'd'], view.createWriteStream()), { code: 'ETOOBIG' });
+    assert.equal(String(stored()), '01abc56789');
   });
 });
 

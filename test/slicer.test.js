@@ -269,6 +269,17 @@ forEachKind((kind) => {
       await assert.rejects(slicer.bytes({ start: -1 }), RangeError);
     });
 
+    test('the result of bytes() owns its whole ArrayBuffer, which can be transferred', async () => {
+      const data = noise(9000);
+      const { slicer } = await make(data);
+      for (const range of [{}, { start: 1, end: 5 }, { start: 8990, end: 9999 }, { end: 0 }]) {
+        const { buffer } = await slicer.bytes(range);
+        const moved = structuredClone(buffer, { transfer: [buffer] });
+        sameBytes(Buffer.from(moved), data.subarray(range.start, range.end));
+      }
+      sameBytes(await slicer.bytes(), data);
+    });
+
     test('exact makes a short result EPARTIALREAD', async () => {
       const { slicer } = await make(TEN);
       const ways = [

@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream';
 import { Hold } from '../storage/hold.js';
 import { announceWrite, defaultEnd, type Source } from '../storage/source.js';
 import { type Written, writeAll } from '../storage/storage.js';
-import { callInMicrotask, type Done, ignore, toCallback } from '../support/async.js';
+import { callInMicrotask, callInTick, type Done, ignore, toCallback } from '../support/async.js';
 import { lengthOf } from '../support/buffers.js';
 import { exactWithoutEnd, partialWrite } from '../support/errors.js';
 import { type AnyListener, errorMonitor, Writable } from '../support/host.js';
@@ -273,7 +273,8 @@ function beforeFinish(stream: WriteStream, options: WriteStreamOptions, callback
       state.storageError ??= error;
       throw error;
     });
-  if (pos < due) finish(partialWrite(pos, due));
+  // The error waits a tick, so that a `close()` right after `end()` reports it on a buffer too.
+  if (pos < due) callInTick(finish, partialWrite(pos, due));
   else if (options.flush) toCallback(state.hold.run('fsync', sync), finish);
   else finish(null);
 }

@@ -97,6 +97,20 @@ for (const readAhead of [false, true]) {
   });
 }
 
+test('yauzl 3 extracts a zip that was cut into three files, through concat()', async () => {
+  // One cut lies in an entry, and the other in the central directory.
+  const cuts = [0, MiB + 1, archive.length - 300, archive.length];
+  const paths = [0, 1, 2].map((index) => tempFile(archive.subarray(cuts[index], cuts[index + 1])));
+  const pieces = paths.map((path) => ours.createFromFd(openFd(path), { autoClose: true }));
+  const closed = Promise.all(pieces.map((piece) => event(piece, 'close')));
+  const whole = await ours.concat(pieces, { autoClose: true });
+  const openZip = promisify(require('yauzl').fromRandomAccessReader);
+  const found = await readZip(await openZip(whole, await whole.size(), { lazyEntries: true }));
+  assertAll((name) => found.get(name));
+  await closed;
+  assert.deepEqual(paths.flatMap(fdsOn), []);
+});
+
 test("a yauzl 2 zipfile works from inside Vue's ref()", async () => {
   const zip = ref(await promisify(yauzl2.open)(tempFile(archive), { lazyEntries: true })).value;
   const closed = event(zip, 'close');

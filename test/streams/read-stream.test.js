@@ -3,7 +3,7 @@ import { PassThrough, Readable } from 'node:stream';
 import { KiB, MiB, noise, sameBytes } from '../support/data.js';
 import { called, collect, event, flow, lifeOf, slowSink, turn, until } from '../support/events.js';
 import { gate, limitReads, osError, replace, spy } from '../support/fs-double.js';
-import { forEachKind, onFd, sampleFor } from '../support/kinds.js';
+import { cancelsReads, forEachKind, onFd, sampleFor } from '../support/kinds.js';
 import { READERS } from '../support/readers.js';
 
 const TEN = '0123456789';
@@ -200,8 +200,9 @@ forEachKind((kind) => {
     const { slicer } = await make(TEN);
     const [, , part] = await slicer.split(4);
     const CASES = [
-      [slicer, { end: 4 }, undefined],
-      [slicer.slice(2, 5), {}, undefined],
+      [slicer, { end: 4 }, kind.isConcat && 4],
+      [slicer.slice(2, 5), {}, kind.isConcat && 3],
+      [slicer.slice(2, 5, { exact: true }), {}, 3],
       [slicer.slice(2, 5), { exact: true }, 3],
       [slicer, { start: 1, end: 4, exact: true }, 3],
       [slicer, { start: 4, end: 1, exact: true }, 0],
@@ -312,7 +313,7 @@ forEachKind((kind) => {
     assert.deepEqual(seen, [codes?.EIO ?? 'EIO']);
   });
 
-  test(`'close' ${isReader ? 'leaves' : 'waits for'} the read in flight, and queued reads are dropped`, async () => {
+  test(`'close' ${cancelsReads(kind) ? 'leaves' : 'waits for'} the read in flight, and queued reads are dropped`, async () => {
     const { slicer, root } = await make(noise(2 * MiB));
     const reads = gate('read');
     const { calls } = spy('read');
@@ -321,7 +322,7 @@ forEachKind((kind) => {
     await turn();
     const closed = streams.map((stream) => event(stream.destroy(), 'close'));
     await turn();
-    assert.equal(streams[0].closed, Boolean(isReader));
+    assert.equal(streams[0].closed, Boolean(cancelsReads(kind)));
     reads.open();
     await Promise.all([...closed, isReader && root.close()]);
     // A concurrent kind had both streams' reads in flight, and none queued.

@@ -4,7 +4,7 @@ import { createFromBuffer, createFromReader } from 'fd-slicer-next';
 import { KiB, MiB, sameBytes } from '../support/data.js';
 import { event, turn, until } from '../support/events.js';
 import { afterTurn, limitReads, osError, replace } from '../support/fs-double.js';
-import { forEachKind, isFd } from '../support/kinds.js';
+import { cancelsReads, forEachKind, isFd } from '../support/kinds.js';
 import { output, script } from '../support/programs.js';
 import { drain, READERS } from '../support/readers.js';
 import { atOnce, forEachPair, isPending, isPrefix, NOISE } from './reader-table.js';
@@ -153,11 +153,12 @@ async function mostPerIteration(work) {
   return most;
 }
 
-forEachPair(({ open }, { make, isReader, hangsUp }) => {
+forEachPair(({ open }, kind) => {
+  const { make, hangsUp } = kind;
   // Any number of a server's answers may arrive in one iteration, whatever the slicer does.
   for (const isParallel of hangsUp ? [false] : [false, true]) {
     test(`yields to the event loop over parts that are read ${isParallel ? 'at once' : 'in turn'}`, async () => {
-      replace('read', isReader ? atOnce : afterTurn);
+      replace('read', cancelsReads(kind) ? atOnce : afterTurn);
       const parts = await (await make(NOISE)).slicer.split(256 * KiB);
       const most = await mostPerIteration(async (count) => {
         async function read(part) {

@@ -2,12 +2,13 @@
 import assert from 'node:assert/strict';
 import { getEventListeners } from 'node:events';
 import fs from 'node:fs';
+import { inspect } from 'node:util';
 import { BufferList } from 'bl';
 import { createFromBuffer } from 'fd-slicer-next';
 import { KiB, MiB, sameBytes } from '../support/data.js';
 import { until } from '../support/events.js';
 import { afterTurn, limitReads, osError, replace } from '../support/fs-double.js';
-import { onFd, repeatsFirstRead } from '../support/kinds.js';
+import { cancelsReads, onFd, repeatsFirstRead } from '../support/kinds.js';
 import { heldBytes } from '../support/memory.js';
 import { isNode, testIf } from '../support/programs.js';
 import { drain, READERS } from '../support/readers.js';
@@ -59,6 +60,29 @@ function ends({ open, needsBytes }, { make, isFile, isReader, codes }, data) {
       const outcome = await drain(open(slicer, { ...range, exact: true }));
       assert.deepEqual([outcome.code, slicer.refCount], [code, 0], JSON.stringify(range));
       (code ? isPrefix : sameBytes)(outcome.bytes, data.subarray(range.start));
+    }
+  });
+
+  test('on a view with exact, gives the whole view or fails, and nothing from outside its parent', async () => {
+    const { slicer } = await make(data);
+    const { length } = data;
+    const exact = (parent, start, end) => parent.slice(start, end, { exact: true });
+    const [tooLong, parent] = [exact(slicer, 2, length + 1), slicer.slice(0, 50)];
+    for (const [view, range, expected, code] of [
+      [exact(slicer, 2, length), {}, data.subarray(2)],
+      [exact(slicer, length + 9, length + 9), {}, data.subarray(length)],
+      [tooLong, {}, data.subarray(2), 'EPARTIALREAD'],
+      [tooLong, { end: 30 }, data.subarray(2, 32)],
+      [tooLong, { exact: false }, data.subarray(2)],
+      [tooLong.slice(1), {}, data.subarray(3), 'EPARTIALREAD'],
+      [(await tooLong.split(length - 2))[1], {}, data.subarray(length), 'EPARTIALREAD'],
+      [exact(slicer, length + 5, length + 9), {}, data.subarray(length), 'EPARTIALREAD'],
+      [exact(parent, 40, 51), {}, data.subarray(40, 50), 'EPARTIALREAD'],
+      [exact(parent, 40, 51), { exact: false }, data.subarray(40, 50)],
+    ]) {
+      const outcome = await drain(open(view, range));
+      assert.deepEqual([outcome.code, slicer.refCount], [code, 0], inspect([view, range]));
+      (code ? isPrefix : sameBytes)(outcome.bytes, expected);
     }
   });
 
@@ -196,7 +220,8 @@ function failures({ open }, kind, data) {
   });
 }
 
-function closing({ open, isCall, step }, { make, isFile, hangsUp }, data) {
+function closing({ open, isCall, step }, kind, data) {
+  const { make, isFile, hangsUp, isConcat } = kind;
   /** Whatever the moment, a reader gives all of its bytes or fails. */
   const assertWholeOr = (code, before, after) => {
     const bytes = Buffer.concat([before.bytes, after.bytes]);
@@ -244,8 +269,8 @@ function closing({ open, isCall, step }, { make, isFile, hangsUp }, data) {
       const proceed = await Promise.race([reads.reached, draining.then(() => undefined)]);
       if (!proceed) return assert.ok(number > 0);
       const closed = root.close();
-      // A request that is called off is over at once.
-      if (hangsUp && !isCall) await closed;
+      // A cancelled request is over at once. A member's cancelled call is for that member to wait for.
+      if ((hangsUp || (isConcat && cancelsReads(kind))) && !isCall) await closed;
       else assert.ok(await isPending(closed));
       proceed();
       await closed;
@@ -258,7 +283,8 @@ function closing({ open, isCall, step }, { make, isFile, hangsUp }, data) {
   });
 }
 
-function stopping({ open, step }, { make, isFile, isReader }, data, way) {
+function stopping({ open, step }, kind, data, way) {
+  const { make, isFile } = kind;
   test(`lets go after ${way} at any step`, async () => {
     for (let steps = 0, ended = false; !ended; steps++) {
       const { slicer, root } = await make(data, { maxChunkSize: step });
@@ -273,7 +299,7 @@ function stopping({ open, step }, { make, isFile, isReader }, data, way) {
   if (!isFile) return;
 
   // A generator takes a break or a throw only after the step that is pending.
-  const isAtOnce = isReader && !/break|throw/.test(way);
+  const isAtOnce = cancelsReads(kind) && !/break|throw/.test(way);
   const when = isAtOnce ? 'during any call, at once' : 'during any read, once that read is done';
   test(`lets go after ${way} ${when}`, async () => {
     for (const closesAtOnce of [false, true]) {
@@ -291,8 +317,8 @@ function stopping({ open, step }, { make, isFile, isReader }, data, way) {
         const stopped = reader.stops[way]();
         const closed = closesAtOnce && root.close();
         if (isAtOnce) await stopped;
-        else if (!isReader) assert.ok(await isPending(stopped));
-        if (isAtOnce || !isReader) assert.equal(slicer.refCount, isAtOnce ? 0 : 1);
+        else if (!cancelsReads(kind)) assert.ok(await isPending(stopped));
+        if (isAtOnce || !cancelsReads(kind)) assert.equal(slicer.refCount, isAtOnce ? 0 : 1);
         proceed();
         await Promise.all([stopped, closed]);
         isPrefix((await draining).bytes, data);
@@ -304,7 +330,8 @@ function stopping({ open, step }, { make, isFile, isReader }, data, way) {
   });
 }
 
-function aborting({ open, step, isCall }, { make, isFile, isReader }, data) {
+function aborting({ open, step, isCall }, kind, data) {
+  const { make, isFile } = kind;
   const listenersOf = (signal) => getEventListeners(signal, 'abort').length;
 
   test('fails with an AbortError, and reads nothing, if its signal was aborted before', async () => {
@@ -355,7 +382,7 @@ function aborting({ open, step, isCall }, { make, isFile, isReader }, data) {
       if (!proceed) return assert.ok(number > 0);
       controller.abort();
       // A reader's call is left behind, but a file's read may still be using the fd.
-      if (isReader) await draining;
+      if (cancelsReads(kind)) await draining;
       else assert.ok(await isPending(draining));
       proceed();
       const { bytes, code } = await draining;
@@ -388,7 +415,7 @@ forEachPair((reader, kind) => {
   // Over a buffer these have all their bytes at once, as fd-slicer's stream has.
   if (!kind.isFile && (isCall || sharesMemory)) return;
   test('lets the event loop turn', async () => {
-    replace('read', kind.isReader ? atOnce : afterTurn);
+    replace('read', cancelsReads(kind) ? atOnce : afterTurn);
     const reading = open((await kind.make(NOISE)).slicer);
     let turned = false;
     setImmediate(() => {

@@ -1,10 +1,10 @@
 import fs from 'node:fs';
-import { createFromBuffer, createFromFd, createFromReader } from 'fd-slicer-next';
+import { concat, createFromBuffer, createFromFd, createFromReader } from 'fd-slicer-next';
 import { openUrl } from 'fd-slicer-next/http';
 import { defer } from './cleanup.js';
 import { KiB, MiB, sameBytes, tempFile } from './data.js';
 import { openFd } from './descriptors.js';
-import { called } from './events.js';
+import { called, event } from './events.js';
 import { listen, parseRange, rangeAnswer, send } from './http.js';
 import { isLong, isWindows, script } from './programs.js';
 
@@ -97,6 +97,26 @@ function viewOf(make) {
   };
 }
 
+/**
+ * Joins three pieces of one slicer, and empty members between them. That slicer closes once the result
+ * has released it, and `released` resolves then.
+ */
+function concatOf(make) {
+  return async (content, options) => {
+    const { autoClose, ...rest } = options ?? {};
+    const whole = make(content, { ...rest, autoClose: true });
+    const size = Buffer.byteLength(content);
+    const cuts = [0, 0.1, 0.6, 1].map((share) => Math.floor(share * size));
+    const members = [0, 1, 2].flatMap((index) => [
+      whole.slicer.slice(cuts[index], cuts[index + 1]),
+      new Uint8Array(0),
+    ]);
+    const slicer = await concat(members, { autoClose });
+    defer(() => slicer.close());
+    return { ...whole, slicer, root: slicer, released: event(whole.slicer, 'close') };
+  };
+}
+
 const cached = (content, options) => onFd(content, { ...options, readAhead: true });
 
 const uncached = (content, options) => onReader(content, { ...options, readAhead: false });
@@ -105,6 +125,9 @@ const concurrent = (content, options) => onReader(content, { ...options, concurr
 
 /** A reader's size is fixed, and it can't be written to or watched for changes. */
 const READER = { isFile: true, bounded: true, isReader: true };
+
+/** The result of `concat()` is read-only and has a fixed size, as a reader has. Its reads are its members'. */
+const CONCAT = { ...READER, isConcat: true };
 
 /** A URL's reader cancels its requests, and reports a failure of the file as the server's answer. */
 const URL_READER = {
@@ -129,6 +152,7 @@ const URL_KINDS = [
 
 /**
  * `make` may return a promise. A kind that `isConcurrent` may finish its reads in any order.
+ * One that `finishesReads` is read-only, but waits for a read in flight as a file does.
  * One that `asksOnce` reads a whole range with one request, so it has no separate prefetch.
  */
 export const KINDS = [
@@ -141,6 +165,13 @@ export const KINDS = [
   { name: 'a reader without readAhead', make: uncached, ...READER },
   { name: 'a view of a reader', make: viewOf(onReader), ...READER },
   { name: 'a reader with concurrency', make: concurrent, ...READER, isConcurrent: true },
+  { name: 'a concat() of fds', make: concatOf(onFd), ...CONCAT, finishesReads: true },
+  {
+    name: 'a view of a concat() of readers',
+    make: viewOf(concatOf(concurrent)),
+    ...CONCAT,
+    isConcurrent: true,
+  },
   // Windows is tested under Wine, which lacks a socket option that fetch sets.
   ...(isWindows ? [] : URL_KINDS),
 ];
@@ -173,10 +204,15 @@ export const sampleFor = (kind, cases) =>
  * Whether the first read of all of `data` is made again if it fails. That is so if it was padded with a
  * view's margins, or if it was one of several requests to a URL, whose failure is pushback.
  */
-export function repeatsFirstRead({ isReader, isConcurrent, hangsUp, name }, { length }) {
+export function repeatsFirstRead({ isReader, isConcurrent, isConcat, hangsUp, name }, data) {
+  // The first read of a `concat()` ends with its first member.
+  const length = isConcat ? 0.1 * data.length : data.length;
   if (length > MiB) return Boolean(hangsUp && isConcurrent);
   return Boolean(isReader) && name.startsWith('a view') && length <= 128 * KiB;
 }
+
+/** Whether a stopped reader leaves its read in flight behind. A file's read has to be waited for. */
+export const cancelsReads = ({ isReader, finishesReads }) => isReader && !finishesReads;
 
 /** Whether the package itself calls `fs` for this kind. */
 export const isFd = ({ isFile, isReader }) => isFile && !isReader;

@@ -1,6 +1,6 @@
 // Each kind of slicer over the model's fake file.
 import fs from 'node:fs';
-import { createFromBuffer, createFromFd, createFromReader } from 'fd-slicer-next';
+import { concat, createFromBuffer, createFromFd, createFromReader } from 'fd-slicer-next';
 import { openUrl } from 'fd-slicer-next/http';
 import { called } from '../support/events.js';
 import { parseRange, rangeAnswer } from '../support/http.js';
@@ -65,11 +65,32 @@ function url({ connections, ...settings } = {}) {
 }
 
 /**
+ * Joins pieces of a slicer of another kind, which are cut within the model's range of positions. That
+ * slicer is the result's `member`, and closes once it is released.
+ */
+function concatOf({ make: makeMember, ...kind }) {
+  async function make(file, { autoClose, ...options }) {
+    const member = await makeMember(file, { ...options, autoClose: true });
+    const size = file.data.length;
+    const cuts = [0, size - 45, size - 44, size - 44, size - 20, size];
+    const pieces = cuts.slice(1).map((end, index) => member.slice(cuts[index], end));
+    return Object.assign(await concat(pieces, { autoClose }), { member });
+  }
+  return { ...kind, make, isReader: true, isConcat: true, hasWritableMember: !kind.isReader };
+}
+
+const FILE = {
+  make: (_file, options) => createFromFd(FAKE_FD, options),
+  concurrency: 1,
+  closes: 1,
+};
+
+/**
  * `concurrency` is the most operations that the file may see at once, and `closes` how often it must be
  * closed. `codes` has what a failure of the file is reported as, where that differs.
  */
 export const SOURCES = {
-  file: { make: (_file, options) => createFromFd(FAKE_FD, options), concurrency: 1, closes: 1 },
+  file: FILE,
   buffer: {
     make: ({ data }, options) => createFromBuffer(data, options),
     isBuffer: true,
@@ -80,4 +101,6 @@ export const SOURCES = {
   url: url(),
   'limited url': url({ connections: 1, detectChanges: false }),
   'serial url': url({ connections: 1, concurrency: 1 }),
+  'concat of a file': concatOf(FILE),
+  'concat of a reader': concatOf(reader(3)),
 };

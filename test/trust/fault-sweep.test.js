@@ -236,7 +236,7 @@ function codeOf(fault, { codes }) {
 
 /** Reads `data` and closes, with a fault in the read numbered `failAt`, and in all later ones if it `persists`. */
 async function attemptReader({ open }, kind, data, { fault, failAt, persists }) {
-  const { slicer, root, path } = await kind.make(data);
+  const { slicer, root, path, released } = await kind.make(data);
   let count = 0;
   replace('read', (real, ...args) => {
     const isHit = persists ? count++ >= failAt : count++ === failAt;
@@ -244,7 +244,7 @@ async function attemptReader({ open }, kind, data, { fault, failAt, persists }) 
   });
   const outcome = await drain(open(slicer, { end: data.length, exact: true }));
   assert.equal(slicer.refCount, 0);
-  await root.close();
+  await Promise.all([root.close(), released]);
   // A URL's fd is the server's.
   if (!kind.hangsUp) assert.deepEqual(fdsOn(path), []);
   await cleanUp();

@@ -48,7 +48,10 @@ export class Run {
     const isBounded = kind.isBuffer || kind.isReader;
     this.root = root;
     this.views = [{ slicer: root, base: 0, limit: isBounded ? this.initial.length : Infinity }];
+    this.views[0].isExact = kind.isConcat;
     if (kind.isBuffer) return;
+    // A member closes after the `concat()` that has released it.
+    root.member?.on('close', this.expect());
     const closed = this.expect();
     root.on('close', () =>
       closed(() => {
@@ -102,12 +105,37 @@ export class Run {
       code === this.codeOf('EIO') && failures.slice(from).some(({ end }) => end > position);
   }
 
-  /** A view and a range in it. `room` is how much of the range the view lets through. */
+  /**
+   * A view and a range in it. `room` is how much of the range the view lets through. A part that reaches
+   * past its parent's end has a `claimed` length above its `limit`, and a range that meets the gap `isCut`.
+   */
   place({ pick, at, length }) {
     const view = this.views[pick % this.views.length];
     const start = view === this.views[0] ? this.origin + at : at % 24;
     const room = Math.max(0, Math.min(length, view.limit - start));
-    return { ...view, start, end: start + length, room, absolute: view.base + start };
+    const isCut = room < Math.min(length, (view.claimed ?? view.limit) - start);
+    return { ...view, start, end: start + length, room, isCut, absolute: view.base + start };
+  }
+
+  /**
+   * The option `onProgress` for about half of the readers, and a check of the last count. Now and then
+   * the callback throws, with the code 'PROGRESS'.
+   * @param isStopped Whether the callback may no longer be called.
+   */
+  progress({ at, pick }, isStopped) {
+    const progress = { count: 0, assertIs: () => {}, hasThrown: false };
+    if (at % 2) return progress;
+    progress.assertIs = (count) => assert.equal(progress.count, count, 'a wrong progress');
+    progress.onProgress = (count) => {
+      this.guard(() => {
+        assert.ok(count > progress.count, 'progress did not rise');
+        assert.ok(!progress.hasThrown && !isStopped(), 'progress after a stop');
+      });
+      progress.count = count;
+      progress.hasThrown = pick > 9 && count > 4;
+      if (progress.hasThrown) throw Object.assign(new Error('mine'), { code: 'PROGRESS' });
+    };
+    return progress;
   }
 
   fresh(length) {
@@ -144,7 +172,7 @@ export class Run {
     }
     stream.on(isHeard ? 'error' : errorMonitor, ({ code }) => {
       outcomes.push(code);
-      if (entry.hasFailedRead?.(code)) entry.excuses.add(code);
+      if (entry.mayFailWith?.(code)) entry.excuses.add(code);
       // A stream that had been given EBADF, or had let go already, held no reference.
       const isLate = this.hasClosed && !/^(EBADF|ABORT_ERR|ERR_STREAM_DESTROYED)$/.test(code);
       if (isLate) this.problems.push(`${code} came after the slicer's 'close'`);
@@ -190,13 +218,14 @@ export class Run {
     this.root.close().then(
       () =>
         done(() => {
-          assert.equal(this.file.closes, this.kind.closes);
+          if (!this.kind.isConcat) assert.equal(this.file.closes, this.kind.closes);
           assert.equal(this.openCalls.size, 0, 'close() did not wait for a call');
           assert.ok(wasClosing || !dropsUnheard(), 'close() dropped bytes unheard');
         }),
       ({ code }) =>
         done(() => {
           const codes = this.refused ? ['ETOOBIG', 'ABORT_ERR', 'EIO', 'EROFS'] : [];
+          if (this.streams.some(({ isShort }) => isShort?.())) codes.push('EPARTIALWRITE');
           assert.ok(codes.includes(code) || (code === 'ECLOSED' && dropsUnheard()), code);
         }),
     );
@@ -215,10 +244,12 @@ export class Run {
     const whole = file.data;
     file.data = whole.subarray(0, this.origin + cutTo);
     file.failingReads = 0;
-    for (const { slicer, base, limit } of this.views.filter(({ isExact }) => isExact)) {
+    for (const { slicer, base, limit, claimed } of this.views.filter(({ isExact }) => isExact)) {
+      // Which of two errors comes first is open, and the steps have read these parts already.
+      if (claimed > limit) continue;
       const isShort = limit > 0 && base + limit > file.data.length;
       const range = cutTo % 2 ? { exact: true, end: Infinity } : {};
-      for (const pieces of [[slicer], await slicer.split(8)]) {
+      for (const pieces of [[slicer], await slicer.split(Math.max(8, limit >> 3))]) {
         const reads = pieces.map((each) => each.bytes(range).catch(({ code }) => code));
         const all = await Promise.all(reads);
         assert.equal(
@@ -236,14 +267,15 @@ export class Run {
       else stream.resume?.();
     }
     for (const reader of this.pulled) reader.allow(Infinity);
-    // All but the slicer's own 'close'.
-    await this.settle(Number(!this.kind.isBuffer));
+    // All but the slicer's own 'close', and its member's.
+    await this.settle(Number(!this.kind.isBuffer) + Number(Boolean(this.root.member)));
     assert.equal(this.root.refCount, this.refs);
     if (!this.kind.isBuffer && !this.readAhead && !this.mayBeClosed) await this.checkCut(cutTo);
     this.close();
     await this.settle();
     await turn();
     assert.deepEqual(this.problems, []);
+    assert.equal(this.file.closes, this.kind.closes);
     assert.ok(
       this.settled.every((count) => count === 1),
       'settled twice',

@@ -9,6 +9,23 @@ const NOTHING = Buffer.alloc(0);
 
 const calling = (start) => (done) => start().then((value) => done(null, value), done);
 
+/**
+ * Returns a test for the errors that a reader brings on itself: by its `onProgress`, or by an exact range
+ * that reaches past its parent's end or past the data that the file began with.
+ */
+function ownErrors(run, { isExact, isCut, absolute, room }, progress) {
+  const mayBeShort = isCut || (isExact && room > 0 && absolute + room > run.initial.length);
+  return (code) =>
+    (code === 'EPARTIALREAD' && mayBeShort) || (code === 'PROGRESS' && progress.hasThrown);
+}
+
+/** Checks a reader that has come to its end after `count` bytes. */
+function assertWhole({ isExact, isCut, room }, progress, count) {
+  assert.ok(!isCut && (!isExact || count === room), 'a short result was passed off as whole');
+  assert.ok(!progress.hasThrown, "onProgress's exception was swallowed");
+  progress.assertIs(count);
+}
+
 const CALLS = {
   read(run, step) {
     const { slicer, start, room, absolute } = run.place(step);
@@ -45,36 +62,62 @@ const CALLS = {
   },
 
   bytes(run, step) {
-    const { slicer, start, end, room, absolute } = run.place(step);
+    const place = run.place(step);
+    const { slicer, start, end, room, absolute } = place;
     const read = run.history.begin(true);
     const controller = new AbortController();
     const signal = step.flag ? controller.signal : undefined;
     const hasFailed = run.awaitFailures();
     if (signal) run.aborts.push(() => controller.abort());
+    const progress = run.progress(step, () => signal?.aborted);
+    const isOwn = ownErrors(run, place, progress);
     run.call(
-      calling(() => slicer.bytes({ start, end, signal })),
-      { excuse: (code) => (signal?.aborted ? code === 'ABORT_ERR' : hasFailed(code, absolute)) },
-      (bytes) => run.history.check(read, absolute, bytes, room),
+      calling(() => slicer.bytes({ start, end, signal, onProgress: progress.onProgress })),
+      {
+        excuse: (code) =>
+          signal?.aborted ? code === 'ABORT_ERR' : hasFailed(code, absolute) || isOwn(code),
+      },
+      (bytes) => {
+        run.history.check(read, absolute, bytes, room);
+        assertWhole(place, progress, bytes.length);
+      },
     );
   },
 
   slice(run, step) {
-    const { slicer, start, end, room, absolute, isExact } = run.place(step);
-    run.views.push({ slicer: slicer.slice(start, end), base: absolute, limit: room, isExact });
+    const { slicer, start, end, room, absolute, isExact, limit, claimed = limit } = run.place(step);
+    run.views.push({
+      slicer: slicer.slice(start, end, { exact: step.flag }),
+      base: absolute,
+      limit: room,
+      claimed: step.flag ? step.length : Math.max(0, Math.min(end, claimed) - start),
+      isExact: isExact || step.flag,
+    });
   },
 
   /** The parts of the whole lie before the action, but for the last few. */
   split(run, step) {
-    const { slicer, base } = run.place(step);
+    const { slicer, base, limit } = run.place(step);
     run.call(
       calling(() => slicer.split(10 + step.length)),
       {},
       (parts) => {
         for (const part of parts.slice(-3).filter(({ start }) => base + start >= run.origin)) {
-          const place = { base: base + part.start, limit: part.byteLength };
+          const room = Math.max(0, Math.min(part.end, limit) - part.start);
+          const place = { base: base + part.start, limit: room, claimed: part.byteLength };
           run.views.push({ slicer: part, ...place, isExact: true });
         }
       },
+    );
+  },
+
+  /** A write through the member of a `concat()`, whose own calls are in no order with it. */
+  writeMember(run, step) {
+    if (!run.kind.hasWritableMember || run.mayBeClosed) return;
+    const [position, bytes] = [run.origin + (step.at % 50), run.fresh(step.length % 9)];
+    const [confirm, done] = [run.history.write(position, bytes), run.expect()];
+    run.root.member.write(bytes, 0, bytes.length, position, (error) =>
+      done(() => confirm(assert.ifError(error))),
     );
   },
 
@@ -99,17 +142,24 @@ const CALLS = {
   },
 };
 
-/** Follows a Node stream of the bytes from `absolute`. `entry.restart()` is for a seek. */
-function followReadable(run, step, make, absolute, wanted) {
+/** Follows a Node stream of the bytes of `place`. `entry.restart()` is for a seek. */
+function followReadable(run, step, make, place) {
+  const { absolute, room } = place;
   const read = run.history.begin();
-  let [position, end] = [absolute, absolute + wanted];
-  const entry = run.watch(make, () =>
-    run.history.check(read, position, NOTHING, Math.max(0, end - position)),
+  let [position, end, hasSought] = [absolute, absolute + room, false];
+  const progress = run.progress(step, () => entry.stream.destroyed);
+  const entry = run.watch(
+    (signal) => make({ signal, onProgress: progress.onProgress }),
+    () => {
+      run.history.check(read, position, NOTHING, Math.max(0, end - position));
+      if (!hasSought) assertWhole(place, progress, position - absolute);
+    },
   );
-  const hasFailed = run.awaitFailures();
-  entry.hasFailedRead = (code) => hasFailed(code, position);
+  const [hasFailed, isOwn] = [run.awaitFailures(), ownErrors(run, place, progress)];
+  entry.mayFailWith = (code) => hasFailed(code, position) || isOwn(code);
   entry.restart = (at) => {
     position = at;
+    hasSought = true;
   };
   entry.stream.pause().on('data', (chunk) => {
     run.guard(() =>
@@ -127,9 +177,12 @@ function followReadable(run, step, make, absolute, wanted) {
  * @param open Returns `next()` and `stop()`.
  */
 function followPulled(run, step, open, chunkSize) {
-  const { slicer, start, end, room, absolute } = run.place(step);
+  const place = run.place(step);
+  const { slicer, start, end, room, absolute } = place;
   const controller = new AbortController();
-  const { next, stop } = open(slicer, { start, end, signal: controller.signal });
+  const { signal } = controller;
+  const progress = run.progress(step, () => signal.aborted);
+  const { next, stop } = open(slicer, { start, end, signal, onProgress: progress.onProgress });
   const doomed = run.mayBeClosed;
   const done = run.expect();
   let [allowed, wake] = [step.pick % 2 ? Infinity : 1, () => {}];
@@ -147,12 +200,15 @@ function followPulled(run, step, open, chunkSize) {
       const { value } = await next();
       assert.ok(!doomed);
       // The end may have been found along with an earlier chunk.
-      if (!value)
+      if (!value) {
+        assertWhole(place, progress, received);
         return run.history.check(firstRead, absolute + received, NOTHING, room - received);
+      }
       run.history.check(read, absolute + received, value, Math.min(value.length, room - received));
       assert.ok(!wasShort && !(value.length > chunkSize), 'a chunk of the wrong size');
       wasShort = value.length < chunkSize;
       received += value.length;
+      progress.assertIs(received);
       await turn();
     }
     await stop();
@@ -161,6 +217,7 @@ function followPulled(run, step, open, chunkSize) {
     (code === 'ABORT_ERR' && controller.signal.aborted) ||
     (code === 'EBADF' && received === 0 && run.mayBeClosed) ||
     (code === 'ECLOSED' && run.closeCalled && !doomed) ||
+    ownErrors(run, place, progress)(code) ||
     hasFailed(code, absolute + received);
   consume().then(done, (error) => done(() => assert.ok(isExcused(error), error)));
   run.aborts.push(() => controller.abort());
@@ -174,23 +231,24 @@ function followPulled(run, step, open, chunkSize) {
 
 const READERS = {
   readStream(run, step) {
-    const { slicer, start, end, room, absolute, limit } = run.place(step);
     const bounded = step.length % 5 > 0;
+    const place = run.place(bounded ? step : { ...step, length: Infinity });
+    const { slicer, start, end } = place;
     const options = {
       start,
       end: bounded ? end : undefined,
       highWaterMark: step.flag ? 5 : undefined,
     };
-    const make = (signal) => slicer.createReadStream({ ...options, signal });
-    followReadable(run, step, make, absolute, bounded ? room : Math.max(0, limit - start));
+    followReadable(run, step, (more) => slicer.createReadStream({ ...options, ...more }), place);
   },
 
   seekStream(run, step) {
-    const { slicer, start, end, room, absolute } = run.place(step);
+    const place = run.place(step);
+    const { slicer, start, end, absolute } = place;
     if (step.length === 0) return;
-    const make = (signal) =>
-      new SeekStream(slicer, { start, end: end - 1, highWaterMark: 5, signal });
-    Object.assign(followReadable(run, step, make, absolute, room), { absolute, start, end });
+    const make = (more) =>
+      new SeekStream(slicer, { start, end: end - 1, highWaterMark: 5, ...more });
+    Object.assign(followReadable(run, step, make, place), { absolute, start, end });
   },
 
   seek(run, step) {
@@ -233,11 +291,17 @@ const READERS = {
 const WRITERS = {
   writeStream(run, step) {
     const { slicer, start, end, room, absolute } = run.place(step);
+    const exact = step.at % 3 === 0;
+    const isShort = () => exact && entry.stream.writableEnded && entry.given < step.length;
     const entry = run.watch(
-      (signal) => slicer.createWriteStream({ start, end, signal, flush: step.flag }),
-      () => assert.deepEqual([entry.stream.bytesWritten, entry.overflowed], [entry.given, false]),
+      (signal) => slicer.createWriteStream({ start, end, signal, exact, flush: step.flag }),
+      () => {
+        const outcome = [entry.stream.bytesWritten, entry.overflowed, isShort()];
+        assert.deepEqual(outcome, [entry.given, false, false]);
+      },
       step.pick % 2 === 0,
     );
+    Object.assign(entry, { isShort, mayFailWith: (code) => code === 'EPARTIALWRITE' && isShort() });
     if (run.kind.isReader) entry.excuses.add('EROFS');
     Object.assign(entry, { absolute, room, given: 0, overflowed: false, confirmations: [] });
     entry.stream.on('progress', () => run.guard(() => entry.confirmations.shift()()));

@@ -9,7 +9,7 @@ const OPERATIONS = [
   ...['read', 'write', 'bytes', 'slice', 'split', 'readStream', 'writeStream', 'chunks'],
   ...['read', 'write', 'feed', 'feed', 'feed', 'end', 'consume', 'consume', 'wait', 'wait'],
   ...['bytes', 'webStream', 'seekStream', 'seek', 'pull', 'pull', 'breakReads'],
-  ...['ref', 'unref', 'destroy', 'abort', 'close', 'pendWait', 'pendGo'],
+  ...['ref', 'unref', 'destroy', 'abort', 'close', 'pendWait', 'pendGo', 'slice', 'writeMember'],
 ];
 // Uniform: fast-check's bias to small values would keep most ranges empty.
 const upTo = (max) => fc.noBias(fc.nat(max));

@@ -103,15 +103,12 @@ export const MUTANTS = {
   ],
   'forgets that a part is exact': ['isExact = isPart ||', 'isExact ='],
   "forgets that a part's view is exact": ['isPart || source.requiredLength !== void 0', 'isPart'],
-  'splits only what is left of a part': ['source.requiredLength ?? await', 'await'],
+  'splits only what is left of a part': ['= source.requiredLength) != null', '= void 0) != null'],
   'misses a change': [
     /if \(checkUnchanged\) await checkUnchanged\(\);(?=\s+return this\.toPiece)/,
     '',
   ],
-  "misses a change in a view's file": [
-    'requiredLength, checkUnchanged };',
-    'requiredLength };',
-  ],
+  "misses a change in a view's file": ['requiredLength, checkUnchanged };', 'requiredLength };'],
   'misses a change in an empty range': [' && !this.source.checkUnchanged', ''],
   'fails a reader that has read its last byte at close()': [
     'if (this.atEnd) return void this.release();',
@@ -420,7 +417,7 @@ export const MUTANTS = {
     'reset(position, false ?',
   ],
   'seek: takes a read from before a close': [
-    /(this\.onClosed = callback;)\s+this\.reading = void 0;/,
+    /(this\.onClosed = callback;)\s+if .*\s+this\.reading = void 0;/,
     '$1',
   ],
   'seek: keeps bytes from before the position': ['position < this.bytesStart ?', 'false ?'],
