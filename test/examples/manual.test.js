@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { serveRanges } from '../support/http.js';
-import { brokenLinks, filesIn, PAGES, read, snippetsIn } from '../support/manual.js';
+import { brokenLinks, filesIn, needsServers, PAGES, read, snippetsIn } from '../support/manual.js';
 import { isWindows, output, projectDir, ROOT, start, testIf } from '../support/programs.js';
 import { makeZip } from '../support/zip.js';
 import { GUARANTEES } from '../trust/guarantees.js';
@@ -19,10 +19,11 @@ const TSC = [
 const EXAMPLE_URL = 'https://example.com/archive.zip';
 const archive = await makeZip([{ name: 'entry', data: Buffer.from('abc') }]);
 
-// The blocks of other languages install something, and are run by the tests in package/.
+// The blocks of other languages install something, and are run by the tests in package/. Those
+// that import a heavy package are run by servers/recipes.js, which checks that it leaves none out.
 for (const page of PAGES) {
   for (const [index, { language, code }] of snippetsIn(read(page)).entries()) {
-    if (language !== 'js' && language !== 'ts') continue;
+    if ((language !== 'js' && language !== 'ts') || needsServers(code)) continue;
     const isRemote = code.includes(EXAMPLE_URL);
     // Wine lacks a socket option that fetch sets.
     testIf(!(isRemote && isWindows))(

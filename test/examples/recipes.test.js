@@ -4,12 +4,13 @@ import fs from 'node:fs';
 import http from 'node:http';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
+import { open } from 'fd-slicer-next';
 import { defer } from '../support/cleanup.js';
 import { KiB, MiB, noise, sameBytes, tempDir } from '../support/data.js';
 import { fdsOn } from '../support/descriptors.js';
 import { collect, until } from '../support/events.js';
 import { limitWrites } from '../support/fs-double.js';
-import { listen } from '../support/http.js';
+import { listen, request } from '../support/http.js';
 import { importFromManual } from '../support/manual.js';
 import { projectDir } from '../support/programs.js';
 import { makeZip } from '../support/zip.js';
@@ -68,6 +69,188 @@ describe('an upload with a size limit', () => {
       await server.done;
       server.assertGone();
     }
+  });
+});
+
+describe('receiving parts in any order', () => {
+  const PART = 100 * KiB;
+  const data = noise(20 * PART + 123);
+  const indexes = [...Array(21).keys()];
+  const bytesOf = (index) => data.subarray(index * PART, (index + 1) * PART);
+  const rangeOf = (index) =>
+    `bytes ${index * PART}-${index * PART + bytesOf(index).length - 1}/${data.length}`;
+
+  async function startServer() {
+    const { partReceiver } = await recipe('Receiving parts in any order');
+    const path = join(tempDir(), 'upload');
+    const file = await open(path, 'wx');
+    defer(() => file.close());
+    const handle = partReceiver(file, data.length, PART);
+    const results = [];
+    const url = await listen((...args) => results.push(handle(...args)));
+    const optionsFor = (range, headers) => ({
+      method: 'PUT',
+      headers: { connection: 'keep-alive', ...(range && { 'content-range': range }), ...headers },
+    });
+    const put = async (range, body, headers) =>
+      (await request(url, { ...optionsFor(range, headers), body })).status;
+    const completions = async () => (await Promise.all(results)).filter(Boolean).length;
+
+    async function putAll(list) {
+      const statuses = await Promise.all(list.map((index) => put(rangeOf(index), bytesOf(index))));
+      assert.deepEqual(new Set(statuses), new Set([204]));
+    }
+
+    return {
+      path,
+      put,
+      putAll,
+      completions,
+      putAllBut: (left) => putAll(indexes.filter((index) => index !== left)),
+      /** Resolves to a request of which the file has received the first bytes, all of them wrong. */
+      async begin(index) {
+        const wrong = noise(1000, 'wrong');
+        const client = http.request(url, { ...optionsFor(rangeOf(index)), agent: false });
+        client.on('error', () => {}).write(wrong);
+        await until(() => fs.readFileSync(path).includes(wrong));
+        return client;
+      },
+      /** Checks that the file is incomplete until this part is sent, and right afterwards. */
+      async assertLacksOnly(index) {
+        assert.equal(await completions(), 0);
+        await putAll([index]);
+        assert.deepEqual([await completions(), file.refCount], [1, 0]);
+        sameBytes(fs.readFileSync(path), data);
+      },
+    };
+  }
+
+  test('stores parts that arrive backwards and at once, and reports the last', async () => {
+    const { putAll, assertLacksOnly } = await startServer();
+    await putAll(indexes.slice(1).reverse());
+    await assertLacksOnly(0);
+  });
+
+  test('refuses a body that is too long or too short, and spares the next part', async () => {
+    for (const index of [3, 20]) {
+      const { put, putAllBut, assertLacksOnly } = await startServer();
+      const { length } = bytesOf(index);
+      await putAllBut(index);
+      for (const headers of [{}, { 'transfer-encoding': 'chunked' }]) {
+        const statuses = [];
+        for (const size of [length + 1, MiB, length - 1, 0]) {
+          statuses.push(await put(rangeOf(index), noise(size, 'wrong'), headers));
+        }
+        assert.deepEqual(statuses, [413, 413, 400, 400]);
+      }
+      await assertLacksOnly(index);
+    }
+  });
+
+  test('writes nothing for a range that is malformed or is not one of the parts', async () => {
+    const { put, path, completions } = await startServer();
+    const size = data.length;
+    const malformed = [
+      undefined,
+      'bytes',
+      `bytes -1-5/${size}`,
+      `bytes 0-${PART - 1}/*`,
+      `bytes=0-${PART - 1}`,
+    ];
+    const outside = [
+      `bytes ${21 * PART}-${22 * PART - 1}/${size}`,
+      `bytes ${21 * PART}-${size - 1}/${size}`,
+      `bytes ${20 * PART}-${21 * PART - 1}/${size}`,
+      `bytes 1-${PART}/${size}`,
+      `bytes 0-${PART}/${size}`,
+      `bytes 0-${PART - 1}/${size + 1}`,
+      `bytes ${'9'.repeat(400)}-0/${size}`,
+    ];
+    for (const range of malformed) assert.equal(await put(range, bytesOf(0)), 400, range);
+    for (const range of outside) assert.equal(await put(range, bytesOf(0)), 416, range);
+    assert.deepEqual([fs.statSync(path).size, await completions()], [0, 0]);
+  });
+
+  test('counts a part that is sent twice once', async () => {
+    const { putAll, putAllBut, assertLacksOnly } = await startServer();
+    await putAllBut(5);
+    await putAll([6]);
+    await assertLacksOnly(5);
+  });
+
+  test('answers 409 while a part is being written, and takes it after that client has gone', async () => {
+    const { begin, put, putAllBut, assertLacksOnly } = await startServer();
+    const client = await begin(5);
+    assert.equal(await put(rangeOf(5), bytesOf(5)), 409);
+    await putAllBut(5);
+    client.destroy();
+    await assertLacksOnly(5);
+  });
+
+  test('wants a part again if its second copy broke off', async () => {
+    const { begin, putAll, putAllBut, assertLacksOnly } = await startServer();
+    await putAll([5]);
+    (await begin(5)).destroy();
+    await putAllBut(5);
+    await assertLacksOnly(5);
+  });
+
+  test('answers 500 if the disk is full', async () => {
+    const { put, completions } = await startServer();
+    limitWrites((position) => 10 * KiB - position, 'ENOSPC');
+    assert.deepEqual([await put(rangeOf(0), bytesOf(0)), await completions()], [500, 0]);
+  });
+});
+
+describe('a zip in pieces', () => {
+  const entries = [false, true].map((compress) => ({
+    name: `${compress}`,
+    data: noise(MiB, compress),
+    compress,
+  }));
+
+  /** Cuts a zip inside each of its entries. `run()` checks too that it leaves no file open. */
+  async function cutUp(edit = () => {}) {
+    const { unzipPieces } = await recipe('A zip in pieces');
+    const [archive, folder] = [await makeZip(entries), tempDir()];
+    edit(archive);
+    const paths = [0, 1, 2].map((index) => {
+      const path = join(folder, `archive.zip.00${index + 1}`);
+      fs.writeFileSync(path, archive.subarray(index * 700 * KiB, (index + 1) * 700 * KiB));
+      return path;
+    });
+    const run = (list, visit) =>
+      unzipPieces(list, visit).finally(() => assert.deepEqual(fdsOn(folder), []));
+    return { paths, run };
+  }
+
+  test('gives every entry of three files', async () => {
+    const { paths, run } = await cutUp();
+    const found = {};
+    await run(paths, async (entry, contents) => {
+      found[entry.fileName] = await collect(contents);
+    });
+    for (const { name, data } of entries) sameBytes(found[name], data);
+  });
+
+  test('rejects if a piece is missing or left out, or becomes shorter', async () => {
+    const { paths, run } = await cutUp();
+    await assert.rejects(run([paths[0], `${paths[1]}x`, paths[2]], assert.fail), {
+      code: 'ENOENT',
+    });
+    await assert.rejects(run([paths[0], paths[1]], assert.fail), /truncated/);
+    await assert.rejects(run([paths[0], paths[2]], assert.fail), /EOF/);
+    const cutAndRead = (_entry, contents) => {
+      fs.truncateSync(paths[1], 1000);
+      return collect(contents);
+    };
+    await assert.rejects(run(paths, cutAndRead), { code: 'EPARTIALREAD' });
+  });
+
+  test('rejects a multi-disk archive', async () => {
+    // This field of the last record is the number of its disk.
+    const { paths, run } = await cutUp((archive) => archive.writeUInt16LE(2, archive.length - 18));
+    await assert.rejects(run(paths, assert.fail), /multi-disk/);
   });
 });
 

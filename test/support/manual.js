@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { projectDir, ROOT } from './programs.js';
+import { projectDir, ROOT, TEST_DIR } from './programs.js';
 
 export const read = (path) => fs.readFileSync(join(ROOT, path), 'utf8');
 
@@ -29,9 +29,24 @@ export function fromManual(page, heading, language, text = '') {
   return found.code;
 }
 
+/** Whether a block imports a package that is installed only for the tests in servers/. */
+export function needsServers(code) {
+  const packagesOf = (folder) => JSON.parse(read(`${folder}/package.json`)).dependencies;
+  const [light, heavy] = ['test', 'test/servers'].map(packagesOf);
+  const imports = [...code.matchAll(/from '((?:@[^/]+\/)?[^/']+)/g)];
+  return imports.some(([, name]) => name in heavy && !(name in light));
+}
+
+/** A folder from which the packages of servers/ resolve, and behind them those of `projectDir()`. */
+export function serversDir() {
+  const folder = projectDir();
+  fs.symlinkSync(join(TEST_DIR, 'servers/node_modules'), join(folder, 'node_modules'));
+  return folder;
+}
+
 /** Loads the module that is the first block of JavaScript after `heading`. */
-export function importFromManual(page, heading) {
-  const path = join(projectDir(), 'recipe.mjs');
+export function importFromManual(page, heading, folder = projectDir()) {
+  const path = join(folder, 'recipe.mjs');
   fs.writeFileSync(path, fromManual(page, heading, 'js'));
   return import(pathToFileURL(path).href);
 }
