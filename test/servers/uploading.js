@@ -1,10 +1,11 @@
 // The blocks and the table of docs/uploading.md, against the real clients. Run through runtimes/drive.js.
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
 import { join } from 'node:path';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
 import { MiB, sameBytes, tempFile } from '../support/data.js';
-import { collect } from '../support/events.js';
+import { collect, turn } from '../support/events.js';
 import { listen } from '../support/http.js';
 import { importFromManual, read, serversDir } from '../support/manual.js';
 import { output, start, TEST_DIR } from '../support/programs.js';
@@ -93,6 +94,18 @@ describe('a client that retries by itself', () => {
       await released();
     });
   }
+
+  test("tus-js-client doesn't retry once the file has failed", async () => {
+    const [{ send }, { path, part }] = await Promise.all([load('tus-js-client'), openParts()]);
+    const endpoint = `${await listen(tusBackend().handle)}files`;
+    let retries = 0;
+    fs.truncateSync(path, 1000);
+    await assert.rejects(send(part, { endpoint, onShouldRetry: () => !++retries }), {
+      code: 'ECHANGED',
+    });
+    await turn();
+    assert.equal(retries, 0);
+  });
 
   test('tus-js-client resumes from an uploadUrl, and sends only what the server lacks', async () => {
     const [{ send }, backend, { part }] = [
