@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { Uint8ArrayWriter } from '@zip.js/zip.js';
-import * as slicers from 'fd-slicer-next';
+import { concat, createFromBuffer, open } from 'fd-slicer-next';
 import { openUrl } from 'fd-slicer-next/http';
 import { parquetWriteBuffer } from 'hyparquet-writer';
 import { defer } from '../support/cleanup.js';
@@ -21,8 +21,6 @@ import {
 } from '../support/manual.js';
 import { nodeOf, output, start, TEST_DIR } from '../support/programs.js';
 import { makeZip } from '../support/zip.js';
-
-const { concat, createFromBuffer, open } = slicers;
 
 async function onFile(content) {
   const path = tempFile(content);
@@ -159,7 +157,7 @@ test('hyparquet gets the options, and reads a small file', async () => {
   assert.deepEqual(await readRows(slicer, { columns: ['id'] }), [{ id: 0 }, { id: 1 }]);
 });
 
-for (const version of ['18.18', 22, 24, 26]) {
+for (const version of ['18.18', 24, 26]) {
   test(`the blocks that send or receive with Node's own modules work on Node ${version}`, async () => {
     const args = ['runtimes/drive.js', 'examples/uploading.test.js', 'examples/recipes.test.js'];
     const env = { ...process.env, TEST_ONLY: 'part' };

@@ -99,7 +99,6 @@ export function sendingCases({
     const { file, part, last } = await openParts();
     const [inMemory] = await createFromBuffer(data).split(PART);
     const empty = file.slice(0, 0, { exact: true });
-    empty.byteLength ??= 0; // TEMP
     for (const each of [part, last, inMemory, empty]) {
       stated = 0;
       await send(each);
