@@ -4,8 +4,8 @@ import http from 'node:http';
 import { createInterface } from 'node:readline';
 import { MiB, noise, sameBytes, tempFile } from '../support/data.js';
 import { collect, event } from '../support/events.js';
-import { listen, request } from '../support/http.js';
-import { assertFails, example, output } from '../support/programs.js';
+import { request } from '../support/http.js';
+import { example } from '../support/programs.js';
 
 describe('range-server.js', () => {
   async function startServer(path, flags = [], before = '') {
@@ -35,6 +35,64 @@ describe('range-server.js', () => {
     }
   });
 
+  const resume = (url, conditions) =>
+    request(url, { headers: { range: 'bytes=5-', ...conditions } });
+  const etagOf = async (url) => (await request(url, { method: 'HEAD' })).headers.etag;
+
+  test('serves a range only if the condition names its strong ETag, and takes no upload', async () => {
+    const { url } = await startServer(tempFile('0123456789'));
+    const etag = await etagOf(url);
+    assert.match(etag, /^"[^"]+"$/);
+    const CASES = [
+      [{ 'if-range': etag }, 206, '56789'],
+      [{ 'if-range': `W/${etag}` }, 200, '0123456789'],
+      [{ 'if-range': '"other"' }, 200, '0123456789'],
+      [{ 'if-range': '"other"', range: 'bytes=99-' }, 200, '0123456789'],
+      [{ 'if-range': new Date().toUTCString() }, 200, '0123456789'],
+      [{ 'if-match': `"other", ${etag}` }, 206, '56789'],
+      [{ 'if-match': '*' }, 206, '56789'],
+      [{ 'if-match': `W/${etag}` }, 412, ''],
+    ];
+    for (const [conditions, ...expected] of CASES) {
+      const { status, headers, body } = await resume(url, conditions);
+      assert.deepEqual([status, String(body), headers.etag], [...expected, etag]);
+    }
+    assert.equal((await request(url, { method: 'PUT' })).status, 405);
+  });
+
+  test('a client that resumes gets all of a new version, whatever its size and date', async () => {
+    const path = tempFile();
+    const write = (content) => {
+      fs.writeFileSync(path, content);
+      fs.utimesSync(path, 1e9, 1e9);
+    };
+    write('0123456789');
+    const { url } = await startServer(path);
+    for (const content of ['abcdefghij', 'ABCDEFGHIJ', 'shorter', 'longer than at first']) {
+      const etag = await etagOf(url);
+      write(content);
+      const { status, body } = await resume(url, { 'if-range': etag });
+      assert.deepEqual([status, String(body)], [200, content]);
+    }
+
+    const conditions = { 'if-range': await etagOf(url) };
+    assert.equal((await resume((await startServer(path)).url, conditions)).status, 206);
+    fs.rmSync(path);
+    write('LONGER THAN AT FIRST');
+    const { status, body } = await resume((await startServer(path)).url, conditions);
+    assert.deepEqual([status, String(body)], [200, 'LONGER THAN AT FIRST']);
+  });
+
+  test('cuts a response off if the file is edited meanwhile, and then serves the new bytes', async () => {
+    const path = tempFile();
+    fs.truncateSync(path, 128 * MiB);
+    const { url } = await startServer(path);
+    const response = await event(http.get(url, { agent: false }), 'response');
+    fs.writeFileSync(path, 'new', { flag: 'r+' });
+    await assert.rejects(collect(response), { code: 'ECONNRESET' });
+    assert.equal(String((await request(url, { headers: { range: 'bytes=0-2' } })).body), 'new');
+  });
+
   test('--small-reads reads 64 bytes at a time', async () => {
     const before = `import fs from 'node:fs';
       const { read } = fs;
@@ -60,47 +118,5 @@ describe('range-server.js', () => {
       assert.ok(read < 64 * MiB);
       assert.equal(Number(open), 2 - i);
     }
-  });
-});
-
-describe('resumable-upload.js', () => {
-  const data = noise(9 * MiB);
-
-  /** The server refuses the PUT with this number, and keeps as many of its bytes as it is told. */
-  async function startServer(refusedPut, kept, content = data) {
-    const [parts, puts] = [new Map(), []];
-    const url = await listen(async (incoming, response) => {
-      if (incoming.method === 'HEAD') {
-        const part = parts.get(incoming.url);
-        return response.writeHead(part ? 200 : 404, { 'content-length': part?.length ?? 0 }).end();
-      }
-      const body = await collect(incoming);
-      const refused = puts.push(incoming.url.split('/')[2] / MiB) === refusedPut;
-      if (!refused || kept) parts.set(incoming.url, refused ? body.subarray(0, kept) : body);
-      response.writeHead(refused ? 503 : 204).end();
-    });
-    const path = tempFile(content);
-    return { parts, puts, run: () => example('resumable-upload.js', [path, url]) };
-  }
-
-  test('shows its progress, and on a second run sends only what is missing or cut off', async () => {
-    for (const kept of [0, 1000]) {
-      const { parts, puts, run } = await startServer(2, kept);
-      await assertFails(run(), /status 503/);
-      assert.match(await output(run()), /^44%\n45%.*\n100%$/s);
-      assert.deepEqual(puts, [0, 4, 4, 8]);
-      sameBytes(Buffer.concat([...parts.values()]), data);
-    }
-  });
-
-  test('sends an empty file as one empty part', async () => {
-    const { parts, run } = await startServer(0, 0, '');
-    assert.equal(await output(run()), '100%');
-    assert.deepEqual([...parts.values()], [Buffer.alloc(0)]);
-  });
-
-  test('does not say 100% if the last part is refused', async () => {
-    const { status, stdout } = await (await startServer(3)).run().done;
-    assert.deepEqual([status, stdout.trim().split('\n').at(-1)], [1, '99%']);
   });
 });
