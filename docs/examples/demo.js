@@ -20,8 +20,10 @@ async function sha256(slicer) {
 function createServer(target, size) {
   let [received, shown] = [0, 0];
   return http.createServer(async (request, response) => {
-    const [start, end] = request.url.slice(1).split('-').map(Number);
-    const stream = target.createWriteStream({ start, end });
+    const [, start, end] = /^\/(\d+)-(\d+)$/.exec(request.url)?.map(Number) ?? [];
+    if (!(start <= end && end <= size)) return response.writeHead(400).end();
+    // A body that is too long fails at `end`, and with `exact` so does a body that is too short.
+    const stream = target.createWriteStream({ start, end, exact: true });
     let counted = 0;
     stream.on('progress', () => {
       received += stream.bytesWritten - counted;
@@ -30,7 +32,7 @@ function createServer(target, size) {
       if (tenths > shown) console.log(`${`${tenths * 10}%`.padStart(4)} ${received} bytes`);
       shown = tenths;
     });
-    const stored = await pipeline(request, stream).then(() => stream.pos === end, console.error);
+    const stored = await pipeline(request, stream).then(() => true, console.error);
     response.writeHead(stored ? 204 : 400).end();
   });
 }
@@ -40,7 +42,7 @@ async function send(part, port) {
   const request = http.request({ host: '127.0.0.1', port, path, method: 'PUT', agent: false });
   const [[response]] = await Promise.all([
     once(request, 'response'),
-    pipeline(part.createReadStream({ exact: true }), request),
+    pipeline(part.createReadStream(), request),
   ]);
   if (response.resume().statusCode !== 204) throw new Error(`part ${path} was refused`);
 }

@@ -21,4 +21,22 @@ describe('the demo', () => {
     await assertFails(example('demo.js', [tempFile(noise(800))], { before }), /sums differ/);
     await assertFails(example('demo.js', [join(tempDir(), 'missing')]), /ENOENT/);
   });
+
+  test('has a server that refuses a body that is too short, and a range outside the file', async () => {
+    // The file has one byte, so its only part is /0-1.
+    const CASES = [
+      ['/0-1', '', /EPARTIALWRITE.*was refused/s],
+      ['/5-6', 'x', /was refused/],
+    ];
+    for (const [path, body, reason] of CASES) {
+      const before = `import http from 'node:http';
+        const { request } = http;
+        http.request = (options) =>
+          Object.assign(request({ ...options, path: '${path}' }), {
+            write: () => true,
+            end() { return http.ClientRequest.prototype.end.call(this, '${body}'); },
+          });`;
+      await assertFails(example('demo.js', [tempFile('x')], { before }), reason);
+    }
+  });
 });

@@ -32,6 +32,16 @@ describe('header-sections.js', () => {
     );
     await assertFails(example('header-sections.js', [tempFile('a 1')]), /no end marker/);
   });
+
+  test('fails on a malformed length, and on lengths that leave bytes over', async () => {
+    const CASES = { 'a \nb 2': /malformed line/, 'a 2.5': /malformed line/, 'a 1': /longer than/ };
+    for (const [header, reason] of Object.entries(CASES)) {
+      await assertFails(
+        example('header-sections.js', [tempFile(`${header}\n%%END%%\nxy`)]),
+        reason,
+      );
+    }
+  });
 });
 
 test('nested-zip.js reads a zip inside a zip, and writes no file', async () => {
@@ -55,4 +65,14 @@ test('nested-zip.js reads a zip inside a zip, and writes no file', async () => {
     listing(entries),
   );
   await assertFails(example('nested-zip.js', [path, 'last']), /not stored/);
+});
+
+test('nested-zip.js fails if an entry or a name in the inner zip is damaged', async () => {
+  const wrap = (data) => makeZip([{ name: 'inner.zip', data, compress: false }]);
+  const run = (bytes) => example('nested-zip.js', [tempFile(bytes), 'inner.zip']);
+  const inner = await makeZip([{ name: 'entry', data: noise(1000), compress: false }]);
+  await assertFails(run(await wrap(Buffer.from(inner).fill(0, 500, 508))), /entry is damaged/);
+  const outer = await wrap(inner);
+  outer.write('other', outer.lastIndexOf('entry'));
+  await assertFails(run(outer), /inner.zip is damaged/);
 });
