@@ -32,29 +32,32 @@ async function prepare(wanted, size) {
   return (await stat(wanted)).size;
 }
 
-async function* withProgress(chunks, done, size) {
-  let shown;
-  for await (const chunk of chunks) {
-    yield chunk;
-    done += chunk.length;
-    const percent = Math.floor((100 * done) / size);
-    if (percent !== shown) process.stderr.write(`\r${percent}% of ${size} bytes`);
-    shown = percent;
-  }
-  process.stderr.write('\n');
+let shown;
+function showProgress(percent, size) {
+  if (percent !== shown) process.stderr.write(`\r${percent}% of ${size} bytes`);
+  shown = percent;
 }
 
 const source = await openUrl(url);
 try {
+  // Redirects are followed, and a sign-in page can be served with ranges like any other file.
+  if (/^text\/html\b/i.test(source.contentType) && !/\.html?$/i.test(path)) {
+    throw new Error('the server sent a web page; to save it, give FILE the extension .html');
+  }
   const size = await source.size();
   const partial = join(dirname(path), partialName(source, size));
   const start = await prepare(partial, size);
+  // Bytes that were read are not yet in the file, so 100% has to wait.
+  const onProgress = (bytes) =>
+    showProgress(Math.min(99, Math.floor((100 * (start + bytes)) / size)), size);
   await pipeline(
-    withProgress(source.createReadStream({ start }), start, size),
+    source.slice(start, size, { exact: true }).createReadStream({ onProgress }),
     createWriteStream(partial, { flags: 'r+', start }),
   );
   // The file gets its name only once it is whole.
   await rename(partial, path);
+  showProgress(100, size);
 } finally {
+  if (shown !== undefined) process.stderr.write('\n');
   await source.close();
 }

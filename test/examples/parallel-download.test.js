@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { KiB, MiB, noise, sameBytes, tempFile } from '../support/data.js';
-import { until } from '../support/events.js';
 import { listen, parseRange, rangeAnswer, send } from '../support/http.js';
-import { assertFails, example, output } from '../support/programs.js';
+import { assertFails, output } from '../support/programs.js';
+import { fetchingExample } from './fetching.js';
 
 const [data, other] = [noise(4 * MiB), noise(4 * MiB, 1)];
 const [HALF, TAIL] = [data.length / 2, 69 * KiB];
@@ -28,7 +29,7 @@ async function setUp(validators = { etag: '"one"' }) {
     server.stalled.push(response);
   });
   const url = `${origin}object?signature=secret`;
-  const run = (from = url) => example('parallel-download.js', [from, path]);
+  const run = (from = url) => fetchingExample('parallel-download.js', [from, path]);
   const partials = () =>
     fs
       .readdirSync(dirname(path))
@@ -40,7 +41,8 @@ async function setUp(validators = { etag: '"one"' }) {
     server.stalls = true;
     const child = run();
     const hasBegun = () => partials().some((each) => fs.statSync(each).size >= MiB);
-    await until(() => child.exitCode !== null || (hasBegun() && server.stalled.length > 0));
+    // Polling without a pause would take a core away from the download.
+    while (child.exitCode === null && !(hasBegun() && server.stalled.length > 0)) await sleep(5);
     if (child.exitCode !== null) assert.fail((await child.done).stderr);
     return { child };
   }
@@ -76,19 +78,15 @@ test('shows its progress on stderr', async () => {
   assert.match(stderr, /^(\r\d\d?% of 4194304 bytes)+\r100% of 4194304 bytes\n$/);
 });
 
-test('fetches only the rest after it was killed', async () => {
+test('leaves nothing of the URL on disk when it is killed, and then fetches only the rest', async () => {
   const { server, interrupt, assertDownloads } = await setUp();
-  const { size } = fs.statSync(await interrupt());
+  const partial = await interrupt();
+  assert.match(partial, /data\.[\da-f]{32}\.part$/);
+  const { size } = fs.statSync(partial);
+  sameBytes(fs.readFileSync(partial), data.subarray(0, size));
   await assertDownloads();
   // A request may begin a little earlier, at the boundary of a block.
   assert.ok(Math.min(...server.starts) > size - 256 * KiB, `${server.starts} after ${size}`);
-});
-
-test('leaves nothing of the URL on disk', async () => {
-  const partial = await (await setUp()).interrupt();
-  assert.match(partial, /data\.[\da-f]{32}\.part$/);
-  const saved = fs.readFileSync(partial);
-  sameBytes(saved, data.subarray(0, saved.length));
 });
 
 const LEFTOVERS = {
@@ -98,30 +96,46 @@ const LEFTOVERS = {
   'is whole': data,
   'is longer than the object': Buffer.concat([other, other]),
 };
-for (const [state, bytes] of Object.entries(LEFTOVERS)) {
-  test(`gives the file if the partial file ${state}`, async () => {
-    const { interrupt, assertDownloads } = await setUp();
-    fs.writeFileSync(await interrupt(), bytes);
+test(`gives the file if the partial file ${Object.keys(LEFTOVERS).join(', or ')}`, async () => {
+  const { path, interrupt, assertDownloads } = await setUp();
+  const partial = await interrupt();
+  for (const bytes of Object.values(LEFTOVERS)) {
+    fs.writeFileSync(path, 'old');
+    fs.writeFileSync(partial, bytes);
     await assertDownloads();
-  });
-}
+  }
+});
 
 // In each case the second run finds other bytes, with the same validators unless they are given.
 const CHANGES = {
-  'the ETag has changed': { after: { etag: '"two"' } },
-  'only the date has changed': { after: { etag: '"one"', 'last-modified': DATE } },
-  'only the size has changed': { bytes: other.subarray(1) },
-  'only the query has changed': { suffix: '&id=2' },
-  'the ETag is weak': { before: { etag: 'W/"one"' } },
-  'there is a date and no ETag': { before: { 'last-modified': DATE } },
-  'there is no validator': { before: {} },
+  ETag: { validators: { etag: '"two"' } },
+  date: { validators: { etag: '"one"', 'last-modified': DATE } },
+  size: { bytes: other.subarray(1) },
+  query: { suffix: '&id=2' },
 };
-for (const [change, { before, after, bytes = other, suffix = '' }] of Object.entries(CHANGES)) {
-  test(`starts over if ${change}`, async () => {
-    const { server, url, interrupt, assertDownloads } = await setUp(before);
-    await interrupt();
-    Object.assign(server, { bytes, validators: after ?? server.validators });
+test(`starts over if only the ${Object.keys(CHANGES).join(', or the ')} has changed`, async () => {
+  const { server, url, path, interrupt, assertDownloads } = await setUp();
+  const partial = await interrupt();
+  const [saved, first] = [fs.readFileSync(partial), server.validators];
+  for (const { validators = first, bytes = other, suffix = '' } of Object.values(CHANGES)) {
+    fs.writeFileSync(path, 'old');
+    fs.writeFileSync(partial, saved);
+    Object.assign(server, { bytes, validators });
     await assertDownloads(url + suffix);
+  }
+});
+
+const WEAK_VALIDATORS = {
+  'the ETag is weak': { etag: 'W/"one"' },
+  'there is a date and no ETag': { 'last-modified': DATE },
+  'there is no validator': {},
+};
+for (const [weakness, validators] of Object.entries(WEAK_VALIDATORS)) {
+  test(`starts over if ${weakness}`, async () => {
+    const { server, interrupt, assertDownloads } = await setUp(validators);
+    await interrupt();
+    server.bytes = other;
+    await assertDownloads();
   });
 }
 
@@ -133,6 +147,28 @@ test('fails if the object is replaced midway, and leaves the old file as it was'
   await assertFails(child, /ECHANGED/);
   assert.equal(fs.readFileSync(path, 'utf8'), 'old');
   await assertDownloads();
+});
+
+test('does not save a sign-in page as the file, unless a web page is wanted', async () => {
+  const page = Buffer.from('<html>Sign in</html>');
+  const url = await listen((request, response) => {
+    if (request.url !== '/sign-in') return response.writeHead(302, { location: '/sign-in' }).end();
+    send(response, rangeAnswer(page, request.headers.range, { 'content-type': 'text/html' }));
+  });
+  const path = tempFile('old');
+  await assertFails(fetchingExample('parallel-download.js', [url, path]), /sent a web page/);
+  assert.equal(fs.readFileSync(path, 'utf8'), 'old');
+  await output(fetchingExample('parallel-download.js', [url, `${path}.html`]));
+  sameBytes(fs.readFileSync(`${path}.html`), page);
+});
+
+test('does not say 100% if the file cannot be given its name', async () => {
+  const { path, run } = await setUp();
+  fs.rmSync(path);
+  fs.mkdirSync(path);
+  const child = run();
+  await assertFails(child, /EISDIR/);
+  assert.doesNotMatch((await child.done).stderr, /100%/);
 });
 
 test("removes no other file, not even another download's partial file", async () => {
