@@ -3,8 +3,9 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { MiB, noise, sameBytes, tempDir } from '../support/data.js';
 import { rangeAnswer, serveRanges } from '../support/http.js';
-import { assertFails, example, output } from '../support/programs.js';
+import { assertFails, output } from '../support/programs.js';
 import { makeZip } from '../support/zip.js';
+import { fetchingExample } from './fetching.js';
 
 const entriesOf = (seed) => [
   { name: 'before', data: noise(8 * MiB, seed), compress: false },
@@ -15,7 +16,7 @@ const ENTRIES = entriesOf(0);
 const LISTING = ENTRIES.map(({ name, data }) => `${data.length} ${name}`).join('\n');
 const [archive, replacement] = await Promise.all([ENTRIES, entriesOf(10)].map(makeZip));
 
-const run = ({ url }, ...args) => example('remote-zip.js', [url, ...args]);
+const run = ({ url }, ...args) => fetchingExample('remote-zip.js', [url, ...args]);
 
 async function assertLeavesNoFile(server, name, pattern) {
   const folder = tempDir();
@@ -49,4 +50,16 @@ test('an entry that is damaged or not there is an error', async () => {
   const server = await serveRanges(Buffer.from(archive).fill(0, 9 * MiB, 9 * MiB + 8));
   await assertLeavesNoFile(server, 'stored', /stored is damaged/);
   await assertLeavesNoFile(server, 'missing', /missing is not in the archive/);
+});
+
+test('Ctrl-C stops a stalled extraction, and leaves no file', async () => {
+  const server = await serveRanges(archive, ({ body }) => {
+    if (body.length < MiB / 4) return;
+    if (!child.killed) child.kill('SIGINT');
+    return null;
+  });
+  const folder = tempDir();
+  const child = run(server, 'deflated', join(folder, 'out'));
+  await assertFails(child, /ECLOSED/);
+  assert.deepEqual(fs.readdirSync(folder), []);
 });

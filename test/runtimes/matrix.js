@@ -7,7 +7,7 @@ import { drive, EVERYWHERE, ON_NODE, SENSITIVE } from './run.js';
 const here = join(TEST_DIR, 'runtimes');
 // The originals behave differently from one version to the next, so each is compared anew.
 const COMPARE = 'compare/compare.test.js';
-const WHOLE = [...ON_NODE, COMPARE, 'examples/demo.test.js'];
+const WHOLE = [...ON_NODE, COMPARE, 'examples/demo.test.js', 'runtimes/examples.js'];
 const LONG = { TEST_LONG: '1' };
 /** The other versions run what depends on the runtime. */
 const SPECIAL = {

@@ -1,6 +1,7 @@
 // The example against MinIO. Run through runtimes/drive.js.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
+import { serveS3, uploadToS3 } from '../examples/s3-mock.js';
 import { MiB, noise, sameBytes, tempFile } from '../support/data.js';
 import { collect } from '../support/events.js';
 import { assertFails, example, output } from '../support/programs.js';
@@ -89,3 +90,26 @@ for (const [change, edit] of Object.entries(EDITS)) {
     await assertAborted();
   });
 }
+
+for (const step of ['create', 'complete']) {
+  test(`fails if a sign-in page with status 200 answers the request to ${step}`, async () => {
+    const { url } = await serveS3((each) => (each === step ? '<html>Sign in</html>' : undefined));
+    await assertFails(uploadToS3(tempFile('content'), url), /^Error: the server did not/m);
+  });
+}
+
+test('aborts at Ctrl-C, after the part in flight', async () => {
+  const { url, requests } = await serveS3(async (step) => {
+    if (step !== 'part') return;
+    child.kill('SIGINT');
+    await new Promise((resolve) =>
+      child.stderr.on('data', (text) => text.includes('Cancelling') && resolve()),
+    );
+  });
+  const child = uploadToS3(tempFile('content'), url);
+  await assertFails(child, /^Error: cancelled/m);
+  assert.deepEqual(
+    requests.map(({ step }) => step),
+    ['create', 'part', 'abort'],
+  );
+});
