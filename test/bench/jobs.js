@@ -1,6 +1,7 @@
 // A job has `contenders`, which each load one implementation, and `prepare`, which turns that into
 // `{ run, verify }`. The result is the time of `run`, or else what `figure` gives in the job's `unit`.
 // `counts` may add a remark. Ratios are to the first contender.
+import { CONCAT_JOBS } from './concat.js';
 import { CONSUMER_JOBS } from './consumers.js';
 import { ENTRY_POINT_JOBS } from './entry-points.js';
 import { LONG_RANGE_JOBS } from './long-ranges.js';
@@ -15,6 +16,7 @@ import { ZIP_JOBS } from './zips.js';
 
 export const JOBS = {
   ...READ_JOBS,
+  ...CONCAT_JOBS,
   ...CONSUMER_JOBS,
   ...WRITE_JOBS,
   ...WARMED_JOBS,
