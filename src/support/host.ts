@@ -2,7 +2,7 @@
 // lack, wrap, replace or fake. The build gives each entry point only the modules that it uses.
 import type { AsyncResource } from 'node:async_hooks';
 import crypto from 'node:crypto';
-import events from 'node:events';
+import events, { type EventEmitter } from 'node:events';
 import nodeFs from 'node:fs';
 import nodeOs from 'node:os';
 import nodePath from 'node:path';
@@ -15,7 +15,7 @@ export { Readable, Writable } from 'node:stream';
 export { StringDecoder } from 'node:string_decoder';
 
 /** What Node takes as the listener of any event. */
-export type AnyListener = Parameters<events['on']>[1];
+export type AnyListener = Parameters<EventEmitter['on']>[1];
 
 // A module's functions are looked up at each call, so graceful-fs, tracers and mocks apply.
 export const fs: Pick<typeof nodeFs, FsMember> = nodeFs;
