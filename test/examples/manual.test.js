@@ -7,6 +7,7 @@ import { isWindows, output, projectDir, ROOT, start, testIf } from '../support/p
 import { makeZip } from '../support/zip.js';
 import { GUARANTEES } from '../trust/guarantees.js';
 import { MUTANTS } from '../trust/mutations.js';
+import { README_UPLOAD } from './part-server.js';
 
 const groups = (text, pattern) => [...text.matchAll(pattern)].map((match) => match[1]);
 const TSC = [
@@ -21,9 +22,11 @@ const archive = await makeZip([{ name: 'entry', data: Buffer.from('abc') }]);
 
 // The blocks of other languages install something, and are run by the tests in package/. Those
 // that import a heavy package are run by servers/recipes.js, which checks that it leaves none out.
+// The README's upload is run by uploading.test.js.
 for (const page of PAGES) {
   for (const [index, { language, code }] of snippetsIn(read(page)).entries()) {
     if ((language !== 'js' && language !== 'ts') || needsServers(code)) continue;
+    if (code === README_UPLOAD) continue;
     const isRemote = code.includes(EXAMPLE_URL);
     // Wine lacks a socket option that fetch sets.
     testIf(!(isRemote && isWindows))(

@@ -1,8 +1,9 @@
-// The server's side of resumable-upload.js.
+// The server's side of resumable-upload.js, and of the README's upload.
 import assert from 'node:assert/strict';
 import { MiB } from '../support/data.js';
 import { collect } from '../support/events.js';
 import { listen } from '../support/http.js';
+import { fromManual } from '../support/manual.js';
 import { fetchingExample } from './fetching.js';
 
 /**
@@ -33,6 +34,11 @@ export async function serveParts(intercept = () => {}) {
     [...server.parts].sort(([a], [b]) => startOf(a) - startOf(b)).map(([, body]) => body);
   return server;
 }
+
+export const README_UPLOAD = fromManual('README.md', 'Install and use', 'js');
+
+export const readmeUploadTo = (url) =>
+  README_UPLOAD.replace('https://example.com', new URL(url).origin);
 
 export const startOf = (url) => Number.parseInt(url.split('/').at(-1), 10);
 

@@ -17,6 +17,14 @@ import { makeZip } from '../support/zip.js';
 
 const recipe = (heading) => importFromManual('docs/recipes.md', heading);
 
+/** Joins a recipe that makes a slicer with the recipe that reads a zip, as the manual does. */
+async function unzipping(heading, name) {
+  const [{ [name]: withSlicer }, { readZip }] = await Promise.all(
+    [heading, 'Reading a zip'].map(recipe),
+  );
+  return (input, visit) => withSlicer(input, (zip) => readZip(zip, visit));
+}
+
 describe('an upload with a size limit', () => {
   async function startServer() {
     const { receive } = await recipe('An upload with a size limit');
@@ -211,7 +219,7 @@ describe('a zip in pieces', () => {
 
   /** Cuts a zip inside each of its entries. `run()` checks too that it leaves no file open. */
   async function cutUp(edit = () => {}) {
-    const { unzipPieces } = await recipe('A zip in pieces');
+    const unzipPieces = await unzipping('A zip in pieces', 'withPieces');
     const [archive, folder] = [await makeZip(entries), tempDir()];
     edit(archive);
     const paths = [0, 1, 2].map((index) => {
@@ -247,6 +255,19 @@ describe('a zip in pieces', () => {
     await assert.rejects(run(paths, cutAndRead), { code: 'EPARTIALREAD' });
   });
 
+  test('rejects if two pieces within an entry have changed places', async () => {
+    const { paths, run } = await cutUp();
+    const first = fs.readFileSync(paths[0]);
+    const [a, b, c] = [0, 1, 2].map((index) => {
+      const path = `${paths[0]}.${index}`;
+      fs.writeFileSync(path, first.subarray(index * 250 * KiB, (index + 1) * 250 * KiB));
+      return path;
+    });
+    const read = (_entry, contents) => collect(contents);
+    await run([a, b, c, ...paths.slice(1)], read);
+    await assert.rejects(run([a, c, b, ...paths.slice(1)], read), /false is damaged/);
+  });
+
   test('rejects a multi-disk archive', async () => {
     // This field of the last record is the number of its disk.
     const { paths, run } = await cutUp((archive) => archive.writeUInt16LE(2, archive.length - 18));
@@ -264,7 +285,7 @@ describe('unzipping from a stream', async () => {
 
   /** Checks too that the temporary file is gone afterwards. */
   async function run(makeStream, visit) {
-    const { unzip } = await recipe('Unzipping from a stream');
+    const unzip = await unzipping('A zip from a stream', 'withSpooled');
     const folder = tempDir();
     for (const name of ['TMPDIR', 'TEMP']) {
       const before = process.env[name];

@@ -4,10 +4,14 @@ import { text } from 'node:stream/consumers';
 import fdSlicer, {
   type BufferList,
   type BufferSlicer,
+  type ClosableSlicer,
+  type ConcatSlicer,
+  concat,
   createFromFd,
   createFromReader,
-  type FdSlicer,
+  FdSlicer,
   open,
+  type Part,
   type Reader,
   ReadStream,
   Slice,
@@ -42,6 +46,16 @@ export const overAList = (list: BufferList): BufferSlicer<BufferList> =>
 export class WithOwnPending extends SeekStream {
   override get pending(): boolean {
     return super.pending && !this.destroyed;
+  }
+}
+
+/** These overrides were written before `slice()` had options, and before the events had types. */
+export class WithOwnViews extends FdSlicer {
+  override slice(start?: number, end?: number): Slice {
+    return super.slice(start, end);
+  }
+  override on(event: string | symbol, listener: (...args: unknown[]) => void): this {
+    return super.on(event, listener);
   }
 }
 
@@ -89,7 +103,38 @@ export async function remoteCalls(url: URL, signal: AbortSignal): Promise<Slice>
   return createFromReader({ size: await object.size(), read }, { concurrency: 2 }).slice(1);
 }
 
+export async function uploadCalls(file: FdSlicer, isExact: boolean): Promise<ClosableSlicer[]> {
+  const part: Part = file.slice(2, 9, { exact: true });
+  const maybePart: Slice = file.slice(2, 9, { exact: isExact });
+  const onProgress = (bytes: number) => bytes / part.byteLength;
+  await using joined: ConcatSlicer = await concat([maybePart, new Uint8Array(1), file] as const);
+  await joined.bytes({ onProgress });
+  for (const make of [joined.createReadStream, joined.chunks, joined.readableWebStream]) {
+    make({ onProgress: (bytes) => bytes.toFixed() });
+  }
+  new SeekStream(joined, { onProgress });
+  new Capacitor().createReadStream({ onProgress });
+  part
+    .createWriteStream({ exact: true })
+    .on('progress', () => {})
+    .on('error', (error) => error.message)
+    .once('pipe', (source) => source.pause())
+    .on('an event of its own', (count: number) => count);
+  part.once('error', (error) => error.code).on('close', () => {});
+  return [file, joined, fdSlicer.createFromBuffer(new Uint8Array(1)), await openUrl('url')];
+}
+
 export function wrongCalls(file: FdSlicer): void {
+  // @ts-expect-error: a view can't be closed
+  file.slice(0, 1) satisfies ClosableSlicer;
+  // @ts-expect-error: a slicer's error is typed
+  file.on('error', (error) => error.status);
+  // @ts-expect-error: without exact there is no part
+  file.slice(0, 1, { exact: false }).byteLength.toFixed();
+  // @ts-expect-error: a path is no member
+  concat(['file']);
+  // @ts-expect-error: a write stream has the event 'progress' instead
+  file.createWriteStream({ onProgress() {} });
   // @ts-expect-error: a timeout is a number
   openUrl('url', { timeout: '30s' });
   // @ts-expect-error: a range is an object

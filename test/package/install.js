@@ -3,6 +3,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
+import { readmeUploadTo, serveParts } from '../examples/part-server.js';
 import { MiB, noise, sameBytes } from '../support/data.js';
 import { serveRanges } from '../support/http.js';
 import { brokenLinks, fromManual, PAGES, read } from '../support/manual.js';
@@ -181,9 +182,11 @@ for (const ignores of ['true', ...(isLong ? ['false'] : [])]) {
     const project = projectUnder('npm 12', {});
     const install = fromManual(...INSTALL, 'sh', 'npm install');
     await project.run(`rm -r vendor\n${install.replace('/path/to/clone', '"$1"')}`, clone.folder);
-    project.write('digits.txt', '0123456789');
-    project.write('main.mjs', fromManual(...INSTALL, 'js'));
-    assert.match(await project.run('node main.mjs'), /^234\n/);
+    const server = await serveParts();
+    project.write('video.mp4', data);
+    project.write('main.mjs', readmeUploadTo(server.url));
+    await project.run('node main.mjs');
+    sameBytes(Buffer.concat(server.stored()), data);
     const installed = project.path('node_modules/fd-slicer-next');
     assert.ok(fs.existsSync(join(installed, 'dist/index.d.ts')));
     for (const page of PAGES) assert.deepEqual(brokenLinks(installed, page), [], page);

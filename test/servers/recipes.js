@@ -148,6 +148,13 @@ for (const [heading, { content, expected, parse }] of Object.entries(PARSERS)) {
   }
 }
 
+test('zip.js rejects an entry that is damaged', async () => {
+  const recipe = await importFromManual('docs/recipes.md', 'zip.js', serversDir());
+  const damaged = Buffer.from(zip.content);
+  damaged[1000] ^= 1;
+  await assert.rejects(PARSERS['zip.js'].parse(recipe, createFromBuffer(damaged)), /CRC/);
+});
+
 test('hyparquet gets the options, and reads a small file', async () => {
   const { readRows } = await importFromManual('docs/recipes.md', 'hyparquet', serversDir());
   const small = parquetWriteBuffer({

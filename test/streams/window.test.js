@@ -184,7 +184,7 @@ forEachKind(
 );
 
 forEachKind(
-  ({ make, codes }) => {
+  ({ make, codes, isConcat }) => {
     const EIO = codes?.EIO ?? 'EIO';
 
     test('an error that is met ahead waits until its bytes are wanted', async () => {
@@ -202,8 +202,9 @@ forEachKind(
       await turn();
       assert.ok(!stream.destroyed && stream.pos < failedAt - CHUNK);
       await assert.rejects(collect(iterator), { code: EIO });
-      // A view's positions are a few bytes lower than the file's.
-      assert.ok(failedAt - stream.pos < 16);
+      // A view's positions are a few bytes lower than the file's. A member's calls don't line up with
+      // the stream's chunks, so there the failed call begins within the next chunk.
+      assert.ok(failedAt - stream.pos < (isConcat ? CHUNK : 16));
       assert.deepEqual(await life, [EIO, 'close']);
     });
 
