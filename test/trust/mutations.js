@@ -109,6 +109,93 @@ export const MUTANTS = {
     '',
   ],
   "misses a change in a view's file": ['requiredLength, checkUnchanged };', 'requiredLength };'],
+  'progress: goes on after a stop': [' && !reader.isStopped', ''],
+  'progress: rises by more than a step': ['this.count + PROGRESS_STEP', 'Infinity'],
+  'progress: swallows an exception': [/throw orFalsyRejection\(exception\);/, ''],
+  "progress: runs in the consumer's context": ['new Progress(bindContext(', 'new Progress(('],
+  'progress: counts one byte too few': [
+    'const total = this.count + length;',
+    'const total = this.count + length - 1;',
+    'model',
+  ],
+  'progress: pushes a chunk after an exception': [
+    'return !(cursor.request.progress && stream.destroyed);',
+    'return true;',
+  ],
+  "progress: reports a file's bytes() only at the end": ['signal || progress ?', 'signal ?'],
+  "progress: reports a buffer's whole range at once": [
+    'if (request.progress) return Math.min(size, PROGRESS_STEP);',
+    '',
+  ],
+  "progress: runs ahead of a buffer's slow sink": ['request.progress ? 1 :', 'false ? 1 :'],
+  "progress: reorders a buffer's chunks": ['if (views.isAdvancing) return;', ''],
+  'progress: counts a read that a seeking stream has left': ['!isWanted || isWanted()', 'true'],
+  'exact write: finishes one byte short': ['if (pos < due)', 'if (pos < due - 1)'],
+  'exact write: is never checked': ['options.exact || options.flush', 'options.flush', 'model'],
+  'exact write: takes a range with no bound': [
+    /if \(options\.exact && exactEnd/,
+    'if (false && exactEnd',
+  ],
+  'exact write: fails before close() can hear of it': [
+    'callInTick(finish, partialWrite(pos, due))',
+    'finish(partialWrite(pos, due))',
+  ],
+  'exact view: is cut to its parent': ['const cutAt = isPart ? to :', 'const cutAt = false ? to :'],
+  'exact view: reaches outside its parent': ['base, Math.min(to, limit))', 'base, to)'],
+  'exact view: ignores the option': [
+    /Boolean\([\w.]*toOptions\(options\)\.exact\)/,
+    'false',
+    'model',
+  ],
+  'exact view: takes an infinite end': ['isPart && to > Number.MAX_SAFE_INTEGER', 'false'],
+  'concat: ends at a member that has become shorter': [
+    /throw [\w.]*partialRead\(at, member\.end\)/,
+    'break',
+  ],
+  'concat: finds the member before a boundary': [
+    'members[middle].end > position',
+    'members[middle].end > position + 1',
+    'model',
+  ],
+  'concat: prefetches past the end of a member': ['take(rest, until - at)', 'rest'],
+  'concat: hides a write through a member': ['writes.announce(Math.max(start,', '(Math.max(start,'],
+  "concat: misplaces a write through a view's member": [
+    'const shift = start - ',
+    'const shift = start + ',
+  ],
+  "concat: misses a member's change": ['checkUnchanged ? readAndCheck : read', 'read'],
+  "concat: prefetches a changed member's last bytes": [
+    'source.checkUnchanged ? Math.min(end, rangeEnd) - 1 : end',
+    'end',
+  ],
+  "concat: goes round a member's queue": [
+    /new [\w.]*Hold\(lifetime\)\.run\("read", (checkUnchanged \? readAndCheck : read), session\)/,
+    '($1)()',
+  ],
+  'concat: keeps its members after close()': ['releaseMembers();', ''],
+  'concat: keeps its members after a failure': [
+    /release\(\);(?=\s+throw error;\s+\}\s+\}\s+function toSlicer)/,
+    '',
+  ],
+  'concat: is not exact': [', requiredLength: storage.limit }', ' }'],
+  'concat: never yields between members': ['if (at > start) await', 'if (false) await'],
+  "concat: doesn't cancel a member's read": ['() => inner.cancel()', '() => {}'],
+  "concat: doesn't release the last member's prefetch": [
+    'if (!isSameMember) last',
+    'if (false) last',
+  ],
+  'concat: prefetches past the range in a remote member': [
+    'inner.bytesAfter = endInMember -',
+    'inner.bytesAfter = member.end -',
+  ],
+  'concat: waits for a whole chunk of a slow member': [
+    'inner.acceptsPartial = session.acceptsPartial;',
+    '',
+  ],
+  'gives bytes() a view of a larger ArrayBuffer': [
+    /return [\w.]*trim\(target, cursor\.position - start\);/,
+    'return Buffer.concat([target, Buffer.alloc(1)]).subarray(0, cursor.position - start);',
+  ],
   'misses a change in an empty range': [' && !this.source.checkUnchanged', ''],
   'fails a reader that has read its last byte at close()': [
     'if (this.atEnd) return void this.release();',
