@@ -16,7 +16,7 @@ for (const heading of ['`fetch`', '`node:http`']) {
 }
 
 describe("the README's upload in parts", () => {
-  // The fifth part starts only after one of the first four has been answered.
+  // The fifth part starts only after the first four have been answered.
   const data = noise(32 * MiB + 1000);
 
   async function run(intercept = () => {}) {

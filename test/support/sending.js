@@ -125,6 +125,13 @@ export function sendingCases({
     }
   });
 
+  test('rejects with EBADF if the file has been closed, as after the failure of another part', async () => {
+    const [{ backend, send }, { file, part }] = await Promise.all([connect(() => {}), openParts()]);
+    await file.close();
+    await assert.rejects(send(part), { code: 'EBADF' });
+    assert.equal(await backend.stored(), undefined);
+  });
+
   for (const [name, fault] of Object.entries(FAULTS)) {
     test(`rejects and releases the file if the server ${name}`, async () => {
       const requests = [];

@@ -14,6 +14,12 @@ const SUITES = {
   model: drive(['trust/model.test.js']),
   comparison: ['--no-deprecation', 'compare/run.js', 'fd-slicer', '2000', '1'],
   sweep: drive(['trust/fault-sweep.test.js']),
+  'upload cases': drive([
+    'streams/write-exact.test.js',
+    'slice.test.js',
+    'concat.test.js',
+    'streams/readers-progress.test.js',
+  ]),
   cases: drive(CORE.filter((path) => !/^(remote|http)/.test(path))),
   'remote cases': drive(['remote', 'http'].flatMap(testsIn)),
   "other entry points' cases": drive(['seek', 'random-access-file', 'capacitor'].flatMap(testsIn)),
@@ -22,6 +28,7 @@ const SUITES = {
 /** The suite to try first, which only saves time. */
 function likeliest(name) {
   if (/^(reader|http):/.test(name)) return 'remote cases';
+  if (/^(progress|exact \w+|concat):/.test(name)) return 'upload cases';
   return /^(seek|random access|capacitor):/.test(name) ? "other entry points' cases" : 'model';
 }
 
