@@ -12,7 +12,8 @@ import { collect, event, turn, until } from './support/events.js';
 import { gate, osError, replace, spy } from './support/fs-double.js';
 import { serveRanges } from './support/http.js';
 import { forEachKind, forEachWritableKind, onFd, sampleFor } from './support/kinds.js';
-import { isWindows, testIf } from './support/programs.js';
+import { heldBytes } from './support/memory.js';
+import { isNode, isWindows, testIf } from './support/programs.js';
 import { drain, READERS } from './support/readers.js';
 
 const TEN = '0123456789';
@@ -275,15 +276,29 @@ describe("a member's queue and prefetching", () => {
     assert.ok(members.every(({ calls }) => calls.length < 32));
   });
 
+  testIf(isNode)('a stream keeps no bytes of the remote members that it has passed', async () => {
+    // A member's own cache would keep some bytes, as it does without concat().
+    const options = { concurrency: 4, readAhead: false };
+    const make = () => remote(NOISE.subarray(0, 2 * MiB), options, (bytes) => Buffer.from(bytes));
+    const whole = await concat(Array.from({ length: 8 }, () => make().slicer));
+    const before = await heldBytes();
+    await event(whole.createReadStream().resume(), 'close');
+    const held = (await heldBytes()) - before;
+    assert.ok(held < MiB, `${held / KiB} KiB`);
+    await whole.close();
+  });
+
   const STOPS = {
     'destroy()': (stream) => stream.destroy(),
-    'a seek to the next member': (stream) => stream.seek(NOISE.length),
+    'a seek to the next member': (stream) => stream.seek(MiB + NOISE.length),
+    'a seek to the member before': (stream) => stream.seek(0),
   };
   for (const [way, stop] of Object.entries(STOPS)) {
     test(`${way} aborts the calls that a remote member has made ahead`, async () => {
       const firstOnly = (bytes, position) => (position < MiB ? bytes : new Promise(() => {}));
       const { slicer, calls } = remote(NOISE, { concurrency: 4 }, firstOnly);
-      const stream = new SeekStream(await concat([slicer, FOOTER]));
+      const stream = new SeekStream(await concat([NOISE.subarray(0, MiB), slicer, FOOTER]));
+      stream.seek(MiB);
       const waiting = () => calls.filter(({ position }) => position >= MiB);
       while (waiting().length === 0) await turn(stream.read());
       await turn();

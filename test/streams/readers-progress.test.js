@@ -8,7 +8,7 @@ import { defer } from '../support/cleanup.js';
 import { KiB, MiB, sameBytes, tempFile } from '../support/data.js';
 import { collect, event, lifeOf, turn, until } from '../support/events.js';
 import { gate } from '../support/fs-double.js';
-import { onBuffer, onFd } from '../support/kinds.js';
+import { forEachKind, onBuffer, onFd } from '../support/kinds.js';
 import { output, script } from '../support/programs.js';
 import { drain, READERS } from '../support/readers.js';
 import { atRead, forEachPair, isPrefix, NOISE } from './reader-table.js';
@@ -107,6 +107,25 @@ forEachPair(({ open, step, buffers = 0, isCall }, { make, isFile }) => {
     await until(() => slicer.refCount === 0);
     assert.deepEqual([code, reads.count > 0, counts], ['ABORT_ERR', true, []]);
   });
+});
+
+forEachKind(({ make }) => {
+  const STOPS = {
+    throws: () => assert.fail('mine'),
+    'destroys the stream': (stream) => stream.destroy(),
+  };
+  for (const [way, stop] of Object.entries(STOPS)) {
+    test(`a flowing stream emits neither its last chunk nor 'end' if onProgress ${way}`, async () => {
+      const { slicer } = await make('0123456789', { maxChunkSize: 4 });
+      const onProgress = (count) => count === 10 && stop(stream);
+      const stream = slicer.createReadStream({ highWaterMark: 4, onProgress });
+      const chunks = [];
+      const life = await lifeOf(stream.on('data', (chunk) => chunks.push(String(chunk))));
+      assert.ok(!life.includes('end'), `${life}`);
+      // A chunk that is still in the stream's buffer is dropped with the stream.
+      assert.match(chunks.join(''), /^(0123(4567)?)?$/);
+    });
+  }
 });
 
 describe('a long range', () => {

@@ -118,7 +118,7 @@ export const MUTANTS = {
     'const total = this.count + length - 1;',
     'model',
   ],
-  'progress: pushes a chunk after an exception': [
+  'progress: ends a stream that it has destroyed': [
     'return !(cursor.request.progress && stream.destroyed);',
     'return true;',
   ],
@@ -152,9 +152,13 @@ export const MUTANTS = {
     /throw [\w.]*partialRead\(at, member\.end\)/,
     'break',
   ],
-  'concat: finds the member before a boundary': [
+  "concat: looks for a member's last byte in the next member": [
     'members[middle].end > position',
     'members[middle].end > position + 1',
+  ],
+  "concat: reads a member at the whole's position": [
+    'source.storage, target, position - start, session',
+    'source.storage, target, position, session',
     'model',
   ],
   'concat: prefetches past the end of a member': ['take(rest, until - at)', 'rest'],
