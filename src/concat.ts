@@ -54,9 +54,9 @@ export async function concat(
   if (!Array.isArray(sources)) throw wrongType('sources', 'an array', sources);
   const given: ConcatOptions & { detectChanges?: unknown } = toOptions(options);
   // Ignoring this option would leave the caller believing that changes are detected.
-  if (given.detectChanges) throw unsupported('give detectChanges to each member', 'open');
+  if (given.detectChanges) throw unsupported('detectChanges belongs on each member', 'open');
   const slicers = Array.from(sources, toSlicer);
-  // The references come before the first wait, during which an `autoClose` member could close.
+  // The references are taken before the first `await`, or an `autoClose` member could close during it.
   for (const slicer of slicers) slicer.ref();
   const release = (): void => {
     // An extra `unref()` by the user may have used up a member's reference.

@@ -12,10 +12,11 @@ const kCloseCalled: unique symbol = Symbol('close() was called');
 
 /**
  * A slicer with a reference count and a queue, which guard a descriptor, the caller's reader or the
- * members of a `concat()`. It emits `'close'` once it has closed or released those, or `'error'` if that failed.
+ * members of a `concat()`. It emits `'close'` once it has closed or released those, or `'error'` if
+ * that failed.
  */
 export abstract class QueuedSlicer extends Slicer {
-  /** Whether the fd or the reader is closed when the reference count returns to 0. */
+  /** Whether the slicer closes when its reference count returns to 0. */
   declare autoClose: boolean;
   /** The queue that all I/O goes through. */
   declare pend: Pend;

@@ -42,6 +42,21 @@ forEachKind((kind) => {
     assert.equal(slicer.refCount, 0);
   });
 
+  test('as a part that reaches past its parent, gives no bytes from outside that parent', async () => {
+    const { slicer } = await kind.make(NOISE.subarray(0, 2 * MiB));
+    const part = slicer.slice(0, MiB).slice(0, 2 * MiB, { exact: true });
+    const whole = await concat([part, FOOTER]);
+    for (const { name, open } of new Set([
+      ...READERS.filter((reader) => reader.hasWindow),
+      ...sampleFor(kind, READERS),
+    ])) {
+      const { bytes, code } = await drain(open(whole));
+      assert.equal(code, 'EPARTIALREAD', name);
+      isPrefix(bytes, NOISE.subarray(0, MiB));
+    }
+    await whole.close();
+  });
+
   test('is the inverse of split()', async () => {
     const { slicer } = await kind.make(TEN);
     const whole = await concat(await slicer.split(3));
@@ -307,6 +322,19 @@ describe("a member's queue and prefetching", () => {
       stream.destroy();
     });
   }
+
+  test("moving a stream's whole range to another member aborts them too", async () => {
+    const firstOnly = (bytes, position) => (position < MiB ? bytes : new Promise(() => {}));
+    const { slicer, calls } = remote(NOISE, { concurrency: 4 }, firstOnly);
+    const stream = (await concat([slicer, NOISE])).createReadStream({ end: NOISE.length });
+    const waiting = () => calls.filter(({ position }) => position >= MiB);
+    while (waiting().length === 0) await turn(stream.read());
+    // As many bytes are left as before, so the remote member can't tell that the stream has moved.
+    stream.pos += NOISE.length;
+    stream.endOffset += NOISE.length;
+    await collect(stream);
+    await until(() => waiting().every(({ signal }) => signal.aborted));
+  });
 
   testIf(!isWindows)("a slow URL's bytes arrive before a whole chunk has", async () => {
     const data = NOISE.subarray(0, 2 * MiB);

@@ -142,7 +142,8 @@ export function pushChunks(stream: BufferReadStream, mayGoOn?: () => boolean): v
   // A `read()` from `onProgress` must not push the next chunk before the one that is being reported.
   if (views.isAdvancing) return;
   const end = endOf(stream);
-  // Chunks that wait count as progress, so a stream that reports it keeps to its `highWaterMark`.
+  // Buffered chunks count as progress. So a stream with `onProgress` doesn't fill its buffer past the
+  // `highWaterMark`, or the count would run far ahead of the consumer.
   const chunksAhead = cursor.request.progress ? 1 : CHUNKS_AHEAD;
   for (let count = 1; stream.pos < end && (count === 1 || !mayGoOn || mayGoOn()); count++) {
     const start = Math.max(base, stream.pos);

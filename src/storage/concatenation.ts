@@ -1,7 +1,7 @@
 import { lengthOf } from '../support/buffers.js';
 import { partialRead, readOnly } from '../support/errors.js';
 import { NativePromise } from '../support/host.js';
-import { type Member, readInSession, readMember, runChecked } from './member.js';
+import { type Member, readInSession, readMember, runInMember } from './member.js';
 import type { Pacer } from './pacer.js';
 import type { ReadSession } from './session.js';
 import { readVectored, type Storage, skip, type WindowSize } from './storage.js';
@@ -13,7 +13,7 @@ import type { Writes } from './writes.js';
  */
 export class Concatenation implements Storage {
   readonly limit: number;
-  /** Set if any member is a file. `readv` keeps the prefetching to such members. */
+  /** Set if any member is a file. A stream's window then prefetches from the file members only. */
   readonly window: WindowSize | undefined;
 
   /** @param members In order and without gaps, from position 0. */
@@ -25,7 +25,10 @@ export class Concatenation implements Storage {
     this.window = members.find(({ source }) => source.storage.window)?.source.storage.window;
   }
 
-  /** Fills all of `target` unless the session accepts a part, since callers such as yauzl don't continue a read. */
+  /**
+   * Fills all of `target`, across members, since callers such as yauzl don't continue a short read. It
+   * stops early only if the session has `acceptsPartial` and a member is slow.
+   */
   async read(target: Buffer, position: number | null, session?: ReadSession): Promise<number> {
     const start = position ?? 0;
     const end = Math.min(start + target.length, this.limit);
@@ -37,10 +40,10 @@ export class Concatenation implements Storage {
       const until = Math.min(end, member.end);
       // Thousands of small members could otherwise be read without a yield to the event loop.
       if (at > start) await this.pacer.admit(until - at);
-      const part = target.subarray(at - start, until - start);
+      const portion = target.subarray(at - start, until - start);
       at += await (session
-        ? readInSession(member, part, at, session, rangeEnd)
-        : readMember(member, part, at));
+        ? readInSession(member, portion, at, session, rangeEnd)
+        : readMember(member, portion, at));
       if (at < until && !session?.wasPartial) throw partialRead(at, member.end);
     }
     return at - start;
@@ -52,12 +55,15 @@ export class Concatenation implements Storage {
     let at = position;
     for (let rest = targets; rest.length > 0; ) {
       const { source, start, end } = this.memberAt(at);
-      // A change must be noticed until the last byte is handed over, so that byte is left to `read`.
-      const until = source.checkUnchanged ? Math.min(end, rangeEnd) - 1 : end;
+      // A part can claim more bytes than its storage has. `read` reports those as missing.
+      const storedEnd = Math.min(end, start + source.storage.limit);
+      // With `detectChanges`, the last byte wanted from a member is not prefetched. It goes through
+      // `read`, whose check then covers any edit that was made while the other bytes waited.
+      const until = source.checkUnchanged ? Math.min(storedEnd, rangeEnd) - 1 : storedEnd;
       if (!source.storage.window || at >= until) break;
       const fitting = take(rest, until - at);
       const read = () => readVectored(source.storage, fitting, at - start, session);
-      const count = await runChecked(source, read, session);
+      const count = await runInMember(source, read, session);
       at += count;
       if (count < lengthOf(fitting)) break;
       rest = skip(rest, count);
@@ -77,7 +83,7 @@ export class Concatenation implements Storage {
 
   /**
    * Announces each write through a member to `writes` too, at its position in the whole, so that no
-   * prefetched bytes hide it. Returns the function that ends this.
+   * prefetched bytes hide it. Returns a function that stops the forwarding.
    */
   forwardWrites(writes: Writes): () => void {
     const stops = this.members.map(({ source, start, end }) => {

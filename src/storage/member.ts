@@ -13,10 +13,11 @@ export interface Member {
 }
 
 /**
- * Runs `read` in the member's queue. No hold is taken, so a member's `close()` doesn't wait for the
+ * Runs `read` in the member's queue, followed by the member's check for changes. The `Hold` is only
+ * used to queue the read and is never taken. So a member's `close()` doesn't wait for the
  * concatenation's readers, and their next read fails with `EBADF`.
  */
-export function runChecked(
+export function runInMember(
   { lifetime, checkUnchanged }: Source,
   read: () => Promise<number>,
   session: ReadSession | undefined,
@@ -40,7 +41,7 @@ export function readMember(
     source.lifetime.pacer.count(target.length);
     return readFully(source.storage, target, position - start, session);
   };
-  return runChecked(source, read, session);
+  return runInMember(source, read, session);
 }
 
 /**
@@ -55,25 +56,25 @@ export async function readInSession(
   rangeEnd: number,
 ): Promise<number> {
   if (session.isCancelled) throw streamDestroyed();
-  const last = session.prefetched;
-  const isSameMember = last instanceof MemberPrefetch && last.member === member;
-  if (!isSameMember) last?.release();
-  const inner = new ReadSession(isSameMember ? last.session.prefetched : undefined);
+  const previous = session.prefetched;
+  const isSameMember = previous instanceof MemberPrefetch && previous.member === member;
+  if (!isSameMember) previous?.release();
+  const memberSession = new ReadSession(isSameMember ? previous.session.prefetched : undefined);
   const endInMember = Math.min(rangeEnd, member.end);
-  inner.bytesAfter = endInMember - position - target.length;
-  inner.acceptsPartial = session.acceptsPartial;
-  session.prefetched = new MemberPrefetch(member, inner, rangeEnd - endInMember);
-  const unlisten = session.onCancel(() => inner.cancel());
+  memberSession.bytesAfter = endInMember - position - target.length;
+  memberSession.acceptsPartial = session.acceptsPartial;
+  session.prefetched = new MemberPrefetch(member, memberSession, rangeEnd - endInMember);
+  const unlisten = session.onCancel(() => memberSession.cancel());
   try {
-    const count = await readMember(member, target, position, inner);
-    session.wasPartial = inner.wasPartial;
+    const count = await readMember(member, target, position, memberSession);
+    session.wasPartial = memberSession.wasPartial;
     return count;
   } finally {
     unlisten();
   }
 }
 
-/** What the member that a cursor read last has prefetched for it. */
+/** Stands in the cursor's session for the bytes that the current member has prefetched. */
 class MemberPrefetch implements Prefetched {
   /** @param bytesBeyond How many bytes of the cursor's range lie in later members. */
   constructor(

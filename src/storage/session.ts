@@ -10,10 +10,11 @@ export interface Prefetched {
 }
 
 /**
- * What a storage may know of the cursor behind a read. The remote storage uses it to prefetch
- * for the range and to abort calls, and a concatenation passes it on to its members. A storage that ignores the session is correct: a cursor that is
- * stopped then waits for the read in flight. A session holds no position, so a wrapper that shifts
- * positions can pass it on unchanged, to one storage.
+ * What a storage may know of the cursor behind a read. The remote storage uses it to prefetch for
+ * the range and to abort calls, and a concatenation passes it on to its members. A storage that
+ * ignores the session is correct: a cursor that is stopped then waits for the read in flight. A
+ * session holds no position, so a wrapper that shifts positions can pass it on unchanged, to one
+ * storage.
  */
 export class ReadSession {
   /** How many bytes of the reader's range follow those of the current read. */

@@ -29,8 +29,8 @@ export const defaultEnd = ({ requiredLength, storage }: Source): number =>
   requiredLength ?? storage.limit;
 
 /**
- * The length by which data is divided or joined. For a part that is its required length and not its
- * present size, so that whatever is made from the part fails if the data has shrunk.
+ * The length that `split()` and `concat()` work with. A part gives its required length instead of its
+ * present size, so that reading the result fails if the data has shrunk.
  */
 export function measure(source: Source): Promise<number> {
   return source.lifetime.run('fstat', async () => {

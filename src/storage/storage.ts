@@ -35,9 +35,9 @@ export interface Storage {
   /** Set if a stream should prefetch from this storage into a `Window`. A wrapper may copy it. */
   readonly window?: WindowSize | undefined;
   /**
-   * Does what `read` does, for several targets in a row, and so saves a window one copy. Only a window
-   * calls it, and doesn't take a count of 0 for the end. A wrapper must do here whatever it does in
-   * `read`, or else leave this out.
+   * Does what `read` does, for several targets in a row, and so saves a window one copy. It is used
+   * only for prefetching, so it may return 0 before the end of the data. A wrapper must do here
+   * whatever it does in `read`, or else leave this out.
    */
   readv?(targets: Buffer[], position: number, session?: ReadSession): Promise<number>;
 }

@@ -21,7 +21,10 @@ export class Writes {
     this.listeners?.forEach((listener) => void listener(start, end));
   }
 
-  /** Passes every announcement on, to a storage that is built on this one. Returns the function that ends this. */
+  /**
+   * Passes every announcement on, to a storage that is built on this one. Returns a function that
+   * removes the listener.
+   */
   onAnnounce(listener: WriteListener): () => void {
     this.listeners ??= new Set();
     this.listeners.add(listener);

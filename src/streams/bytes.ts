@@ -46,7 +46,7 @@ async function readAll(cursor: Cursor): Promise<OwnBuffer> {
   const start = cursor.position;
   const end = start < cursor.end ? Math.min(cursor.end, await storage.size()) : start;
   const target = allocate(Math.max(0, end - start));
-  // A file's read can neither be cancelled nor report its progress, so both options need steps.
+  // One read of a file can't be cancelled or report progress, so with either option it is divided.
   const { signal, progress } = cursor.request;
   const step = signal || progress ? PROGRESS_STEP : Infinity;
   while (!cursor.atEnd && !cursor.interruption) {

@@ -64,7 +64,7 @@ interface WriteStreamEvents {
   progress: () => void;
   close: () => void;
   drain: () => void;
-  error: (error: Error) => void;
+  error: (error: NodeJS.ErrnoException) => void;
   finish: () => void;
   pipe: (source: Readable) => void;
   unpipe: (source: Readable) => void;
@@ -114,7 +114,7 @@ export class WriteStream extends Writable {
     assertFromSlicer(source, 'createWriteStream');
     const start = toCount('start', options.start ?? 0);
     const end = toEnd(options.end) ?? defaultEnd(source);
-    if (options.exact && exactEnd(source, end) === Infinity) throw exactWithoutEnd(options.end);
+    if (options.exact && requiredEnd(source, end) === Infinity) throw exactWithoutEnd(options.end);
     super(toNodeOptions(options));
     const offsets = offsetsHolder ?? this;
     offsets.bytesWritten = 0;
@@ -254,15 +254,15 @@ function writeBatch(this: WriteStream, entries: Entry[], callback: Callback): vo
   else this[kStore](chunks, onWritten);
 }
 
-/** The position that a stream with `exact` must reach. An `end` of `Infinity` or `NaN` is none. */
-const exactEnd = (source: Source, end: number): number =>
+/** The position that a stream with `exact` must reach: its `end` if finite, or else the end of the data. */
+const requiredEnd = (source: Source, end: number): number =>
   end < Infinity ? end : defaultEnd(source);
 
 /** Acts on the options `exact`, `flush` and `final`, in that order, until one of them fails. */
 function beforeFinish(stream: WriteStream, options: WriteStreamOptions, callback: Callback): void {
   const state = stream[kState];
   const { pos, endOffset } = state.offsets;
-  const due = options.exact ? exactEnd(state.source, endOffset) : pos;
+  const mustReach = options.exact ? requiredEnd(state.source, endOffset) : pos;
   const finish: Done = (error) => {
     state.failure ??= error;
     if (error || typeof options.final !== 'function') callback(error);
@@ -274,7 +274,7 @@ function beforeFinish(stream: WriteStream, options: WriteStreamOptions, callback
       throw error;
     });
   // The error waits a tick, so that a `close()` right after `end()` reports it on a buffer too.
-  if (pos < due) callInTick(finish, partialWrite(pos, due));
+  if (pos < mustReach) callInTick(finish, partialWrite(pos, mustReach));
   else if (options.flush) toCallback(state.hold.run('fsync', sync), finish);
   else finish(null);
 }

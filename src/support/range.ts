@@ -19,8 +19,8 @@ export interface ReadRangeOptions extends RangeOptions {
   /** Stops the reading with an `AbortError`. */
   signal?: AbortSignal | undefined;
   /**
-   * Gets the count of bytes that have gone to the consumer, or into the stream's buffer, so far. An
-   * exception from it fails the reading.
+   * Called just before each chunk goes to the consumer or into the stream's buffer, with the total
+   * number of bytes so far, including that chunk. If it throws, the reading fails.
    */
   onProgress?: ((bytes: number) => void) | undefined;
 }

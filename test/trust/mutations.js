@@ -130,15 +130,15 @@ export const MUTANTS = {
   "progress: runs ahead of a buffer's slow sink": ['request.progress ? 1 :', 'false ? 1 :'],
   "progress: reorders a buffer's chunks": ['if (views.isAdvancing) return;', ''],
   'progress: counts a read that a seeking stream has left': ['!isWanted || isWanted()', 'true'],
-  'exact write: finishes one byte short': ['if (pos < due)', 'if (pos < due - 1)'],
+  'exact write: finishes one byte short': ['if (pos < mustReach)', 'if (pos < mustReach - 1)'],
   'exact write: is never checked': ['options.exact || options.flush', 'options.flush', 'model'],
   'exact write: takes a range with no bound': [
-    /if \(options\.exact && exactEnd/,
-    'if (false && exactEnd',
+    /if \(options\.exact && requiredEnd/,
+    'if (false && requiredEnd',
   ],
   'exact write: fails before close() can hear of it': [
-    'callInTick(finish, partialWrite(pos, due))',
-    'finish(partialWrite(pos, due))',
+    'callInTick(finish, partialWrite(pos, mustReach))',
+    'finish(partialWrite(pos, mustReach))',
   ],
   'exact view: is cut to its parent': ['const cutAt = isPart ? to :', 'const cutAt = false ? to :'],
   'exact view: reaches outside its parent': ['base, Math.min(to, limit))', 'base, to)'],
@@ -169,7 +169,11 @@ export const MUTANTS = {
   ],
   "concat: misses a member's change": ['checkUnchanged ? readAndCheck : read', 'read'],
   "concat: prefetches a changed member's last bytes": [
-    'source.checkUnchanged ? Math.min(end, rangeEnd) - 1 : end',
+    'source.checkUnchanged ? Math.min(storedEnd, rangeEnd) - 1 : storedEnd',
+    'storedEnd',
+  ],
+  "concat: prefetches from outside a part's parent": [
+    'Math.min(end, start + source.storage.limit)',
     'end',
   ],
   "concat: goes round a member's queue": [
@@ -183,17 +187,17 @@ export const MUTANTS = {
   ],
   'concat: is not exact': [', requiredLength: storage.limit }', ' }'],
   'concat: never yields between members': ['if (at > start) await', 'if (false) await'],
-  "concat: doesn't cancel a member's read": ['() => inner.cancel()', '() => {}'],
+  "concat: doesn't cancel a member's read": ['() => memberSession.cancel()', '() => {}'],
   "concat: doesn't release the last member's prefetch": [
-    'if (!isSameMember) last',
-    'if (false) last',
+    'if (!isSameMember) previous',
+    'if (false) previous',
   ],
   'concat: prefetches past the range in a remote member': [
-    'inner.bytesAfter = endInMember -',
-    'inner.bytesAfter = member.end -',
+    'memberSession.bytesAfter = endInMember -',
+    'memberSession.bytesAfter = member.end -',
   ],
   'concat: waits for a whole chunk of a slow member': [
-    'inner.acceptsPartial = session.acceptsPartial;',
+    'memberSession.acceptsPartial = session.acceptsPartial;',
     '',
   ],
   'gives bytes() a view of a larger ArrayBuffer': [
