@@ -1,6 +1,8 @@
 // Serves one file to any number of clients from one fd, with single Range requests. A client that
-// resumes with If-Range or If-Match never joins two versions, even if the file is edited in place.
+// resumes with If-Range or If-Match doesn't join two versions, even if the file is edited in place.
+// An edit during a response cuts that response off, unless it keeps both the size and the mtime.
 // Usage: node range-server.js FILE [--small-reads]
+// --small-reads reads 64 bytes at a time, which makes backpressure and aborts easy to watch.
 import { fstatSync } from 'node:fs';
 import http from 'node:http';
 import { pipeline } from 'node:stream';
@@ -49,7 +51,7 @@ async function serve({ method, headers }, response) {
     return response.writeHead(412).end();
   }
 
-  // A client that has another version, a weak ETag or only a date gets the whole file.
+  // Unless If-Range is exactly the current ETag, Range is ignored and the whole file is sent.
   const range = ifRange === etag ? parseRange(headers.range, size) : undefined;
   if (range && range.start >= size) {
     return response.writeHead(416, { 'content-range': `bytes */${size}` }).end();

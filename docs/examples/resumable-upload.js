@@ -34,7 +34,7 @@ process.once('SIGINT', () => upload.abort(new Error('cancelled')));
 const furthest = new Map();
 let [total, shown] = [0, 0];
 
-/** A retry reads its part from the start again, so each part counts as far as it has ever come. */
+/** A retry starts its part again from 0, so the total uses the highest count of each part. */
 function showProgress(part, bytes) {
   const before = furthest.get(part) ?? 0;
   if (bytes <= before) return;
@@ -101,16 +101,17 @@ async function withRetries(task) {
 }
 
 /** The length matters, because a server may have kept the start of a part that was cut off. */
-async function isStored(part) {
-  const { status, headers } = await request(part.start);
-  return status === 200 && headers.get('content-length') === String(part.byteLength);
-}
+const showsStored = ({ status, headers }, part) =>
+  status === 200 && headers.get('content-length') === String(part.byteLength);
 
 async function send(part) {
-  if (!(await isStored(part))) {
+  if (!showsStored(await request(part.start), part)) {
     await request(part.start, part);
-    const stored = await isStored(part);
-    if (!stored) throw new Error(`the server did not store the part at ${part.start}`);
+    const head = await request(part.start);
+    if (!showsStored(head, part)) {
+      const answer = `status ${head.status}, length ${head.headers.get('content-length')}`;
+      throw new Error(`the server did not store the part at ${part.start} (HEAD gave ${answer})`);
+    }
   }
   showProgress(part, part.byteLength);
 }
@@ -119,7 +120,7 @@ try {
   const parts = await file.split(PART_SIZE);
   // An empty file has no parts, but the server must hear of it.
   if (parts.length === 0) parts.push(file.slice(0, 0, { exact: true }));
-  // No part starts past the end, so this exposes a server that answers 200 to everything.
+  // This asks for a part that can't exist, to detect a server that answers 200 to everything.
   const probe = await withRetries(() => request(size + 1));
   if (probe.ok) throw new Error('the server claims to have a part that does not exist');
 

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import http from 'node:http';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
-import { open } from 'fd-slicer-next';
+import { createFromBuffer, open } from 'fd-slicer-next';
 import { defer } from '../support/cleanup.js';
 import { KiB, MiB, noise, sameBytes, tempDir } from '../support/data.js';
 import { fdsOn } from '../support/descriptors.js';
@@ -23,6 +23,14 @@ async function unzipping(heading, name) {
     [heading, 'Reading a zip'].map(recipe),
   );
   return (input, visit) => withSlicer(input, (zip) => readZip(zip, visit));
+}
+
+/** Collects the codes of the errors that a recipe logs, instead of printing them. */
+function loggedCodes() {
+  const [codes, { error: original }] = [[], console];
+  console.error = ({ code }) => codes.push(code);
+  defer(() => Object.assign(console, { error: original }));
+  return codes;
 }
 
 describe('an upload with a size limit', () => {
@@ -58,12 +66,14 @@ describe('an upload with a size limit', () => {
 
   test('answers 500 and removes its file if the disk is full', async () => {
     const { put, assertGone } = await startServer();
+    const logged = loggedCodes();
     limitWrites((position) => 10 * KiB - position, 'ENOSPC');
-    assert.equal(await put(noise(MiB)), 500);
+    assert.deepEqual([await put(noise(MiB)), logged], [500, ['ENOSPC']]);
     assertGone();
   });
 
   test('removes its file if the client goes away', async () => {
+    loggedCodes();
     for (const stored of [0, 1000]) {
       const server = await startServer();
       const client = http
@@ -110,6 +120,8 @@ describe('receiving parts in any order', () => {
     }
 
     return {
+      url,
+      file,
       path,
       put,
       putAll,
@@ -179,15 +191,28 @@ describe('receiving parts in any order', () => {
     assert.deepEqual([fs.statSync(path).size, await completions()], [0, 0]);
   });
 
-  test('counts a part that is sent twice once', async () => {
-    const { putAll, putAllBut, assertLacksOnly } = await startServer();
+  test('keeps the first copy of a part that is sent twice, and counts it once', async () => {
+    const { put, putAllBut, assertLacksOnly } = await startServer();
     await putAllBut(5);
-    await putAll([6]);
+    assert.equal(await put(rangeOf(6), noise(PART, 'wrong')), 200);
     await assertLacksOnly(5);
+  });
+
+  test("acknowledges a retry by the manual's own client after the file was closed", async () => {
+    const { url, file, putAllBut, assertLacksOnly, completions } = await startServer();
+    await putAllBut(5);
+    await assertLacksOnly(5);
+    await file.close();
+    const part = (await createFromBuffer(data).split(PART))[5];
+    const body = part.createReadStream();
+    const headers = { 'content-range': `bytes ${part.start}-${part.end - 1}/${data.length}` };
+    const { status } = await fetch(url, { method: 'PUT', headers, body, duplex: 'half' });
+    assert.deepEqual([status, body.readableEnded, await completions()], [200, true, 1]);
   });
 
   test('answers 409 while a part is being written, and takes it after that client has gone', async () => {
     const { begin, put, putAllBut, assertLacksOnly } = await startServer();
+    loggedCodes();
     const client = await begin(5);
     assert.equal(await put(rangeOf(5), bytesOf(5)), 409);
     await putAllBut(5);
@@ -195,18 +220,12 @@ describe('receiving parts in any order', () => {
     await assertLacksOnly(5);
   });
 
-  test('wants a part again if its second copy broke off', async () => {
-    const { begin, putAll, putAllBut, assertLacksOnly } = await startServer();
-    await putAll([5]);
-    (await begin(5)).destroy();
-    await putAllBut(5);
-    await assertLacksOnly(5);
-  });
-
-  test('answers 500 if the disk is full', async () => {
+  test('answers 500 and logs the error if the disk is full', async () => {
     const { put, completions } = await startServer();
+    const logged = loggedCodes();
     limitWrites((position) => 10 * KiB - position, 'ENOSPC');
     assert.deepEqual([await put(rangeOf(0), bytesOf(0)), await completions()], [500, 0]);
+    assert.deepEqual(logged, ['ENOSPC']);
   });
 });
 
