@@ -85,8 +85,7 @@ export class Throttle {
     const { error, wasAlone, broughtBytes } = request;
     // A CDN now and then answers a range with the whole object.
     const isRetryable = isTransient(error) || error.code === 'ENORANGES';
-    // Some servers and proxies refuse surplus connections with 403.
-    if (!isRetryable && (wasAlone || error.status !== 403)) return false;
+    if (!isRetryable && !this.mayBeSurplus(request)) return false;
     this.pauseFor(retryAfterOf(error));
     if (wasAlone) this.failures = [...this.failures, request].slice(-this.retries - 1);
     const failures = this.failures.filter((earlier) => countsAgainst(earlier, request)).length;
@@ -100,6 +99,14 @@ export class Throttle {
       this.pauseFor(isBusy(error) ? busyBackoff(failures) : backoff(failures));
     }
     return true;
+  }
+
+  /**
+   * Some servers and proxies refuse surplus connections with 403. One that has just done so may refuse a
+   * lone request too, because it still counts the connection of the request before. That gets one retry.
+   */
+  private mayBeSurplus({ error, wasAlone }: FailedRequest): boolean {
+    return error.status === 403 && (!wasAlone || (this.isPushedBack && !this.isFailing));
   }
 
   private lowerLimit(othersInFlight: number): void {

@@ -64,6 +64,34 @@ describe('pushback spends no retry, and the rest of the range is one request', (
   }
 });
 
+describe('a 403 for a lone request', () => {
+  /** Makes a read whose first `count` requests get 403, and resolves to its error and its requests. */
+  async function readRefused(count, { afterPushback }) {
+    let left = 0;
+    const server = mockRanges(DATA, (answer) => (left-- > 0 ? { status: 403 } : answer));
+    const slicer = await open(server, { readAhead: false });
+    if (afterPushback) {
+      left = 1;
+      await Promise.all([1, 3].map((i) => checkRead(slicer, i * MiB)));
+    }
+    const before = server.requests.length;
+    left = count;
+    const error = await checkRead(slicer, 5 * MiB).catch((reason) => reason);
+    return [error?.status ?? error, server.requests.length - before];
+  }
+
+  test('is final if the server has not pushed back', async () => {
+    assert.deepEqual(await readRefused(1, { afterPushback: false }), [403, 1]);
+  });
+
+  test('is retried once, after a pause, if it has', async () => {
+    const pauses = spyOnPauses();
+    assert.deepEqual(await readRefused(1, { afterPushback: true }), [undefined, 2]);
+    assert.equal(pauses.length, 1);
+    assert.deepEqual(await readRefused(Infinity, { afterPushback: true }), [403, 2]);
+  });
+});
+
 test('a request that times out beside others spends no retry', async () => {
   const server = mockRanges(DATA, (answer) => (server.open.size > 1 ? never() : answer));
   const slicer = await open(server, { retries: 0, timeout: 10 });

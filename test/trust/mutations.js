@@ -96,6 +96,7 @@ export const MUTANTS = {
     'count > 0 && filled === 0',
   ],
   'takes a short read for the end of a stream': ['asked ? "unsure"', 'asked ? "none"'],
+  'lets moving streams evict each other': ['oldest.lastUsedAt >= this.lastEmptyAt', 'false'],
   'passes a short part off as whole': ['length > 0 && position < due', 'false'],
   'passes the short bytes() of a file that is still long off as whole': [
     'cursor.position < end && await',
@@ -472,6 +473,10 @@ export const MUTANTS = {
   "http: takes no proxy's 403 for pushback": [
     'isTransientStatus(status), status }',
     'isTransientStatus(status) }',
+  ],
+  "http: doesn't retry a lone 403 after pushback": [
+    'this.isPushedBack && !this.isFailing',
+    'false',
   ],
   'http: spends a retry on pushback': ['if (wasAlone) this.failures =', 'this.failures ='],
   'http: keeps its concurrency after pushback': [
