@@ -1,15 +1,23 @@
 // Runs a server's process for the rest of the test.
 import { spawn } from 'node:child_process';
+import { randomInt } from 'node:crypto';
 import net from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { defer } from '../support/cleanup.js';
 import { event } from '../support/events.js';
 import { request } from '../support/http.js';
 
+/**
+ * Finds a port below Linux's ephemeral range. A port from that range could be given to some other socket
+ * before the server has started.
+ */
 export async function freePort() {
-  const server = net.createServer().listen(0, '127.0.0.1');
-  await event(server, 'listening');
-  const { port } = server.address();
+  const port = randomInt(20_000, 32_768);
+  const server = net.createServer();
+  const isFree = await new Promise((resolve) => {
+    server.on('error', () => resolve(false)).listen(port, '127.0.0.1', () => resolve(true));
+  });
+  if (!isFree) return freePort();
   await event(server.close(), 'close');
   return port;
 }

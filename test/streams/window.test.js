@@ -11,6 +11,7 @@ import { limitReads, osError, replace, spy } from '../support/fs-double.js';
 import { forEachKind, onFd } from '../support/kinds.js';
 import { collectGarbage, heldBytes } from '../support/memory.js';
 import { isNode, testIf } from '../support/programs.js';
+import { atOnce } from './reader-table.js';
 
 const CHUNK = new Readable().readableHighWaterMark;
 const DATA = noise(4 * MiB);
@@ -290,6 +291,8 @@ describe('many streams', () => {
 
   test("that all move over a file don't evict each other", async () => {
     const { slicer } = onFd(DATA);
+    // Each read takes one iteration of the event loop, so the machine's load can't make a stream lag.
+    replace('read', (...args) => setImmediate(atOnce, ...args));
     const reads = spy('read');
     await readSideBySide(100, slicer);
     let bytes = 0;

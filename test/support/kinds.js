@@ -56,7 +56,10 @@ async function onUrl(content, options) {
     const headers = { 'content-range': `bytes ${start}-${start + count - 1}/${size}` };
     return { status: 206, headers, body: bytes.subarray(0, count) };
   }
-  const url = await listen((request, response) => send(response, answers[request.url.slice(1)]));
+  // A late request for an earlier server that had this port may name an answer that isn't here.
+  const url = await listen((request, response) =>
+    send(response, answers[request.url.slice(1)] ?? { status: 404 }),
+  );
   // The server refuses a suffix, so that no bytes come with the opening.
   answers.push({ status: 501 }, rangeAnswer(Buffer.from(content), 'bytes=0-1', {}));
   let count = 0;
