@@ -126,6 +126,16 @@ forEachKind(({ make }) => {
       assert.match(chunks.join(''), /^(0123(4567)?)?$/);
     });
   }
+
+  test("a stream that onProgress has destroyed doesn't emit 'end', however late it closes", async () => {
+    const { slicer } = await make('0123456789');
+    const stream = slicer.createReadStream({ onProgress: () => stream.destroy() });
+    // Node can emit 'end' for a destroyed stream until that stream has closed.
+    stream._destroy = setImmediate.bind(null, stream._destroy.bind(stream));
+    const life = lifeOf(stream);
+    assert.equal(stream.read(), null);
+    assert.ok(!(await life).includes('end'));
+  });
 });
 
 describe('a long range', () => {

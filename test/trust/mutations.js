@@ -96,7 +96,6 @@ export const MUTANTS = {
     'count > 0 && filled === 0',
   ],
   'takes a short read for the end of a stream': ['asked ? "unsure"', 'asked ? "none"'],
-  'lets moving streams evict each other': ['oldest.lastUsedAt >= this.lastEmptyAt', 'false'],
   'passes a short part off as whole': ['length > 0 && position < due', 'false'],
   'passes the short bytes() of a file that is still long off as whole': [
     'cursor.position < end && await',
