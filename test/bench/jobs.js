@@ -8,6 +8,7 @@ import { LONG_RANGE_JOBS } from './long-ranges.js';
 import { MEMORY_JOBS } from './memory.js';
 import { READER_JOBS } from './readers.js';
 import { READ_JOBS } from './reads.js';
+import { RECEIVING_JOBS } from './receiving.js';
 import { REMOTE_JOBS } from './remote.js';
 import { UPLOAD_JOBS } from './upload.js';
 import { WARMED_JOBS } from './warmed.js';
@@ -19,6 +20,7 @@ export const JOBS = {
   ...CONCAT_JOBS,
   ...CONSUMER_JOBS,
   ...WRITE_JOBS,
+  ...RECEIVING_JOBS,
   ...WARMED_JOBS,
   ...ZIP_JOBS,
   ...REMOTE_JOBS,
