@@ -1,4 +1,4 @@
-import { asBuffer, asList } from './compat/arguments.js';
+import { coerceForBuffer, coerceForList } from './compat/arguments.js';
 import { callable } from './compat/callable.js';
 import { SYNCHRONOUS_IO } from './compat/io-strategy.js';
 import type { FdSlicerOptions } from './fd-slicer.js';
@@ -58,7 +58,7 @@ function setUp(
   slicer.refCount = 0;
   slicer.buffer = buffer;
   slicer.maxChunkSize = options?.maxChunkSize || Number.MAX_SAFE_INTEGER;
-  slicer[kCoerceArguments] = isBytes(buffer) ? asBuffer : asList;
+  slicer[kCoerceArguments] = isBytes(buffer) ? coerceForBuffer : coerceForList;
   const lifetime: Lifetime = new Lifetime({
     schedule: (task) => task(),
     // There is nothing to free. But earlier calls call back in the next iteration of the event

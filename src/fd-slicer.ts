@@ -1,5 +1,5 @@
 import type { FileHandle } from 'node:fs/promises';
-import { asFile } from './compat/arguments.js';
+import { coerceForFd } from './compat/arguments.js';
 import { callable } from './compat/callable.js';
 import { QueuedSlicer, setUpQueue } from './queued-slicer.js';
 import { kCoerceArguments, kInspectFields } from './slicer.js';
@@ -52,7 +52,7 @@ export class FdSlicer extends QueuedSlicer {
 
 function setUp(slicer: FdSlicer, file: number | FileHandle, options?: FdSlicerOptions): void {
   slicer.fd = toFd(file);
-  slicer[kCoerceArguments] = asFile;
+  slicer[kCoerceArguments] = coerceForFd;
   const descriptor = typeof file === 'number' ? byNumber(slicer) : byHandle(file);
   const clearCache = (): unknown => cached?.cache.clear();
   // This sets up the reference count and the queue. The queue's last task is `descriptor.close`.

@@ -1,5 +1,5 @@
 import type { InspectOptions } from 'node:util';
-import { asView, type CoerceArguments } from './compat/arguments.js';
+import { type CoerceArguments, coerceForView } from './compat/arguments.js';
 import { hideEagain } from './compat/eagain.js';
 import { type IoStrategy, withContext } from './compat/io-strategy.js';
 import { defaultEnd, kSource, measure, narrow, type Source } from './storage/source.js';
@@ -123,7 +123,7 @@ export abstract class Slicer extends EventEmitter {
   read<T>(buffer: T, ...args: unknown[]): unknown {
     const callback = takeCallback<T>(args);
     if (callback)
-      return call(this, 'read', buffer, args, callback, this[kCoerceArguments] ?? asView);
+      return call(this, 'read', buffer, args, callback, this[kCoerceArguments] ?? coerceForView);
     const reading = toPromise<number>((done) => call(this, 'read', buffer, args, done));
     return reading.then((bytesRead) => ({ bytesRead, buffer }));
   }

@@ -1,5 +1,6 @@
-// fd-slicer checks no argument of `read()` and `write()`, so a call means whatever `fs` or
-// `Buffer.copy` makes of it. These functions turn the values that work there into plain ones.
+// fd-slicer doesn't validate the arguments of `read()` and `write()`, so a call means whatever `fs`
+// or `Buffer.copy` makes of it. These functions convert the irregular values that work in fd-slicer
+// into values that our own validation accepts.
 import { flatten } from '../support/buffers.js';
 import { NodeBuffer, nodeMajor } from '../support/host.js';
 
@@ -11,61 +12,71 @@ export type CoerceArguments = (
 ) => unknown;
 
 /**
- * A read at a bad position goes to the fd's own only where `fs.read` lets it: a negative one before
- * Node 20, and one that is no number before Node 16.
+ * Some versions of `fs.read` treat an invalid position as the fd's current position: a negative
+ * position before Node 20, and a non-numeric position before Node 16. A slicer accepts such a
+ * position only on those versions.
  */
-const NODE = nodeMajor();
+const NODE_MAJOR = nodeMajor();
 
-/** Whether `value` is a finite number, or spells one. */
+/** Whether `value` is a finite number, a bigint, or a string that converts to a finite number. */
 const isNumeric = (value: unknown): boolean =>
   typeof value === 'string'
     ? value.trim() !== '' && Number.isFinite(Number(value))
     : typeof value === 'bigint' || Number.isFinite(value);
 
-/** What holds for every slicer: with a callback, `fs.read` takes a missing length as 0. */
-export const asView: CoerceArguments = (syscall, buffer, args) => {
+/**
+ * The default, for views and other slicers that fd-slicer doesn't have. Its one rule holds for
+ * every slicer: the callback form of `fs.read` treats a missing length as 0.
+ */
+export const coerceForView: CoerceArguments = (syscall, buffer, args) => {
   if (syscall === 'read' && args.length === 3) args[1] ??= 0;
   return buffer;
 };
 
-/** `fs.write` takes a length that is no number as the rest of the buffer. */
+/** `fs.write` treats a non-numeric length as the rest of the buffer. */
 function coerceLength(args: unknown[]): void {
   if (typeof args[1] !== 'number' && !isNumeric(args[1])) args[1] = undefined;
 }
 
-export const asFile: CoerceArguments = (syscall, buffer, args) => {
+/** For an `FdSlicer`. fd-slicer passes these arguments to `fs.read` and `fs.write`. */
+export const coerceForFd: CoerceArguments = (syscall, buffer, args) => {
+  // This is the form `fs.write(fd, string, position, encoding)`.
   if (syscall === 'write' && typeof buffer === 'string' && args.length < 3) {
     const [position, encoding] = args;
     const bytes = NodeBuffer.from(buffer, (encoding || 'utf8') as BufferEncoding);
     args.splice(0, 2, 0, bytes.length, position);
-    return asFile(syscall, bytes, args);
+    return coerceForFd(syscall, bytes, args);
   }
   if (args.length < 3) return buffer;
   if (syscall === 'read') {
     if (!isNumeric(args[1])) args[1] = 0;
-    if (isNumeric(args[2]) ? NODE < 20 && Number(args[2]) < 0 : NODE < 16) args[2] = null;
+    if (isNumeric(args[2]) ? NODE_MAJOR < 20 && Number(args[2]) < 0 : NODE_MAJOR < 16)
+      args[2] = null;
     return buffer;
   }
   coerceLength(args);
-  // What names no position means the fd's own.
+  // `fs.write` treats a non-numeric or negative position as the fd's current position.
   if (!isNumeric(args[2]) || Number(args[2]) < 0) args[2] = null;
   return buffer;
 };
 
-export const asBuffer: CoerceArguments = (syscall, buffer, args) => {
+/** For a `BufferSlicer`. fd-slicer passes these arguments to `Buffer.copy`. */
+export const coerceForBuffer: CoerceArguments = (syscall, buffer, args) => {
   if (args.length < 3) return buffer;
-  // Where the copy goes to is 0 unless it is a number.
-  const index = syscall === 'read' ? 0 : 2;
-  if (!isNumeric(args[index])) args[index] = 0;
-  // A copy of nothing works with more offsets still.
+  // `Buffer.copy` treats a non-numeric `targetStart` as 0. That argument is the offset of a read,
+  // and the position of a write.
+  const targetStartIndex = syscall === 'read' ? 0 : 2;
+  if (!isNumeric(args[targetStartIndex])) args[targetStartIndex] = 0;
+  // The offset doesn't matter if the length is 0, so an empty read may have any offset, and an
+  // empty write may have a non-numeric offset.
   if (args[1] === 0 && (syscall === 'read' || !isNumeric(args[0]))) args[0] = 0;
-  if (syscall === 'read') return asView(syscall, buffer, args);
+  if (syscall === 'read') return coerceForView(syscall, buffer, args);
   coerceLength(args);
   return flatten(buffer);
 };
 
-/** `bl` reads from 0 if the position is of another type than a number. */
-export const asList: CoerceArguments = (syscall, buffer, args) => {
+/** For a `BufferSlicer` over a list of buffers. `bl` treats a non-numeric position as 0. */
+export const coerceForList: CoerceArguments = (syscall, buffer, args) => {
   if (args.length === 3 && typeof args[2] !== 'number' && !isNumeric(args[2])) args[2] = 0;
-  return asBuffer(syscall, buffer, args);
+  return coerceForBuffer(syscall, buffer, args);
 };

@@ -7,8 +7,9 @@ import { tickDespiteFakeTimers } from '../support/event-loop.js';
 import { tryImmediate } from '../support/host.js';
 
 /**
- * fd-slicer copies to or from a buffer before the call returns, and calls back by `setImmediate`.
- * No promise may come in between, because tests drive that callback with fake timers.
+ * A buffer's `read()` or `write()`. fd-slicer copies the bytes before the call returns, and calls
+ * back through `setImmediate`. No promise may come between the call and its callback, because
+ * users' tests drive that callback with fake timers.
  */
 export function callAtOnce(
   source: Source<Memory>,
@@ -25,6 +26,6 @@ export function callAtOnce(
     announceWrite(source, position, bytes.length);
     outcome = memory.writeNow([bytes], position);
   }
-  const answer = (): void => done(outcome.error, outcome.count);
-  if (!tryImmediate(answer)) tickDespiteFakeTimers(answer);
+  const callBack = (): void => done(outcome.error, outcome.count);
+  if (!tryImmediate(callBack)) tickDespiteFakeTimers(callBack);
 }

@@ -13,105 +13,116 @@ import {
 import { callInMicrotask } from '../support/async.js';
 import { toLenientSize } from '../support/range.js';
 import {
-  amend,
-  hearRejections,
+  callMarkingRefusal,
   ignoreIfCallersError,
-  passOn,
-  withOwnHookErrors,
+  markListenerRejections,
+  overrideOptions,
+  withMarkedHookErrors,
 } from './errors.js';
 
-/** How many chunks may wait in a flowing stream, which pays a tick when it runs dry. */
-const CHUNKS_AHEAD = 16;
-/** The most that Node lets one `read()` ask for. */
-const MAX_REQUEST = 2 ** 30;
 /**
- * The default for a stream with a `byteLength`. The S3 SDK turns each chunk into one `aws-chunked`
- * frame, and MinIO takes no larger frame.
+ * How many chunks one `_read()` may push into a flowing stream, even past its `highWaterMark`. Each
+ * refill of an empty buffer costs a tick, so pushing several chunks is faster.
+ */
+const CHUNKS_AHEAD = 16;
+/** The largest size that Node accepts in `read(size)`. */
+const MAX_READ_SIZE = 2 ** 30;
+/**
+ * The default `maxChunkSize` of a stream that has a `byteLength`. The S3 SDK turns each chunk into
+ * one `aws-chunked` frame, and MinIO refuses larger frames.
  */
 const LARGEST_UPLOAD_CHUNK = 16 * 1024 * 1024;
 
-const kViews: unique symbol = Symbol('views');
+const kBufferState: unique symbol = Symbol('buffer state');
 
-interface Views {
-  /** The whole range, and the position of its first byte. */
+interface BufferState {
+  /** The bytes of the whole range. `base` is the position of the first of them. */
   readonly bytes: Buffer;
   readonly base: number;
   readonly maxChunkSize: number;
-  /** How much the `read()` that is running needs in the stream's buffer. */
-  wanted: number;
-  /** Whether the consumer has put bytes back since its last `read()`. */
-  putBack: boolean;
-  /** Whether another 'readable' is on its way. */
-  waking: boolean;
-  /** Whether a chunk has been taken but not yet pushed, which is when `onProgress` runs. */
+  /**
+   * How many bytes the running `readOneChunk()` needs in the stream's buffer, or else `Infinity`.
+   */
+  requestedSize: number;
+  /** Whether the consumer has called `unshift()` since its last `read()`. */
+  hasUnshifted: boolean;
+  /** Whether `scheduleReadable()` has queued a microtask that has yet to run. */
+  isReadableScheduled: boolean;
+  /** True while the cursor advances past a chunk that is not pushed yet. `onProgress` runs then. */
   isAdvancing: boolean;
-  /** Whether the end has been pushed. */
+  /** Whether `push(null)` has been called. */
   ended: boolean;
 }
 
 /**
- * fd-slicer's stream over a buffer is a PassThrough that is full from the start. So this one yields
- * views of at most `maxChunkSize` bytes, has them at once, and is quiet about `destroy()`.
+ * The read stream of a `BufferSlicer`. fd-slicer returns a PassThrough that already holds the whole
+ * range. To match it, this stream's chunks share the buffer's memory, have at most `maxChunkSize`
+ * bytes and are available synchronously, and `destroy()` emits no error of its own.
  */
 export class BufferReadStream extends ReadStream {
   static get ['name' as string](): string {
     return 'ReadStream';
   }
 
-  [kViews]: Views;
+  [kBufferState]: BufferState;
 
   constructor(source: Source<Memory>, given: ReadStreamOptions) {
     const memory = source.storage;
-    // To fd-slicer these two are no bound.
+    // fd-slicer treats an `end` of `false` or `''` as no bound.
     const end: unknown = given.end;
-    const options = end === false || end === '' ? amend(given, { end: undefined }) : given;
+    const options =
+      end === false || end === '' ? overrideOptions(given, { end: undefined }) : given;
     const cursor = streamCursor(source, options);
-    const views: Views = {
+    const state: BufferState = {
       // The range is taken now, because a list of buffers may drop its first bytes before they are read.
       bytes: memory.share(cursor.position, cursor.end),
       base: cursor.position,
       maxChunkSize: chunkSizeFor(cursor, memory.owner.maxChunkSize),
-      wanted: Infinity,
-      putBack: false,
-      waking: false,
+      requestedSize: Infinity,
+      hasUnshifted: false,
+      isReadableScheduled: false,
       isAdvancing: false,
       ended: false,
     };
-    super(cursor, withOwnHookErrors(options));
-    this[kViews] = views;
-    hearRejections(this, options);
-    // An empty range ends even while it is paused, and Node may never ask if `highWaterMark` is 0.
-    const unasked = cursor.position === cursor.end || this.readableHighWaterMark === 0;
-    // An error waits for a consumer, as it does on a file, because nobody may be listening yet.
-    if (unasked && !this.destroyed && !cursor.shortfall(endOf(this))) this._read();
+    super(cursor, withMarkedHookErrors(options));
+    this[kBufferState] = state;
+    markListenerRejections(this, options);
+    // Two kinds of stream can't wait for Node to call `_read()`. An empty range must end even while
+    // the stream is paused, and with a `highWaterMark` of 0 Node may never make the call.
+    const mustStartItself = cursor.position === cursor.end || this.readableHighWaterMark === 0;
+    // If an exact range is short, the error is left for the consumer's first read, as it is on a
+    // file, because the stream may have no 'error' listener yet.
+    if (mustStartItself && !this.destroyed && !cursor.shortfall(endOf(this))) this._read();
   }
 
   override read(size?: number): unknown {
     if (this.readableFlowing) return super.read(size);
-    const views = this[kViews];
-    // Text is left to Node, since a count of characters could split a surrogate pair.
-    const yieldsViews = this.readableEncoding === null && !this.readableObjectMode;
-    const cuts = size === undefined && yieldsViews && views.maxChunkSize < views.bytes.length;
+    const state = this[kBufferState];
+    // Strings are not limited to `maxChunkSize`, because a cut after that many characters could
+    // split a surrogate pair.
+    const yieldsBuffers = this.readableEncoding === null && !this.readableObjectMode;
+    const limitsSize =
+      size === undefined && yieldsBuffers && state.maxChunkSize < state.bytes.length;
     let chunk: unknown;
     try {
-      chunk = cuts ? takeOne(this, super.read) : super.read(size);
+      chunk = limitsSize ? readOneChunk(this, super.read) : super.read(size);
       return chunk;
     } finally {
       // This runs even if a 'data' listener has thrown.
-      if (chunk !== null) wakeAgain(this, cuts);
+      if (chunk !== null) scheduleReadable(this, limitsSize);
     }
   }
 
   override unshift(chunk: unknown, encoding?: BufferEncoding): unknown {
-    this[kViews].putBack = true;
-    return passOn(this, super.unshift, this.readableEnded, chunk, encoding);
+    this[kBufferState].hasUnshifted = true;
+    return callMarkingRefusal(this, super.unshift, this.readableEnded, chunk, encoding);
   }
 
   override push(chunk: unknown, encoding?: BufferEncoding): boolean {
-    const views = this[kViews];
-    const late = views.ended;
-    views.ended ||= chunk === null;
-    return passOn(this, super.push, late, chunk, encoding);
+    const state = this[kBufferState];
+    const isAfterEnd = state.ended;
+    state.ended ||= chunk === null;
+    return callMarkingRefusal(this, super.push, isAfterEnd, chunk, encoding);
   }
 
   override _read(): void {
@@ -132,30 +143,30 @@ function chunkSizeFor({ exactLength, request }: Cursor, maxChunkSize: number): n
 }
 
 /**
- * Pushes chunks until the stream's buffer is full, and then the end if it has been reached.
- * @param mayGoOn Asked before each chunk but the first.
+ * Pushes chunks until the stream's buffer is full, and ends the stream if the range is exhausted.
+ * @param mayContinue Called before each chunk but the first. Pushing stops if it returns `false`.
  */
-export function pushChunks(stream: BufferReadStream, mayGoOn?: () => boolean): void {
+export function pushChunks(stream: BufferReadStream, mayContinue?: () => boolean): void {
   const { cursor } = stream[kState];
-  const views = stream[kViews];
-  const { bytes, base, maxChunkSize } = views;
+  const state = stream[kBufferState];
+  const { bytes, base, maxChunkSize } = state;
   // A `read()` from `onProgress` must not push the next chunk before the one that is being reported.
-  if (views.isAdvancing) return;
+  if (state.isAdvancing) return;
   const end = endOf(stream);
   // Buffered chunks count as progress. So a stream with `onProgress` doesn't fill its buffer past the
   // `highWaterMark`, or the count would run far ahead of the consumer.
   const chunksAhead = cursor.request.progress ? 1 : CHUNKS_AHEAD;
-  for (let count = 1; stream.pos < end && (count === 1 || !mayGoOn || mayGoOn()); count++) {
+  for (let count = 1; stream.pos < end && (count === 1 || !mayContinue || mayContinue()); count++) {
     const start = Math.max(base, stream.pos);
     const length = Math.min(end - start, maxChunkSize);
     const chunk =
       length === bytes.length ? bytes : bytes.subarray(start - base, start - base + length);
     if (start !== cursor.position || end !== cursor.end) cursor.moveTo(start, end);
-    views.isAdvancing = true;
+    state.isAdvancing = true;
     const mayPush = advance(stream, cursor.toPiece(chunk, start, 'more'));
-    views.isAdvancing = false;
+    state.isAdvancing = false;
     if (!mayPush) return;
-    const hasRoom = pushChunk(stream, chunk) && !(stream.readableLength >= views.wanted);
+    const hasRoom = pushChunk(stream, chunk) && !(stream.readableLength >= state.requestedSize);
     if (!hasRoom && !(stream.readableFlowing && count < chunksAhead)) break;
   }
   if (stream.pos < end) return;
@@ -164,41 +175,49 @@ export function pushChunks(stream: BufferReadStream, mayGoOn?: () => boolean): v
   else stream[kEnd]();
 }
 
-export const nextLength = (stream: BufferReadStream): number =>
-  Math.max(0, Math.min(endOf(stream) - stream.pos, stream[kViews].maxChunkSize));
+/** The length of the next chunk that `pushChunks()` would push. */
+export const nextChunkLength = (stream: BufferReadStream): number =>
+  Math.max(0, Math.min(endOf(stream) - stream.pos, stream[kBufferState].maxChunkSize));
 
 function endOf(stream: BufferReadStream): number {
-  const { base, bytes } = stream[kViews];
+  const { base, bytes } = stream[kBufferState];
   return Math.min(stream.endOffset ?? Infinity, base + bytes.length);
 }
 
-/** Without a size, Node's `read` would join all that is buffered into one copy. */
-function takeOne(stream: BufferReadStream, read: ReadStream['read']): unknown {
-  const views = stream[kViews];
-  // A consumer that puts back what was too little must get more the next time.
-  const size = views.maxChunkSize + (views.putBack ? stream.readableLength : 0);
-  views.wanted = Math.min(size, MAX_REQUEST);
+/**
+ * Does a `read()` with no size, limited to `maxChunkSize` bytes. Given no size, Node's own `read()`
+ * would concatenate all buffered chunks into one copy.
+ */
+function readOneChunk(stream: BufferReadStream, read: ReadStream['read']): unknown {
+  const state = stream[kBufferState];
+  // A consumer that unshifts a chunk because it was too short must get a longer chunk next time.
+  const size = state.maxChunkSize + (state.hasUnshifted ? stream.readableLength : 0);
+  state.requestedSize = Math.min(size, MAX_READ_SIZE);
   try {
-    return read.call(stream, views.wanted);
+    return read.call(stream, state.requestedSize);
   } finally {
-    // With a size, Node leaves the end to the next call, which this consumer need not make.
+    // After a `read(size)` that empties the buffer, Node may need another call to notice the end.
+    // This consumer gave no size and may never make that call, so it is made here.
     if (stream.readableLength === 0) read.call(stream, 0);
-    views.wanted = Infinity;
+    state.requestedSize = Infinity;
   }
 }
 
 /**
- * Node emits 'readable' when data comes in, and here it comes in during a `read()`. So a consumer
- * that reads once for each 'readable' gets another for as long as its reads get it further.
+ * Emits another 'readable' in a microtask. Node emits that event when data arrives, but here data
+ * arrives during a `read()`, so a consumer that reads once for each 'readable' would stall. The
+ * event is skipped if the consumer has unshifted its bytes and the next `read()` would return no
+ * more, because a consumer that only peeks would otherwise loop for ever.
+ * @param growsAfterUnshift Whether a `read()` after `unshift()` returns a longer chunk.
  */
-function wakeAgain(stream: BufferReadStream, growsIfPutBack: boolean): void {
-  const views = stream[kViews];
-  views.putBack = false;
-  if (views.waking) return;
-  views.waking = true;
+function scheduleReadable(stream: BufferReadStream, growsAfterUnshift: boolean): void {
+  const state = stream[kBufferState];
+  state.hasUnshifted = false;
+  if (state.isReadableScheduled) return;
+  state.isReadableScheduled = true;
   callInMicrotask(() => {
-    views.waking = false;
-    const further = !views.putBack || (growsIfPutBack && stream.pos < endOf(stream));
-    if (further && !stream.destroyed && !stream.readableEnded) stream.emit('readable');
+    state.isReadableScheduled = false;
+    const canProgress = !state.hasUnshifted || (growsAfterUnshift && stream.pos < endOf(stream));
+    if (canProgress && !stream.destroyed && !stream.readableEnded) stream.emit('readable');
   });
 }

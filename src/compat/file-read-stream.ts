@@ -10,37 +10,55 @@ import {
 import type { Done } from '../support/async.js';
 import { streamDestroyed } from '../support/errors.js';
 import { Readable } from '../support/host.js';
-import { hearRejections, ignoreIfCallersError, passOn, withOwnHookErrors } from './errors.js';
+import {
+  callMarkingRefusal,
+  ignoreIfCallersError,
+  markListenerRejections,
+  withMarkedHookErrors,
+} from './errors.js';
 
 const kPhase: unique symbol = Symbol('phase');
 
 /**
- * fd-slicer answers `destroy()` with an 'error' up to the end of a file's stream. After that the
- * call does nothing, so the rest flows out and 'end' comes. Programs wait for one of the two.
+ * The read stream of a file. In fd-slicer, `destroy()` emits an 'error' if the stream has not
+ * pushed its end yet. After that point `destroy()` does nothing, so the buffered data is still
+ * delivered and 'end' follows. Programs wait for one of those two events, so this class reproduces
+ * both.
  */
 export class FileReadStream extends ReadStream {
   static get ['name' as string](): string {
     return 'ReadStream';
   }
 
-  /** Set once the end is pushed. A stream that 'lingers' is destroyed, but still flows out. */
-  declare [kPhase]?: 'ended' | 'lingers';
+  /**
+   * Set once `push(null)` has been called. 'draining' means that the stream was then destroyed
+   * while flowing, and is still delivering its buffered data.
+   */
+  declare [kPhase]?: 'ended' | 'draining';
 
   constructor(source: Source, options: ReadStreamOptions) {
-    super(streamCursor(source, options), withOwnHookErrors(options));
-    hearRejections(this, options);
+    super(streamCursor(source, options), withMarkedHookErrors(options));
+    markListenerRejections(this, options);
   }
 
   override read(size?: number): unknown {
-    return this[kPhase] === 'lingers' ? Readable.prototype.read.call(this, size) : super.read(size);
+    return this[kPhase] === 'draining'
+      ? Readable.prototype.read.call(this, size)
+      : super.read(size);
   }
 
   override push(chunk: unknown, encoding?: BufferEncoding): boolean {
-    return passOn(this, super.push, chunk !== null && this[kPhase] !== undefined, chunk, encoding);
+    return callMarkingRefusal(
+      this,
+      super.push,
+      chunk !== null && this[kPhase] !== undefined,
+      chunk,
+      encoding,
+    );
   }
 
   override unshift(chunk: unknown, encoding?: BufferEncoding): unknown {
-    return passOn(this, super.unshift, this.readableEnded, chunk, encoding);
+    return callMarkingRefusal(this, super.unshift, this.readableEnded, chunk, encoding);
   }
 
   override destroy(...args: [error?: Error]): this {
@@ -48,12 +66,18 @@ export class FileReadStream extends ReadStream {
     return super.destroy(...args);
   }
 
-  /** A wrapper around this may ask for less than the buffer's size, but not for more. */
+  /**
+   * As in fd-slicer, a wrapper around `_read()` may ask for less than the `highWaterMark`, but not
+   * for more.
+   */
   override _read(size: number): void {
     super._read(Math.min(this.readableHighWaterMark, size));
   }
 
-  /** A wrapper around `_read`, such as a throttle, decides when the file is read. */
+  /**
+   * Prefetching is off if `_read` is wrapped, because the wrapper, such as a throttle, must decide
+   * when the file is read.
+   */
   override [kPull](size: number): void {
     super[kPull](size, this._read === ownRead ? Infinity : 0);
   }
@@ -65,16 +89,16 @@ export class FileReadStream extends ReadStream {
 
   override _destroy(error: Error | null, callback: Done): void {
     if (!this[kPhase]) {
-      const announces = !error && this.listenerCount('error') > 0;
-      // Listeners may be gone by the time that this is emitted.
-      if (announces) ignoreNextError(this);
-      super._destroy(announces ? streamDestroyed() : error, callback);
+      const emitsDestroyedError = !error && this.listenerCount('error') > 0;
+      // The error is emitted later, and must not throw if the listeners have been removed by then.
+      if (emitsDestroyedError) ignoreNextError(this);
+      super._destroy(emitsDestroyedError ? streamDestroyed() : error, callback);
     } else if (error || !this.readableFlowing || this.readableEnded) {
       super._destroy(error, callback);
     } else {
-      this[kPhase] = 'lingers';
+      this[kPhase] = 'draining';
       const stop = (): void => {
-        if (this[kPhase] !== 'lingers') return;
+        if (this[kPhase] !== 'draining') return;
         this[kPhase] = 'ended';
         super._destroy(null, callback);
       };

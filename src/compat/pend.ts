@@ -1,14 +1,18 @@
-// fd-slicer keeps its queue, an instance of the package `pend`, in an undocumented property.
-// Dependents use it to wait for the I/O, and to run calls of their own on the fd in between.
+// fd-slicer keeps its queue, an instance of the package `pend`, in the undocumented property
+// `slicer.pend`. Dependents use that queue to wait for pending I/O, and to run their own calls on
+// the fd between the slicer's operations.
 import type { Queue } from '../storage/queue.js';
 import { callGuarded } from '../support/async.js';
 import { calledTwice, usedAfterClose, wrongType } from '../support/errors.js';
 import { bindContext } from '../support/host.js';
 
-/** Ends an operation of the caller's own. It must be called exactly once. */
+/** Ends an operation that was started by `go()` or `hold()`. It must be called exactly once. */
 type Release = (error?: Error | null) => void;
 
-/** The type of a method, which also accepts a callback that is declared to take only `null`. */
+/**
+ * The callback of `wait()`. It is declared as a method because TypeScript checks a method's
+ * parameters bivariantly, and so also accepts a callback that is declared to take only `null`.
+ */
 type WaitCallback = { call(error: Error | null): void }['call'];
 
 /** A slicer's queue, as `slicer.pend` shows it. */
@@ -22,8 +26,8 @@ export interface Pend {
   /** Calls back with `error` when no operation is pending: at once, if none is now. */
   wait(callback: WaitCallback): void;
   /**
-   * Runs `task` in its turn. `close()` waits until it has called `done`, and with a `max` of 1 so
-   * do all later operations.
+   * Queues `task`. `close()` waits until the task has called `done`, and with a `max` of 1 so do
+   * all later operations.
    */
   go(task: (done: Release) => void): void;
   /** Acts as a running task of `go()`, from now until the function that it returns is called. */
@@ -42,7 +46,7 @@ const kOwner: unique symbol = Symbol('owner');
 
 /** @internal */
 export class QueueFacade implements Pend {
-  /** It is a plain property because programs assign to it, but the queue takes no notice. */
+  /** This is a writable property because programs assign to it, but the queue ignores the value. */
   max: number;
   error: Error | null = null;
   private readonly [kQueue]: Queue;
@@ -81,15 +85,16 @@ export class QueueFacade implements Pend {
 }
 
 /**
- * After `close()`, a task would use an fd number that may belong to another file. After an `autoClose`
- * it still runs, as it does in fd-slicer, where a task need not touch the fd at all.
+ * Refuses a task after `close()`, because the task would use an fd number that may belong to
+ * another file by now. After an `autoClose` the task still runs, as it does in fd-slicer, because a
+ * task need not touch the fd at all.
  */
 function prepareTask(pend: QueueFacade): void {
   if (pend[kOwner].wasCloseCalled()) throw usedAfterClose('go');
   pend[kOwner].invalidateCaches();
 }
 
-/** A task that throws must not block the queue. */
+/** Runs `task`, and releases its slot if it throws, so that it doesn't block the queue. */
 function startTask(pend: QueueFacade, task: (done: Release) => void): void {
   const { done, leave } = releaseOnce(pend);
   try {

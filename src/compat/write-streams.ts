@@ -9,13 +9,13 @@ import { lengthOf } from '../support/buffers.js';
 import { warnOfNoLimit } from '../support/errors.js';
 import { nextTick } from '../support/event-loop.js';
 import {
-  amend,
-  hearRejections,
+  callMarkingRefusal,
   ignoreIfCallersError,
-  passOn,
-  withOwnHookErrors,
+  markListenerRejections,
+  overrideOptions,
+  withMarkedHookErrors,
 } from './errors.js';
-import { mendOldWritable } from './old-writable.js';
+import { patchOldWritable } from './old-writable.js';
 
 let hasWarned = false;
 
@@ -28,30 +28,36 @@ export class FileWriteStream extends WriteStream {
   constructor(source: Source, options: WriteStreamOptions) {
     const { end } = options;
     const unlimited = end !== undefined && Number.isNaN(Number(end));
-    super(source, withOwnHookErrors(unlimited ? amend(options, { end: Infinity }) : options));
-    hearRejections(this, options);
-    mendOldWritable(this);
+    super(
+      source,
+      withMarkedHookErrors(unlimited ? overrideOptions(options, { end: Infinity }) : options),
+    );
+    markListenerRejections(this, options);
+    patchOldWritable(this);
     if (!unlimited) return;
     this.endOffset = Number.NaN;
-    // It is seldom what was meant.
+    // An `end` of `NaN` is usually a mistake, so the first such stream raises a process warning.
     if (!hasWarned) warnOfNoLimit(end);
     hasWarned = true;
   }
 
-  /** Node 18 forgets a chunk that is written from the callback of a failed `end()`. */
+  /**
+   * Node 18 never calls back for a chunk that is written from the callback of a failed `end()`. So
+   * once the stream has failed, this method makes sure that the write's callback gets the error.
+   */
   override write(chunk: unknown, encoding?: BufferEncoding | Callback, callback?: Callback) {
     const { failure } = this[kState];
     const done = typeof encoding === 'function' ? encoding : callback;
     if (!failure || this.destroyed || typeof done !== 'function') {
-      return passOn(this, super.write, !this.writable, chunk, encoding, callback);
+      return callMarkingRefusal(this, super.write, !this.writable, chunk, encoding, callback);
     }
-    const answer = callbackOnce(done);
-    nextTick(() => answer(failure));
-    return super.write(chunk, done === encoding ? undefined : encoding, answer);
+    const doneOnce = callbackOnce(done);
+    nextTick(() => doneOnce(failure));
+    return super.write(chunk, done === encoding ? undefined : encoding, doneOnce);
   }
 
   override end(...args: unknown[]): this {
-    return passOn(this, super.end, !this.writable, ...args);
+    return callMarkingRefusal(this, super.end, !this.writable, ...args);
   }
 
   override destroy(...args: [error?: Error]): this {
@@ -67,8 +73,9 @@ export class BufferWriteStream extends FileWriteStream {
   }
 
   /**
-   * Node never finishes a stream that a listener ends while corked chunks are answered at once, unless
-   * one of them has a callback.
+   * Gives a corked chunk a callback if it has none. If corked chunks complete synchronously and a
+   * listener ends the stream meanwhile, Node never emits 'finish' unless one of those chunks has a
+   * callback.
    */
   override write(chunk: unknown, encoding?: BufferEncoding | Callback, callback?: Callback) {
     return super.write(chunk, encoding, callback ?? (this.writableCorked ? ignore : undefined));
@@ -81,5 +88,6 @@ export class BufferWriteStream extends FileWriteStream {
   }
 }
 
-// Node loses what a listener writes during a batch that is answered at once.
+// Batching is off, because Node loses a chunk that a listener writes during a `_writev()` that
+// completes synchronously.
 Object.assign(BufferWriteStream.prototype, { _writev: null });
