@@ -12,15 +12,15 @@ import type { Spool } from './spool.js';
 
 /** The options of a capacitor's `createReadStream()`. A `signal` is ignored, as in fs-capacitor. */
 export interface ReadStreamOptions extends Omit<ReadRangeOptions, 'signal'> {
-  /** The size of each chunk. A reader that is given one fetches nothing ahead. Default: Node's own. */
+  /** The size of each chunk. If it is given, the reader doesn't prefetch. Default: Node's own. */
   highWaterMark?: number | undefined;
   /** Yield strings in this encoding. Default: yield Buffers. */
   encoding?: BufferEncoding | undefined;
 }
 
-/** What a capacitor's writer keeps for its readers. */
+/** What a new reader needs from its capacitor. */
 export interface ReaderList {
-  /** Throws if the capacitor takes no more readers. */
+  /** Returns the source to read from. Throws if the capacitor was released or destroyed. */
   source(): Source<Spool>;
   add(reader: ReadStream): void;
 }
@@ -46,7 +46,8 @@ export class ReadStream extends SliceReadStream {
       throw wrongType('writer', 'a capacitor from this version of fd-slicer-next', writer);
     }
     const cursor = streamCursor(writer[kReaders].source(), options ?? {});
-    // fs-capacitor gives Node no other option than these last two.
+    // As in fs-capacitor, `highWaterMark` and `encoding` are the only options that reach Node's
+    // Readable.
     const { end, highWaterMark, encoding } = options ?? {};
     super(cursor, { end, highWaterMark, encoding }, { start: 0, endOffset: undefined, pos: 0 });
     writer[kReaders].add(this);
@@ -56,13 +57,14 @@ export class ReadStream extends SliceReadStream {
   override [kPull](size: number): void {
     const { cursor, offsets } = this[kState];
     const spool = cursor.source.storage as Spool;
-    const there = spool.length - offsets.pos;
-    if (there > 0) return void super[kPull](Math.min(size, there), spool.stored);
-    const isOver = spool.complete || offsets.pos >= (offsets.endOffset ?? Infinity);
-    // A read of one byte is enough to find the end, and spares the memory of a chunk.
-    if (isOver) return void super[kPull](1, 0);
+    const available = spool.length - offsets.pos;
+    if (available > 0) return void super[kPull](Math.min(size, available), spool.bytesOnDisk);
+    const isAtEnd = spool.isComplete || offsets.pos >= (offsets.endOffset ?? Infinity);
+    // A read of one byte is enough to find the end, and avoids allocating a whole chunk.
+    if (isAtEnd) return void super[kPull](1, 0);
     const waited = new NativePromise<void>((resolve) => {
-      // V8 would keep a function that is written out here, and its scope, until a full collection.
+      // `whenBeyond()` makes the function that is stored here. If that function were written
+      // inline, V8 would keep it and its scope until a full garbage collection.
       this[kStopWaiting] = spool.whenBeyond(offsets.pos, resolve);
     });
     void waited.then(() => this.destroyed || callGuarded(() => this[kPull](size)));

@@ -5,31 +5,36 @@ import { ReadAfterDestroyedError, ReadAfterReleasedError } from './errors.js';
 import type { ReaderList, ReadStream } from './read-stream.js';
 import type { Spool } from './spool.js';
 
-/** A capacitor's readers. Once its owner has let go, the last of them to close frees it. */
+/**
+ * Tracks a capacitor's readers. Once the user has released the capacitor, it is freed as soon as no
+ * reader is open.
+ */
 export class Readers implements ReaderList {
-  /** For each reader, what destroys it in the async context of whoever made it. */
+  /**
+   * For each open reader, a function that destroys it in the async context in which it was created.
+   */
   private readonly attached = new Set<(error?: Error) => void>();
-  /** The call by which the owner let go. */
-  private givenUp: 'release' | 'destroy' | undefined;
+  /** The method that released the capacitor, if any. It decides which error a new reader gets. */
+  private releasedBy: 'release' | 'destroy' | undefined;
 
   constructor(
     private readonly writer: Writable,
-    private readonly spooled: Source<Spool>,
+    private readonly spoolSource: Source<Spool>,
     private readonly free: () => void,
   ) {}
 
   source(): Source<Spool> {
-    const { writer, givenUp } = this;
-    if (givenUp === 'release') {
+    const { writer, releasedBy } = this;
+    if (releasedBy === 'release') {
       throw new ReadAfterReleasedError('This capacitor was released, so it takes no new readers');
     }
-    if (givenUp || writer.destroyed) {
+    if (releasedBy || writer.destroyed) {
       throw new ReadAfterDestroyedError(
         'This capacitor was destroyed, so it takes no new readers',
         writer.errored ? { cause: writer.errored } : undefined,
       );
     }
-    return this.spooled;
+    return this.spoolSource;
   }
 
   add(reader: ReadStream): void {
@@ -45,16 +50,17 @@ export class Readers implements ReaderList {
     for (const destroy of Array.from(this.attached)) destroy(error);
   }
 
-  giveUp(how: 'release' | 'destroy'): void {
-    if (this.givenUp || this.writer.destroyed) return;
-    this.givenUp = how;
+  release(method: 'release' | 'destroy'): void {
+    if (this.releasedBy || this.writer.destroyed) return;
+    this.releasedBy = method;
     this.freeIfUnused();
   }
 
   private freeIfUnused(): void {
     const { writer } = this;
-    if (!this.givenUp || this.attached.size > 0 || writer.destroyed) return;
-    // Whoever ended the stream is still owed its 'finish'.
+    if (!this.releasedBy || this.attached.size > 0 || writer.destroyed) return;
+    // A writer that was ended must still emit 'finish', because the caller of `end()` may be
+    // waiting for it.
     if (writer.writableEnded && !writer.writableFinished) writer.once('finish', this.free);
     else this.free();
   }

@@ -7,26 +7,30 @@ import { allocate, EMPTY, lengthOf } from '../support/buffers.js';
 import { partialRead } from '../support/errors.js';
 import { fs, NativePromise, paths, randomName } from '../support/host.js';
 
-/** Data that only grows: in memory while it is small, then in a file. */
+/**
+ * A capacitor's append-only storage. The data is in memory until it outgrows `memoryLimit`, and in
+ * a temporary file from then on.
+ */
 export class Spool implements Storage {
   readonly limit = Infinity;
   readonly window = FILE_WINDOW;
   length = 0;
   /** How many of the bytes are in the file. */
-  stored = 0;
+  bytesOnDisk = 0;
   /** Whether the writer has finished. */
-  complete = false;
+  isComplete = false;
   private disk: { file: File; close(): Promise<void> } | undefined = undefined;
-  /** All the data, until it outgrows the limit. */
-  private small: Buffer = EMPTY;
+  /** Holds all the data, and some spare capacity, until the data outgrows `memoryLimit`. */
+  private memory: Buffer = EMPTY;
   /**
-   * The last bytes, which are not in the file yet: the memory, or the write in flight. A reader
-   * that keeps up copies from here while the disk works, and never reads the file.
+   * The bytes after `bytesOnDisk`: either the data in `memory`, or the chunks of the write in
+   * flight. A reader that keeps up with the writer copies from here while the disk works, and never
+   * reads the file.
    */
   private tail: Buffer[] = [];
-  /** Where each chunk of the tail ends. */
-  private ends: number[] = [];
-  /** The readers that wait, each with the position that it is at. */
+  /** The position at which each chunk of `tail` ends. */
+  private tailEnds: number[] = [];
+  /** Maps the callback of each waiting reader to the position of the byte that it waits for. */
   private readonly waiting = new Map<() => void, number>();
 
   constructor(
@@ -35,26 +39,29 @@ export class Spool implements Storage {
     private readonly pacer: Pacer,
   ) {}
 
-  /** Is short only at the end of the data so far. */
+  /** The count is short only at the end of the data that has been written so far. */
   async read(target: Buffer, position: number): Promise<number> {
     let filled = 0;
-    while (this.disk && position + filled < this.stored && filled < target.length) {
-      const part = target.subarray(filled, this.stored - position);
+    while (this.disk && position + filled < this.bytesOnDisk && filled < target.length) {
+      const part = target.subarray(filled, this.bytesOnDisk - position);
       const count = await this.disk.file.read(part, position + filled);
-      if (count === 0) throw partialRead(position + filled, this.stored);
+      if (count === 0) throw partialRead(position + filled, this.bytesOnDisk);
       filled += count;
     }
-    const { tail, ends } = this;
-    const first = firstAbove(ends, position + filled);
+    const { tail, tailEnds } = this;
+    const first = firstAbove(tailEnds, position + filled);
     for (let at = first; at < tail.length && filled < target.length; at++) {
       const chunk = tail[at] as Buffer;
-      const chunkStart = (ends[at] as number) - chunk.length;
+      const chunkStart = (tailEnds[at] as number) - chunk.length;
       filled += chunk.copy(target, filled, position + filled - chunkStart);
     }
     return filled;
   }
 
-  /** The file gives its own bytes, and ends where the tail begins. */
+  /**
+   * Once there is a file, this reads only the file and ignores `tail`. That is enough, because
+   * `readv` is used only for prefetching, and readers prefetch only up to `bytesOnDisk`.
+   */
   readv(targets: Buffer[], position: number): Promise<number> {
     return this.disk?.file.readv(targets, position) ?? readJoined(this, targets, position);
   }
@@ -66,7 +73,7 @@ export class Spool implements Storage {
     this.length += length;
     // The write starts first, so that the disk works while the readers copy.
     const storing = fits ? NativePromise.resolve(length) : this.spill(length);
-    this.wake();
+    this.wakeReaders();
     return storing;
   }
 
@@ -77,13 +84,13 @@ export class Spool implements Storage {
   async sync(): Promise<void> {}
 
   finish(): void {
-    this.complete = true;
-    this.wake();
+    this.isComplete = true;
+    this.wakeReaders();
   }
 
   /**
-   * Calls back once: when there is a byte at `position`, when none is to come, or when the result
-   * is called.
+   * Calls back once, when there is a byte at `position` or the writer has finished. Returns a
+   * function that ends the wait early, which also calls back.
    */
   whenBeyond(position: number, callback: () => void): () => void {
     this.waiting.set(callback, position);
@@ -91,14 +98,14 @@ export class Spool implements Storage {
   }
 
   async free(): Promise<void> {
-    this.small = EMPTY;
+    this.memory = EMPTY;
     this.setTail([]);
     if (this.disk) await this.disk.close();
   }
 
-  private wake(): void {
+  private wakeReaders(): void {
     this.waiting.forEach((position, callback) => {
-      if (position < this.length || this.complete) this.endWait(callback);
+      if (position < this.length || this.isComplete) this.endWait(callback);
     });
   }
 
@@ -107,38 +114,42 @@ export class Spool implements Storage {
   }
 
   private setTail(chunks: Buffer[]): void {
-    let end = this.stored;
+    let end = this.bytesOnDisk;
     this.tail = chunks;
-    this.ends = chunks.map(({ length }) => {
+    this.tailEnds = chunks.map(({ length }) => {
       end += length;
       return end;
     });
   }
 
-  /** Copies, because a chunk is the producer's again once it is written. Returns all the data. */
+  /**
+   * Appends `chunks` to `memory`, and returns all the data. The chunks are copied because the
+   * producer may reuse a chunk once its write has completed.
+   */
   private append(chunks: Buffer[], length: number): Buffer {
-    const old = this.small;
+    const old = this.memory;
     let end = this.length;
     if (end + length > old.length) {
-      this.small = allocate(Math.min(this.memoryLimit, Math.max(end + length, 2 * old.length)));
-      this.small.set(old);
+      this.memory = allocate(Math.min(this.memoryLimit, Math.max(end + length, 2 * old.length)));
+      this.memory.set(old);
     }
     for (const chunk of chunks) {
-      this.small.set(chunk, end);
+      this.memory.set(chunk, end);
       end += chunk.length;
     }
-    return this.small.subarray(0, end);
+    return this.memory.subarray(0, end);
   }
 
+  /** Writes `tail` to the file, which is created at the first call. Resolves to `length`. */
   private async spill(length: number): Promise<number> {
-    this.small = EMPTY;
+    this.memory = EMPTY;
     if (!this.disk) {
-      const descriptor = byNumber({ fd: await openNameless(this.folder()) });
+      const descriptor = byNumber({ fd: await openUnlinked(this.folder()) });
       this.disk = { file: new File(descriptor, this.pacer), close: descriptor.close };
     }
-    orThrow(await writeAll(this.disk.file, this.tail, this.stored));
-    // The chunks are about to be the producer's again.
-    this.stored = this.length;
+    orThrow(await writeAll(this.disk.file, this.tail, this.bytesOnDisk));
+    // The tail is dropped now, because the producer may reuse its chunks once this write completes.
+    this.bytesOnDisk = this.length;
     this.setTail([]);
     return length;
   }
@@ -156,19 +167,23 @@ function firstAbove(numbers: number[], bound: number): number {
   return low;
 }
 
-/** The OS frees a file with no name when its fd closes, even on SIGKILL. */
-function openNameless(folder: string): Promise<number> {
+/**
+ * Creates a temporary file and unlinks it at once. The OS frees an unlinked file when its fd
+ * closes, even if the process is killed by SIGKILL.
+ */
+function openUnlinked(folder: string): Promise<number> {
   const path = paths.join(folder, `capacitor-${randomName()}.tmp`);
   const unlink = (): Promise<void> => toPromise((done) => fs.unlink(path, done));
-  let made = false;
+  let wasCreated = false;
   const opening = openFile(path, { flags: 'wx+', mode: 0o600 }, async (fd) => {
-    made = true;
+    wasCreated = true;
     await unlink();
     return fd;
   });
   return opening.catch(async (error) => {
-    // Some file systems only let go of a file that is closed, as this one now is.
-    if (made) await unlink().catch(ignore);
+    // Some file systems can't unlink an open file. `openFile()` has closed the file by now, so the
+    // unlink is tried again.
+    if (wasCreated) await unlink().catch(ignore);
     throw error;
   });
 }

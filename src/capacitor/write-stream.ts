@@ -18,7 +18,7 @@ export interface WriteStreamOptions {
   defaultEncoding?: BufferEncoding | undefined;
   /** Returns the folder for the file. Default: `os.tmpdir`. */
   tmpdir?: (() => string) | undefined;
-  /** Up to this many bytes, no file is made. Default: 64 KiB. */
+  /** The most bytes to hold in memory without creating a file. Default: 64 KiB. */
   memoryLimit?: number | undefined;
 }
 
@@ -31,39 +31,43 @@ export class WriteStream extends SliceWriteStream {
     const { highWaterMark, defaultEncoding, tmpdir, memoryLimit } = options ?? {};
     const folder = tmpdir ?? os.tmpdir;
     if (typeof folder !== 'function') throw wrongType('tmpdir', 'a function', tmpdir);
-    const inMemory = memoryLimit === Infinity ? Number.MAX_SAFE_INTEGER : memoryLimit;
-    // No queue: there is one writer, and the readers touch only what it has finished with.
+    const finiteLimit = memoryLimit === Infinity ? Number.MAX_SAFE_INTEGER : memoryLimit;
+    // Tasks need no queue, because there is only one writer, and readers never read a part of the
+    // file that is still being written.
     const lifetime = new Lifetime({ schedule: (task) => task(), free: () => storage.free() });
     const storage: Spool = new Spool(
-      toCount('memoryLimit', inMemory ?? 64 * 1024),
+      toCount('memoryLimit', finiteLimit ?? 64 * 1024),
       folder,
       lifetime.pacer,
     );
     const source = { storage, lifetime };
-    const place = { start: 0, endOffset: 0, pos: 0, bytesWritten: 0 };
-    super(source, { highWaterMark, defaultEncoding, autoDestroy: false }, place);
+    const offsets = { start: 0, endOffset: 0, pos: 0, bytesWritten: 0 };
+    super(source, { highWaterMark, defaultEncoding, autoDestroy: false }, offsets);
     const free = bindContext(() => super.destroy());
     this[kReaders] = new Readers(this, source, free);
     this.on('finish', () => storage.finish());
   }
 
-  /** A reader of its own, from byte 0 or `start`. Throws after `release()` or `destroy()`. */
+  /**
+   * Creates an independent reader, from byte 0 or `start`. Throws after `release()` or `destroy()`.
+   */
   createReadStream(options?: ReadStreamOptions): ReadStream {
     return new ReadStream(this, options);
   }
 
   /** Frees the storage once the attached readers are done. */
   release(): void {
-    this[kReaders].giveUp('release');
+    this[kReaders].release('release');
   }
 
   /**
-   * With an error, fails the open readers. Without one, acts as `release()` after `end()`, and before
-   * `end()` abandons the upload: readers that wait for bytes close with no `'end'`.
+   * With an error, this fails the open readers. With no error, it acts as `release()` if `end()`
+   * has been called. Otherwise it abandons the upload, and readers that are waiting for bytes close
+   * with no `'end'`.
    */
   override destroy(error?: Error | null): this {
     if (error || !this.writableEnded) return super.destroy(error ?? undefined);
-    this[kReaders].giveUp('destroy');
+    this[kReaders].release('destroy');
     return this;
   }
 

@@ -529,7 +529,7 @@ export const MUTANTS = {
   ],
   'capacitor: fails its readers for a stray write': ['this.writableFinished || fail(', 'fail('],
   'capacitor: reads memory without yielding': ['this.source.lifetime.pacer.count(length);', ''],
-  'capacitor: ends readers early': ['const isOver = spool.complete', 'const isOver = true'],
+  'capacitor: ends readers early': ['const isAtEnd = spool.isComplete', 'const isAtEnd = true'],
   'capacitor: loses the bytes that were in memory': [
     'this.tail.concat(chunks)',
     'this.tail.map((chunk) => Buffer.alloc(chunk.length)).concat(chunks)',
