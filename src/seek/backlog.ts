@@ -50,7 +50,7 @@ export class Backlog {
     this.filePos = origin + bytes.length;
   }
 
-  /** The bytes that a seek to `position` can keep. */
+  /** The bytes from `position` on, which a seek to that position need not read again. */
   bytesFrom(position: number): Buffer {
     return position < this.bytesStart ? EMPTY : this.bytes.subarray(position - this.bytesStart);
   }
@@ -114,7 +114,8 @@ const join = (first: Buffer, second: Buffer): Buffer =>
  * is in the text.
  */
 function utf8Span(bytes: Buffer, text: string): number {
-  // Half a surrogate pair encodes as 3 bytes. The second half should count 4, and the first none.
+  // `byteLength()` counts a lone surrogate as 3 bytes. A pair's second half at the start of `text`
+  // must count as 4, and a first half at the end of `text` as 0.
   let span = (text.charCodeAt(0) & 0xfc00) === 0xdc00 ? 1 : 0;
   text.split(REPLACEMENT).forEach((valid, index) => {
     // A replacement character stands for itself, or for up to three bytes of a broken sequence.

@@ -10,7 +10,10 @@ import type { SeekSource } from './source.js';
 type Stream = Rewindable & Readonly<{ start: number; end: number }>;
 
 interface Read {
-  /** `false` once the stream has stopped or a seek has moved away. Then neither the bytes nor an error are used. */
+  /**
+   * `false` once the stream has stopped, or a seek has moved away from this read. The read's bytes
+   * or error are then discarded.
+   */
   isWanted: boolean;
 }
 
@@ -19,9 +22,10 @@ export class Feed {
   backlog: Backlog;
   bytesRead = 0;
   /** Whether a read has been started since the stream was made or last stopped. */
-  hasRead = false;
+  hasStartedReading = false;
   /**
-   * The read in flight. `stop()` forgets it, since the path may name another file by the next seek.
+   * The read in flight. `stop()` clears this field, so that the read's bytes are never used: the
+   * path may name another file by the next seek.
    */
   private reading: Read | undefined = undefined;
   private failed = false;
@@ -39,13 +43,13 @@ export class Feed {
   }
 
   /** Whether the stream has failed or was aborted, after which a seek throws. */
-  get hasFailedForGood(): boolean {
+  get hasFailedPermanently(): boolean {
     return this.failed || Boolean(this.signal?.aborted);
   }
 
   /**
-   * Node removes its abort listener when the stream finishes, so this is called again at each
-   * restart.
+   * Makes the signal destroy the stream. Node removes its abort listener when the stream finishes,
+   * so this is called again at each restart.
    */
   watchSignal(): void {
     if (this.signal) streams.addAbortSignal(this.signal, this.stream);
@@ -98,7 +102,7 @@ export class Feed {
     if (sent || this.reading) return;
     const reading = { isWanted: true };
     this.reading = reading;
-    this.hasRead = true;
+    this.hasStartedReading = true;
     const result = this.source.read(position, length, () => reading.isWanted);
     toCallback(result, (error, bytes) => {
       if (this.reading !== reading) return;
@@ -115,7 +119,7 @@ export class Feed {
     this.onClosed = callback;
     if (this.reading) this.reading.isWanted = false;
     this.reading = undefined;
-    this.hasRead = false;
+    this.hasStartedReading = false;
     toCallback(this.source.stop(closeFile), (error, release = ignore) => {
       const isCurrent = this.onClosed === callback;
       if (!(isCurrent && hasFailed)) release();

@@ -16,7 +16,9 @@ export function iterate(stream: Rewindable, destroyOnReturn: boolean): AsyncGene
   let isDone = false;
   /** Resumes the loop, if it is waiting for the stream. */
   let wake = ignore;
-  /** Takes the loop's listeners off the stream, once it has added them. */
+  /**
+   * Removes the loop's listeners from the stream. It does nothing until the loop has added them.
+   */
   let detach = ignore;
   const onReadable = (): void => wake();
   const onError = (): void => {};
@@ -64,8 +66,8 @@ export function iterate(stream: Rewindable, destroyOnReturn: boolean): AsyncGene
     }
   }
 
-  // A generator queues `return()` and `throw()` behind a step that is waiting. That step would take the
-  // bytes of the next seek, so the loop is detached first.
+  // A generator queues `return()` and `throw()` behind a pending `next()`. That `next()` would take
+  // the bytes of the next seek, so the loop is detached first.
   return runBeforeMethods(Object.assign(steps(), { stream }), ['return', 'throw'], () => detach());
 }
 
@@ -75,7 +77,7 @@ const ITERATOR_HELPERS =
 
 /**
  * Node's iterator helpers read ahead, and notice only at their next chunk that their own consumer
- * has left. This replaces them on `target` with versions that stop reading at once.
+ * has stopped. This replaces the helpers on `target` with versions that stop reading at once.
  * @param isSeekStream `false` if `target` is the result of a helper, on which further helpers may
  * be chained.
  */

@@ -3,8 +3,8 @@
 // swallow errors, and feed a web stream that is closed. They must be removed, while the user's
 // listeners must stay.
 //
-// Only its source text tells a helper's listener from the user's. So each helper is run once on a
-// sample stream, to learn which listeners it leaves behind.
+// A helper's listener can be distinguished from the user's only by its source text. So each helper
+// is run on a sample stream, to learn which listeners it leaves behind.
 import { ignore } from '../support/async.js';
 import { Readable, sourceOf, streams, Writable } from '../support/host.js';
 
@@ -48,7 +48,10 @@ const HELPERS: ((stream: Readable) => unknown)[] = [
 /** For each helper, the signatures that no earlier helper has, with the longest text first. */
 let knownSignatures: Signature[][] | undefined;
 
-const find = (stream: Readable, { event, listener, text, shared }: Signature): Listener[] =>
+const findListeners = (
+  stream: Readable,
+  { event, listener, text, shared }: Signature,
+): Listener[] =>
   listenersOf(stream, event).filter((each) =>
     shared ? each === listener : sourceOf(each) === text,
   );
@@ -87,28 +90,29 @@ function signaturesFor(stream: Readable): Signature[][] {
 }
 
 /**
- * Calls the 'close' listeners of helpers that are still waiting, because a seek cancels that event.
+ * Calls the 'close' listeners of helpers that are still waiting. A seek cancels the pending 'close'
+ * event, so those helpers would otherwise not complete.
  */
 export function settleHelpers(stream: Readable): void {
   const close = signaturesFor(stream)[0]?.find(({ event }) => event === 'close');
-  for (const listener of close ? find(stream, close) : []) listener.call(stream);
+  for (const listener of close ? findListeners(stream, close) : []) listener.call(stream);
 }
 
 /**
- * How many times a helper was used on the stream. This counts its longest listener, because a
- * user's listener may have the same text as a short one.
+ * How many times a helper was used on the stream. This counts the helper's listener with the
+ * longest source text, because a user's listener may have the same text as a short listener.
  */
-const usesOf = (stream: Readable, [first]: Signature[] = []) =>
-  first ? find(stream, first).length : 0;
+const countUses = (stream: Readable, [first]: Signature[] = []) =>
+  first ? findListeners(stream, first).length : 0;
 
 export const isInPipeline = (stream: Readable): boolean =>
-  usesOf(stream, signaturesFor(stream)[1]) > 0;
+  countUses(stream, signaturesFor(stream)[1]) > 0;
 
-export function removeHelpers(stream: Readable): void {
-  for (const all of signaturesFor(stream)) {
-    const uses = usesOf(stream, all);
-    for (const signature of uses > 0 ? all : []) {
-      for (const listener of find(stream, signature).slice(-uses))
+export function removeHelperListeners(stream: Readable): void {
+  for (const signatures of signaturesFor(stream)) {
+    const uses = countUses(stream, signatures);
+    for (const signature of uses > 0 ? signatures : []) {
+      for (const listener of findListeners(stream, signature).slice(-uses))
         stream.off(signature.event, listener);
     }
   }

@@ -64,9 +64,9 @@ export class ReadStream extends Rewindable {
     const request = toReadRequest(given, 'stream');
     this.start = request.start;
     this.end = toEndAfter(this.start, given.end);
-    const exclusive = { ...request, end: this.end + 1 };
-    const file = new SeekSource(this, source, given.fd, exclusive, (why) =>
-      this[kFeed].interrupt(why),
+    const exclusiveRequest = { ...request, end: this.end + 1 };
+    const file = new SeekSource(this, source, given.fd, exclusiveRequest, (reason) =>
+      this[kFeed].interrupt(reason),
     );
     this.path = file.path;
     if (given.encoding) super.setEncoding(given.encoding);
@@ -102,18 +102,18 @@ export class ReadStream extends Rewindable {
     if (typeof position !== 'number') throw wrongType('position', 'a number', position);
     const target = toCount('position', position, this.start);
     if (target > this.end) throw outOfRange('position', `at most "end" (${this.end})`, position);
-    if (this[kFeed].hasFailedForGood) throw streamDestroyed();
+    if (this[kFeed].hasFailedPermanently) throw streamDestroyed();
     // This check stops a listener that rewinds at each 'end' from looping on an empty file.
     if (!(isEmittingEnd(this) && target === this.readPos)) this[kFeed].seek(target);
   }
 
   /** Opens the file unless it is open. The constructor and `seek()` do so on their own. */
   open(callback?: (error: Error | null, fd?: number) => void): void {
-    if (this[kFeed].hasFailedForGood)
+    if (this[kFeed].hasFailedPermanently)
       return void callInMicrotask(callback ?? ignore, streamDestroyed());
     this[kFeed].open((error) => {
       // As in fs-readstream-seek, a stream starts to fill its buffer as soon as its file is open.
-      if (!this[kFeed].hasRead && !this.destroyed) this.read(0);
+      if (!this[kFeed].hasStartedReading && !this.destroyed) this.read(0);
       callback?.(error, this.fd ?? undefined);
     });
   }
@@ -162,8 +162,8 @@ export class ReadStream extends Rewindable {
 
   /** @internal */
   override _destroy(error: Error | null, callback: Done): void {
-    // Without `autoClose`, an fd that the caller gave stays open. After a failure, so does an fd
-    // that the stream opened.
+    // Without `autoClose`, an fd that the caller gave always stays open. An fd that the stream
+    // opened stays open only if the stream has failed.
     const closeFile = this.autoClose || (!error && this[kFeed].source.openedHere);
     this[kFeed].stop(closeFile, Boolean(error), (closeError) => callback(error ?? closeError));
   }

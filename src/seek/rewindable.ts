@@ -9,7 +9,7 @@ import { Readable } from '../support/host.js';
 import {
   isInPipeline,
   ListenerTrackingReadable,
-  removeHelpers,
+  removeHelperListeners,
   settleHelpers,
 } from './leftovers.js';
 
@@ -30,13 +30,16 @@ interface Internals {
 interface RewindState {
   readonly highWaterMark: number;
   /**
-   * Node emits 'end', and then calls `destroy()` even if an 'end' listener has sought. This is
-   * 'end' during the event, and 'destroy' until that call has come.
+   * Node emits 'end', and then calls `destroy()` even if an 'end' listener has called `seek()`.
+   * This field is 'end' during the event, and then 'destroy' until Node has made that call.
    */
-  step: 'reading' | 'end' | 'destroy';
+  endPhase: 'reading' | 'end' | 'destroy';
   /** Whether there has been a 'data' listener since the last seek. */
   hadDataListener: boolean;
-  /** Whether the last `pause()` was meant for the next consumer, and not for one that has gone. */
+  /**
+   * True if the last `pause()` was meant for the next consumer, so a seek must keep the stream
+   * paused. A pause that was left by a consumer that has since detached is not kept.
+   */
   keepsPause?: boolean;
   /** Whether a `for await` loop has had a chunk, and is waiting for the next. */
   isLoopWaiting?: boolean;
@@ -60,7 +63,7 @@ export class Rewindable extends ListenerTrackingReadable {
   /** @internal */
   constructor(highWaterMark: number, autoDestroy: boolean) {
     super({ highWaterMark, autoDestroy });
-    this[kRewind] = { highWaterMark, step: 'reading', hadDataListener: false };
+    this[kRewind] = { highWaterMark, endPhase: 'reading', hadDataListener: false };
   }
 
   /** @internal */
@@ -70,9 +73,9 @@ export class Rewindable extends ListenerTrackingReadable {
     this[kRewind].keepsPause = false;
     if (this[kRewind].loopAtLastSeek) {
       // A loop from before the seek may still be reading. A new 'readable' listener would lose
-      // chunks to that loop, and so would a pipe on a finished stream, so both throw. A 'data'
-      // listener sees every chunk, and any other listener on a finished stream waits for the next
-      // seek.
+      // chunks to that loop, and so would a pipe on a finished stream, so both throw. The other
+      // cases are safe: a 'data' listener sees every chunk, and any other listener on a finished
+      // stream waits for the next seek.
       const wouldLoseBytes = this.readable ? event === 'readable' : stateOf(this).pipes.length > 0;
       if (wouldLoseBytes) throw takenByEarlierLoop();
       this[kRewind].loopAtLastSeek = 'joined';
@@ -94,13 +97,13 @@ export class Rewindable extends ListenerTrackingReadable {
   /** @internal */
   override resume(): this {
     this[kRewind].keepsPause = false;
-    if (this.destroyed && this.isPaused()) forgetFlow(this);
+    if (this.destroyed && this.isPaused()) resetFlowState(this);
     return super.resume();
   }
 
   /**
-   * Node schedules 'end' and 'close' a tick ahead. If a seek comes in between, the event is no
-   * longer true and is dropped here.
+   * Node schedules 'end' and 'close' a tick ahead. If a seek comes in between, the event is out of
+   * date and is dropped here.
    * @internal
    */
   override emit(event: string | symbol, ...args: unknown[]): boolean {
@@ -113,22 +116,22 @@ export class Rewindable extends ListenerTrackingReadable {
     }
     if (event !== 'end') return super.emit(event, ...args);
     state.endEmitted = state.ended;
-    rewindState.step = 'end';
-    let listened = false;
+    rewindState.endPhase = 'end';
+    let hadListeners = false;
     try {
-      listened = state.ended && super.emit(event, ...args);
+      hadListeners = state.ended && super.emit(event, ...args);
     } finally {
-      rewindState.step = 'reading';
+      rewindState.endPhase = 'reading';
     }
-    if (state.autoDestroy) rewindState.step = 'destroy';
-    return listened;
+    if (state.autoDestroy) rewindState.endPhase = 'destroy';
+    return hadListeners;
   }
 
   /** @internal */
   override destroy(error?: Error): this {
     const rewindState = this[kRewind];
-    if (rewindState.step === 'destroy') {
-      rewindState.step = 'reading';
+    if (rewindState.endPhase === 'destroy') {
+      rewindState.endPhase = 'reading';
       // This is Node's automatic call after 'end'. It is delayed by one event-loop iteration, so
       // that a seek which follows at once finds the file still open.
       if (this.readableEnded) nextIteration(() => this.readableEnded && this.destroy());
@@ -146,7 +149,8 @@ export class Rewindable extends ListenerTrackingReadable {
 
   /** @internal */
   override read(size?: number): unknown {
-    // As in the core's ReadStream: nothing may flow into a cancelled `toWeb` stream.
+    // As in `streams/read-stream.ts`: some versions of Node keep flowing for a tick after
+    // `destroy()`, and a cancelled `toWeb()` stream would throw on such a chunk.
     if (this.destroyed && this.readableFlowing) return null;
     if (size && this.readableEncoding && size < this.readableLength) joinStrings(this, size);
     return super.read(size);
@@ -168,12 +172,12 @@ function joinStrings(stream: Readable, size: number): void {
   }
 }
 
-export const isEmittingEnd = (stream: Rewindable): boolean => stream[kRewind].step === 'end';
+export const isEmittingEnd = (stream: Rewindable): boolean => stream[kRewind].endPhase === 'end';
 const hasConsumer = (stream: Readable): boolean =>
   stream.listenerCount('data') + stream.listenerCount('readable') > 0;
 
 /** Leaves the stream neither flowing nor paused, as a new one is. */
-function forgetFlow(stream: Readable): void {
+function resetFlowState(stream: Readable): void {
   Object.assign(stateOf(stream), { flowing: null, paused: false });
 }
 
@@ -183,8 +187,8 @@ function unpipeFinished(stream: Rewindable): void {
     const endListeners = isEmittingEnd(stream) ? stream.rawListeners('end') : [];
     stream.unpipe(destination);
     // `unpipe()` has removed the pipe's 'end' listener, but the running `emit()` would still call
-    // it later, and so take apart a pipe that is made after the seek. The listener runs only once,
-    // so it is called now.
+    // that listener later, which would disconnect a pipe that is made after the seek. The listener
+    // runs only once, so calling it now makes the later call harmless.
     for (const listener of endListeners)
       if (!stream.rawListeners('end').includes(listener)) listener();
   }
@@ -223,7 +227,7 @@ export function detachFinishedConsumers(
   const hasFinished = isFinished(stream);
   if (hasFinished) {
     unpipeFinished(stream);
-    removeHelpers(stream);
+    removeHelperListeners(stream);
     stream.off('error', ignore);
     // A large `read(n)` raises the stream's `highWaterMark`.
     state.highWaterMark = rewindState.highWaterMark;
@@ -234,11 +238,12 @@ export function detachFinishedConsumers(
     !hasConsumer(stream) &&
     (hasFinished || rewindState.hadDataListener || (hasConsumed && !state.flowing));
   // The exception is a stream that was resumed with no listener, only to reach its end.
-  const flowsToEnd = state.flowing && isEndAwaited && (!hasFinished || rewindState.step === 'end');
-  if (hasConsumerLeft && !flowsToEnd && !rewindState.keepsPause) forgetFlow(stream);
+  const flowsToEnd =
+    state.flowing && isEndAwaited && (!hasFinished || rewindState.endPhase === 'end');
+  if (hasConsumerLeft && !flowsToEnd && !rewindState.keepsPause) resetFlowState(stream);
   rewindState.hadDataListener = false;
   rewindState.loopAtLastSeek =
-    rewindState.isLoopWaiting && rewindState.step !== 'end' ? 'alone' : undefined;
+    rewindState.isLoopWaiting && rewindState.endPhase !== 'end' ? 'alone' : undefined;
   return hasFinished;
 }
 

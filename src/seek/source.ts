@@ -59,7 +59,7 @@ export class SeekSource {
     return this.queue.run(async () => {
       const cursor = this.cursor ?? (await this.attach());
       if (!isWanted()) return EMPTY;
-      // A move also forgets an end that was found earlier, since the file may have grown.
+      // `moveTo()` also clears an end that the cursor found earlier, since the file may have grown.
       if (cursor.position !== position || cursor.atEnd) cursor.moveTo(position);
       return cursor.next(length, 0, isWanted);
     });
@@ -93,7 +93,7 @@ export class SeekSource {
     });
   }
 
-  /** Stops, and releases a slicer at once. */
+  /** Does what `stop()` does, and then releases the reference on a slicer without further delay. */
   async close(closeFile: boolean): Promise<void> {
     (await this.stop(closeFile))();
   }

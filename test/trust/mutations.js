@@ -549,7 +549,7 @@ export const MUTANTS = {
     'stop(closeFile, hasFailed, callback) {',
     'stop(closeFile, hasFailed, callback) { this.source.cursor?.close();',
   ],
-  'seek: keeps what helpers left': ['    removeHelpers(stream);', ''],
+  'seek: keeps what helpers left': ['    removeHelperListeners(stream);', ''],
   'seek: stays paused for a consumer that has gone': [
     'if (hasConsumerLeft && !flowsToEnd',
     'if (false && !flowsToEnd',
