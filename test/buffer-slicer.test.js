@@ -74,7 +74,7 @@ test('maxChunkSize yields views lazily, also to for await', async () => {
   assert.equal(taken, 1000);
 });
 
-test('a chunk size that only a stream would trip over leaves the calls working', async () => {
+test('a chunk size that only a stream would refuse leaves the calls working', async () => {
   const slicer = createFromBuffer(ten(), { maxChunkSize: -1 });
   assert.equal((await called(slicer, 'read', Buffer.alloc(4), 0, 4, 0))[1], 4);
   assert.equal(
@@ -140,7 +140,7 @@ describe("a consumer that acts once for each 'readable' gets to the end", () => 
     assert.match(header, /^0123456/);
   });
 
-  test('and one that only peeks lets the event loop turn', async () => {
+  test('and one that only peeks does not starve the event loop', async () => {
     const stream = createFromBuffer(ten(), { maxChunkSize: 4 }).createReadStream();
     let peeks = 0;
     const peek = () => ++peeks < 100 && stream.unshift(stream.read(2));

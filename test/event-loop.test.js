@@ -33,7 +33,7 @@ test("a loop that awaits 'data' sees the end under a wrapper around process.next
     '100000',
   ));
 
-test("and under a double of fs.read that answers from a promise's handler", () =>
+test("and under a mock of fs.read that answers from a promise's handler", () =>
   assertPrints(
     `fs.read = (...args) => {
       const callback = args.pop();
@@ -58,7 +58,7 @@ test("calls, exceptions and 'close' come while no tick or timer does", () =>
     '1 thrown close',
   ));
 
-test('work that steps aside for the event loop goes on while no timer runs', () =>
+test('work that yields to the event loop goes on while no timer runs', () =>
   assertPrints(
     NEVER,
     `const reader = createFromReader({ size: 1, read: () => Buffer.alloc(1) });
@@ -69,7 +69,7 @@ test('work that steps aside for the event loop goes on while no timer runs', () 
     'done',
   ));
 
-testIf(isNode)('calls that never let the event loop turn leave no memory behind', async () => {
+testIf(isNode)('calls that never yield to the event loop leave no memory behind', async () => {
   const source = `import fs from 'node:fs';
     import { createFromFd } from 'fd-slicer-next';
     fs.read = (...args) => args.pop()(null, 1);

@@ -169,7 +169,7 @@ describe('the descriptor', () => {
     assert.deepEqual(messages, ['thrown', 'EIO', undefined]);
   });
 
-  test('a loop of calls that fail with no I/O lets the event loop turn', async () => {
+  test('a loop of calls that fail with no I/O yields to the event loop', async () => {
     const slicer = await open(tempFile(TEN));
     await slicer.close();
     let turned = false;
@@ -190,7 +190,7 @@ describe('the descriptor', () => {
     assert.deepEqual([seen, slicer.pend.pending], [[null, '2 pending', 0, 1], 0]);
   });
 
-  test('a double of fs.write alone sees every chunk', async () => {
+  test('a mock of fs.write alone sees every chunk', async () => {
     const { slicer, stored } = onFd('');
     const { calls } = spy('write');
     const stream = slicer.createWriteStream();
@@ -374,7 +374,7 @@ describe('autoClose', () => {
     slicer.unref();
     slicer.unref();
     await event(slicer, 'close');
-    // As with fd-slicer, a stream that is left alone hears nothing.
+    // As with fd-slicer, a stream that is left alone gets no error.
     assert.ok(streams.every((stream) => !stream.destroyed));
     streams[0].resume();
     streams[1].write('x');

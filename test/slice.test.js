@@ -89,7 +89,7 @@ test("exact holds a stream to the view's end, and is the default for a part", as
   }
 });
 
-test("10,000 views hear 'close' and add no listener to the parent", async () => {
+test("10,000 views receive 'close' and add no listener to the parent", async () => {
   const { slicer } = onFd(TEN, { autoClose: true });
   let heard = 0;
   const ways = ['on', 'once', 'addListener', 'prependListener', 'prependOnceListener'];

@@ -159,7 +159,7 @@ forEachKind((kind) => {
       assert.equal(String(stored()), TEN);
     });
 
-    test('a loop of calls lets the event loop turn', async () => {
+    test('a loop of calls yields to the event loop', async () => {
       replace('read', afterTurn);
       const { slicer } = await make(TEN);
       await slicer.read(Buffer.alloc(1), 0, 1, 0);

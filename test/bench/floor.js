@@ -1,5 +1,5 @@
 // The least that yauzl needs of a slicer, with the whole file in memory before the clock starts.
-// It checks nothing, copies no chunk and never lets the event loop turn, so its time is yauzl's own.
+// It checks nothing, copies no chunk and never yields to the event loop, so its time is yauzl's own.
 import { EventEmitter } from 'node:events';
 import fs from 'node:fs';
 import { Readable } from 'node:stream';

@@ -1,4 +1,4 @@
-// Serves one object from loopback as a distant server would. It tells its parent its URL, and its
+// Serves one object from loopback as a distant server would. It sends its parent its URL, and its
 // counts when asked. Its argument is these settings as JSON. A rate or a limit of 0 stands for none.
 import fs from 'node:fs';
 import http from 'node:http';

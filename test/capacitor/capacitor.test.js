@@ -331,7 +331,7 @@ test("a reader that is far behind gets chunks of Node's size from few reads, whi
   await event(writer.end().destroy(), 'close');
 });
 
-test('a reader of bytes in memory lets the event loop turn, also of a write in flight', async () => {
+test('a reader of bytes in memory yields to the event loop, also of a write in flight', async () => {
   const data = noise(16 * MiB);
   for (const memoryLimit of [Infinity, 0]) {
     const writes = gate('write');

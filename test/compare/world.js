@@ -55,7 +55,7 @@ export class World {
   /** `(name, args, real) => boolean`: whether it has answered an `fs` call itself. */
   intercept = () => false;
 
-  /** @param runClock Runs what a fake clock holds, at each turn of the event loop. */
+  /** @param runClock Runs what a fake clock holds, at each event-loop iteration. */
   constructor(runClock) {
     this.runClock = runClock;
     current = this;

@@ -57,7 +57,7 @@ test("multiparty takes maxFilesSize: '10mb' as no limit, as it does over fd-slic
   sameBytes(fs.readFileSync(files[0].path), data);
 });
 
-test('multiparty hears of a full disk', async () => {
+test('multiparty gets the error of a full disk', async () => {
   limitWrites((position) => 5000 - position, 'ENOSPC');
   assert.deepEqual(await upload(noise(9000)), { status: 500, code: 'ENOSPC', files: [] });
 });

@@ -41,11 +41,11 @@ const labelled = (label) => (answer) =>
   );
 
 /**
- * Each has the code that it ends in. Those that may pass are cured by a retry. A body that always lacks
+ * Each has the code that it ends in. The transient ones are cured by a retry. A body that always lacks
  * its end is resumed until one byte is left, and that byte never comes.
  */
 const PASSING = {
-  'hangs up': ['ENETWORK', (_answer, response) => hangUp(response)],
+  'closes the connection': ['ENETWORK', (_answer, response) => hangUp(response)],
   'cuts a body': [
     'ENETWORK',
     (answer, response) =>

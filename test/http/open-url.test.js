@@ -120,7 +120,7 @@ describe('redirects', () => {
 });
 
 describe('retries', () => {
-  test('are three by default, each after a longer pause, and only for what may pass', async () => {
+  test('are three by default, each after a longer pause, and only for transient failures', async () => {
     for (const [status, options, count] of [
       ...[408, 429, 500, 502, 503, 504].map((each) => [each, {}, 4]),
       [503, { retries: 0 }, 1],
@@ -203,7 +203,7 @@ describe('a signal', () => {
     sameBytes(await slicer.bytes(), DATA);
   });
 
-  test('of a read hangs up, as close() does', async () => {
+  test('of a read closes the connection, as close() does', async () => {
     for (const stop of [(_slicer, controller) => controller.abort(), (slicer) => slicer.close()]) {
       const signals = [];
       const noting = (url, init) => signals.push(init.signal) && fetch(url, init);

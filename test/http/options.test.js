@@ -1,4 +1,4 @@
-// What a URL's slicer tells of the object, and the options for servers without steady ETags or ranges.
+// What a URL's slicer reports about the object, and the options for servers without steady ETags or ranges.
 import assert from 'node:assert/strict';
 import { gzipSync } from 'node:zlib';
 import { openUrl } from 'fd-slicer-next/http';

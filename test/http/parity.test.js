@@ -91,7 +91,8 @@ const SERVERS = {
     [400, 404, 405, 416, 500, 501].map((n) => [`answers a suffix with ${n}`, refusingSuffix(n)]),
   ),
   'ignores a suffix': (_answer, { request, data }) => isSuffix(request) && whole(data),
-  'hangs up at a suffix': (_answer, { request, response }) => isSuffix(request) && hangUp(response),
+  'closes the connection at a suffix': (_answer, { request, response }) =>
+    isSuffix(request) && hangUp(response),
   'takes a suffix for the first bytes': (_answer, { request, data }) =>
     isSuffix(request) && rangeAnswer(data, request.headers.range.replace('=-', '=0-')),
   'takes a missing start for 0 and an end of 0 for none, as sirv does': (

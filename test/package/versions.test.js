@@ -27,7 +27,7 @@ function otherVersion() {
   return (name) => require(join(folder, `${name}.cjs`));
 }
 
-test('seek takes a slicer from the other module format, and hears of its close()', async () => {
+test('seek takes a slicer from the other module format, and is notified of its close()', async () => {
   const { slicer } = onFd('0123456789');
   const life = lifeOf(new (require('fd-slicer-next/seek'))(slicer));
   await slicer.close();

@@ -101,7 +101,7 @@ test('readable, writable and alloc are obeyed', async () => {
   await Promise.all([ok(reader, 'close'), ok(writer, 'close')]);
 });
 
-test('bad arguments reach the callback, and an unheard failure is emitted', async () => {
+test('bad arguments reach the callback, and a failure with no callback is emitted', async () => {
   const file = new RandomAccessFile(tempFile('hello'), { writable: false });
   assert.equal(await codeOf(file, 'read', -2, 2), 'ERR_OUT_OF_RANGE');
   assert.equal(await codeOf(file, 'del', 0, Number.NaN), 'ERR_OUT_OF_RANGE');
@@ -381,7 +381,7 @@ async function outcome(file, call) {
 
 test('seeded calls, all outstanding at once in a pool, match a model', async () => {
   const options = { directory: tempDir(), pool: RandomAccessFile.createPool(3) };
-  // Calls take effect after a varying delay, so that any two that may pass each other do.
+  // Calls take effect after a varying delay, so that any two that may be reordered are.
   const roll = dice(1);
   const delay = (turns, start) => (turns > 0 ? setImmediate(delay, turns - 1, start) : start());
   for (const name of ['read', 'write'])

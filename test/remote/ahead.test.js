@@ -77,7 +77,7 @@ describe('a long range', () => {
     assert.equal(seen.fetched(), 256 * KiB);
   });
 
-  test('keeps its window over a short seek, and calls it off at a long one', async () => {
+  test('keeps its window over a short seek, and cancels it at a long one', async () => {
     const seen = manualReader(DATA, MANY);
     seen.flow((call) => (call.position < 2 * MiB || call.position >= 15 * MiB) && call.answer());
     const stream = new SeekStream(seen.slicer);
@@ -109,7 +109,7 @@ describe('a scan', () => {
     ],
   };
   for (const [name, [length, read]] of Object.entries(STEPS)) {
-    test(`through ${name} is fetched ahead, each byte once`, async () => {
+    test(`through ${name} is prefetched, each byte once`, async () => {
       for (const concurrency of [1, 32]) {
         const data = DATA.subarray(0, 6 * MiB);
         const seen = flowing(data, { concurrency });
@@ -131,7 +131,7 @@ describe('a scan', () => {
     });
   }
 
-  test('fetches at most twice what it has read ahead of that, and 1 MiB more', async () => {
+  test('prefetches at most twice what it has read, and 1 MiB more', async () => {
     const seen = flowing(DATA, MANY);
     for (let at = 0; at < 3 * MiB; at += 50 * KiB) {
       await readAt(seen.slicer, at, 50 * KiB);
@@ -170,7 +170,7 @@ describe('a scan', () => {
     );
   });
 
-  test('is called off by close()', async () => {
+  test('is cancelled by close()', async () => {
     const seen = manualReader(DATA, MANY);
     seen.flow((call) =>
       call.position < 200 * KiB ? call.answer() : call.signal.addEventListener('abort', call.fail),
@@ -316,7 +316,7 @@ describe('memory', () => {
     assert.ok(seen.calls.length < 30 * 15, `${seen.calls.length} calls`);
   });
 
-  test("is the slicer's own, so a reader may change an answer once the turn is over", async () => {
+  test("is the slicer's own, so a reader may change an answer in a later event-loop iteration", async () => {
     const read = (position, length) => {
       const answer = Buffer.from(DATA.subarray(position, position + length));
       void turn().then(() => answer.fill(0));

@@ -1,4 +1,4 @@
-// How many calls a reader gets at once, in which order, and when they are called off.
+// How many calls a reader gets at once, in which order, and when they are cancelled.
 import assert from 'node:assert/strict';
 import { dice, KiB, MiB, noise, sameBytes } from '../support/data.js';
 import { collect, event, turn, until } from '../support/events.js';
@@ -60,7 +60,7 @@ describe('concurrency', () => {
     for (const bytes of await Promise.all(slow)) sameBytes(bytes, DATA.subarray(5, 10));
   });
 
-  test('a read goes before the calls that only fetch ahead', async () => {
+  test('a read goes before the calls that only prefetch', async () => {
     const seen = manualReader(DATA, { concurrency: 2 });
     const stream = seen.slicer.createReadStream({ end: 8 * MiB, highWaterMark: 200 * KiB });
     seen.flow((call) => call.position === 0 && call.answer());
@@ -124,7 +124,7 @@ describe('concurrency', () => {
 for (const concurrency of [1, 4]) {
   describe(`an abort, with concurrency ${concurrency}`, () => {
     for (const { name, open } of READERS) {
-      test(`fails ${name} at once, and tells the reader`, async () => {
+      test(`fails ${name} at once, and notifies the reader`, async () => {
         const seen = manualReader(DATA, { concurrency });
         const controller = new AbortController();
         const draining = drain(open(seen.slicer, { signal: controller.signal }));
@@ -156,7 +156,7 @@ for (const concurrency of [1, 4]) {
       });
     }
 
-    test('calls off the stuck call of a scan, so that another try gets a new one', async () => {
+    test('cancels the stuck call of a scan, so that another try gets a new one', async () => {
       const seen = manualReader(DATA, { concurrency });
       const stuck = (call) => call.signal.addEventListener('abort', call.fail);
       seen.flow((call) => (call.position === 0 ? call.answer() : stuck(call)));

@@ -316,7 +316,7 @@ describe('the number of calls', () => {
 });
 
 for (const [readAhead, concurrency] of [[true], [false], [true, 8], [false, 8]]) {
-  test(`the event loop turns with no call that waits, readAhead ${readAhead}, concurrency ${concurrency}`, async () => {
+  test(`the event loop runs with no call that waits, readAhead ${readAhead}, concurrency ${concurrency}`, async () => {
     let calls = 0;
     const atOnce = (position, length) => {
       calls++;

@@ -46,7 +46,7 @@ let failed = 0;
 for (const { title, body } of tests) {
   const errors = [];
   for (const step of [body, ...afterHooks]) await attempt(step, errors);
-  // A turn for any stray exception to be charged to this test.
+  // One event-loop iteration, so that any stray exception is charged to this test.
   await new Promise((resolve) => setImmediate(resolve));
   if (errors.length === 0) continue;
   failed++;

@@ -149,7 +149,7 @@ test('a seek during a read yields no stale bytes', async () => {
   assert.deepEqual((await chunks).map(String), ['567', '89']);
 });
 
-test("a seek from the last 'data' calls the end off", async () => {
+test("a seek from the last 'data' cancels the end", async () => {
   const stream = new ReadStream(tempFile(TEN));
   const life = lifeOf(stream);
   await event(stream, 'readable');
@@ -278,7 +278,7 @@ forEachKind(({ make, isFile, isReader }) => {
   });
 });
 
-test('however it stops, it lets go of a slicer and leaves it open', async () => {
+test('however it stops, it releases a slicer and leaves it open', async () => {
   const { slicer } = onFd(TEN);
   const STOPS = [
     (stream) => stream.resume(),

@@ -61,7 +61,7 @@ for (const [way, [read, length]] of Object.entries(WAYS)) {
   }
 }
 
-test('bytes(), split() and a cached stream fail too, while size() tells the truth', async () => {
+test('bytes(), split() and a cached stream fail too, while size() gives the true size', async () => {
   const { slicer, path } = await watched();
   await slicer.bytes({ end: 10 });
   fs.truncateSync(path, 0);

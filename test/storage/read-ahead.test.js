@@ -19,7 +19,7 @@ test('without it, a read sees the file as it is now', async () => {
   assert.equal(String(await read(slicer, 0, 3)), 'new');
 });
 
-test('two interleaved scans by small reads and streams take few trips', async () => {
+test('two interleaved scans by small reads and streams take few thread-pool round trips', async () => {
   const data = noise(2 * MiB);
   const { slicer } = onFd(data, { readAhead: true });
   const { calls } = spy('read');

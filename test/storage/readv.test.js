@@ -1,4 +1,4 @@
-// A stream fetches ahead through `fs.readv`, but only where that changes nothing for a double of `fs`.
+// A stream prefetches through `fs.readv`, but only where that changes nothing for a mock of `fs`.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { createFromFd } from 'fd-slicer-next';
@@ -18,7 +18,7 @@ async function openHandle(data = DATA) {
   return handle;
 }
 
-/** Puts in a double that has the source text of Node's own function, and so passes for it. */
+/** Installs a mock that has the source text of Node's own function, and so passes for it. */
 function disguise(double) {
   const { readv } = fs;
   defer(() => Object.assign(fs, { readv }));

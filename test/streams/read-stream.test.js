@@ -410,7 +410,7 @@ describe('the size of chunks', () => {
     assert.equal((await flow(slicer.createReadStream()))[0].buffer.byteLength, 5000);
   });
 
-  test('a small read waits for at most one turn of each busy stream', async () => {
+  test('a small read waits for at most one read of each busy stream', async () => {
     const { slicer } = onFd(noise(16 * MiB));
     const streams = Array.from({ length: 4 }, () => slicer.createReadStream().resume());
     await until(() => streams[0].pos > 3 * MiB);

@@ -26,7 +26,7 @@ function holdRead(number) {
 }
 
 function ends({ open, needsBytes }, { make, isFile, isReader, codes }, data) {
-  test('gives its range, cut at the end of the data, and lets go', async () => {
+  test('gives its range, cut at the end of the data, and releases the slicer', async () => {
     const { slicer } = await make(data);
     const { length } = data;
     const empty = [{ end: 0 }, { start: 6, end: 2 }];
@@ -95,7 +95,7 @@ function ends({ open, needsBytes }, { make, isFile, isReader, codes }, data) {
     sameBytes((await drain(open(slicer))).bytes, data);
   });
 
-  // A reader has told its size, so less is a failure for every view of it.
+  // A reader has declared its size, so less is a failure for every view of it.
   if (isReader) {
     test('fails on data that is shorter than its size, exact or not', async () => {
       const { slicer, path } = await make(data);
@@ -125,7 +125,7 @@ function parts({ open }, { make, isReader, codes }) {
     for (const end of [undefined, Infinity]) {
       assert.equal((await drain(open(view, { exact: true, end }))).code, SHORT);
     }
-    // A reader has told its size, so for it short data is no ordinary end.
+    // A reader has declared its size, so for it short data is no ordinary end.
     if (isReader) return;
     for (const [from, range] of [[second, { exact: false }], [second, { end: 200 }], [view]]) {
       const { bytes, ended } = await drain(open(from, range));
@@ -188,7 +188,7 @@ function changes({ open, needsBytes }, { make }, data) {
 
 function failures({ open }, kind, data) {
   const { make, codes } = kind;
-  test('reports a failure that begins at any read, lets go, and leaves the slicer working', async () => {
+  test('reports a failure that begins at any read, releases the slicer, and leaves it working', async () => {
     for (let number = 0, hit = true; hit; number++) {
       const { slicer } = await make(data);
       let count = 0;
@@ -285,7 +285,7 @@ function closing({ open, isCall, step }, kind, data) {
 
 function stopping({ open, step }, kind, data, way) {
   const { make, isFile } = kind;
-  test(`lets go after ${way} at any step`, async () => {
+  test(`releases the slicer after ${way} at any step`, async () => {
     for (let steps = 0, ended = false; !ended; steps++) {
       const { slicer, root } = await make(data, { maxChunkSize: step });
       const reader = open(slicer);
@@ -301,7 +301,7 @@ function stopping({ open, step }, kind, data, way) {
   // A generator takes a break or a throw only after the step that is pending.
   const isAtOnce = cancelsReads(kind) && !/break|throw/.test(way);
   const when = isAtOnce ? 'during any call, at once' : 'during any read, once that read is done';
-  test(`lets go after ${way} ${when}`, async () => {
+  test(`releases the slicer after ${way} ${when}`, async () => {
     for (const closesAtOnce of [false, true]) {
       for (let number = 0; ; number++) {
         const { slicer, root } = await make(data);
@@ -345,7 +345,7 @@ function aborting({ open, step, isCall }, kind, data) {
     assert.deepEqual([reads.count, slicer.refCount], [0, 0]);
   });
 
-  test('lets go of its signal at the end, and refuses one that is none', async () => {
+  test('removes its listener from its signal at the end, and refuses one that is none', async () => {
     const { slicer } = await make(data);
     const { signal } = new AbortController();
     sameBytes((await drain(open(slicer, { signal }))).bytes, data);
@@ -356,7 +356,7 @@ function aborting({ open, step, isCall }, kind, data) {
   });
 
   if (!isCall) {
-    test('lets go after an abort between steps, though nobody reads on', async () => {
+    test('releases the slicer after an abort between steps, though nobody reads on', async () => {
       const { slicer } = await make(NOISE, { maxChunkSize: step });
       const controller = new AbortController();
       const reader = open(slicer, { signal: controller.signal });
@@ -414,7 +414,7 @@ forEachPair((reader, kind) => {
 
   // Over a buffer these have all their bytes at once, as fd-slicer's stream has.
   if (!kind.isFile && (isCall || sharesMemory)) return;
-  test('lets the event loop turn', async () => {
+  test('yields to the event loop', async () => {
     replace('read', cancelsReads(kind) ? atOnce : afterTurn);
     const reading = open((await kind.make(NOISE)).slicer);
     let turned = false;
@@ -444,7 +444,7 @@ for (const reader of READERS) {
     });
 
     if (!hasWindow) return;
-    testIf(isNode)('lets go of its window, however it is stopped', async () => {
+    testIf(isNode)('releases its window, however it is stopped', async () => {
       for (const way of [...waysOf(reader), 'close()']) {
         const { slicer } = onFd(NOISE);
         const all = Array.from({ length: 8 }, () => open(slicer));

@@ -8,7 +8,7 @@ import { forEachKind, onFd } from '../support/kinds.js';
 const TEN = '0123456789';
 
 forEachKind(({ make, isFile, isReader }) => {
-  test('gives its range, and lets go at the end', async () => {
+  test('gives its range, and releases the slicer at the end', async () => {
     const data = noise(3 * MiB);
     const { slicer } = await make(data);
     for (const range of [{}, { start: 7, end: 2 * MiB }, { end: 0 }, { start: 4 * MiB }]) {

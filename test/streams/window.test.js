@@ -1,4 +1,4 @@
-// What a long stream fetches ahead: how much, that nobody can tell, and what it costs in memory.
+// What a long stream prefetches: how much, that the consumer can't notice, and what it costs in memory.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
@@ -70,7 +70,7 @@ describe("a file's stream", () => {
     assert.equal(reachOf(reads), end);
   });
 
-  test('fetches nothing ahead if it was given a highWaterMark', async () => {
+  test('does not prefetch if it was given a highWaterMark', async () => {
     const { slicer } = onFd(DATA);
     const reads = spy('read');
     const stream = slicer.createReadStream({ highWaterMark: 32 * KiB });

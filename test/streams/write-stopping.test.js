@@ -53,7 +53,7 @@ forEachWritableKind(({ make, isFile }) => {
     ...WITH_BYTES,
     ...(isFile && WITH_BYTES_FOR_A_FILE),
   })) {
-    test(`close() rejects if it drops accepted bytes that are ${name}, unless a listener hears it`, async () => {
+    test(`close() rejects if it drops accepted bytes that are ${name}, unless a listener gets the error`, async () => {
       const { signal } = new AbortController();
       for (const options of [{}, { objectMode: true }, { signal }, { autoDestroy: false }]) {
         for (const pipes of [false, true]) {
@@ -83,7 +83,7 @@ forEachWritableKind(({ make, isFile }) => {
     await new Promise((resolve) => stream.on('progress', () => resolve(root.close())).write('a'));
   });
 
-  test('a listener hears of a refused chunk, even if destroy() comes before the error', async () => {
+  test('a listener is notified of a refused chunk, even if destroy() comes before the error', async () => {
     const stream = (await make(DOTS)).slicer.createWriteStream({ end: 1 });
     stream.write('abc');
     assert.deepEqual(await lifeOf(stream.destroy()), ['ETOOBIG', 'close']);
@@ -121,7 +121,7 @@ forEachWritableKind(({ make, isFile }) => {
   // A write to a buffer can't fail once it was accepted.
   if (!isFile) return;
 
-  test('a write that fails is heard whenever destroy() comes, and needs no listener then', async () => {
+  test('a write that fails is reported whenever destroy() comes, and needs no listener then', async () => {
     failing('write', 'EIO');
     const MOMENTS = [
       (stream) => stream.destroy().write('abc', ignore),
@@ -141,7 +141,7 @@ forEachWritableKind(({ make, isFile }) => {
     assert.deepEqual(lives, [['close'], ...Array(3).fill(['EIO', 'close'])]);
   });
 
-  test('a sync that fails after destroy() is heard', async () => {
+  test('a sync that fails after destroy() is reported', async () => {
     failing('fsync', 'EIO');
     const syncs = gate('fsync');
     const stream = (await make(DOTS)).slicer.createWriteStream({ flush: true }).end('abc');
@@ -167,11 +167,14 @@ forEachWritableKind(({ make, isFile }) => {
   });
 });
 
-testOnLinux('a listener hears of a write to a full device that fails after destroy()', async () => {
-  const slicer = createFromFd(openFd('/dev/full', 'w'), { autoClose: true });
-  const stream = slicer.createWriteStream();
-  stream.write('abc');
-  const life = lifeOf(stream.destroy());
-  await event(slicer, 'close');
-  assert.deepEqual([stream.closed, await life], [true, ['ENOSPC', 'close']]);
-});
+testOnLinux(
+  'a listener is notified of a write to a full device that fails after destroy()',
+  async () => {
+    const slicer = createFromFd(openFd('/dev/full', 'w'), { autoClose: true });
+    const stream = slicer.createWriteStream();
+    stream.write('abc');
+    const life = lifeOf(stream.destroy());
+    await event(slicer, 'close');
+    assert.deepEqual([stream.closed, await life], [true, ['ENOSPC', 'close']]);
+  },
+);

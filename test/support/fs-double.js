@@ -14,7 +14,7 @@ export function replace(name, double) {
   return restore;
 }
 
-/** A double that lets waiting immediates run first. A quick disk may otherwise answer before them. */
+/** A mock that lets waiting immediates run first. A quick disk may otherwise answer before them. */
 export const afterTurn = (real, ...args) => setImmediate(real, ...args);
 
 /** Records calls as `{ name, args }`, and the most that were ever in flight. */

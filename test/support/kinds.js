@@ -23,7 +23,7 @@ export function onBuffer(content, options) {
   return { slicer, root: slicer, stored: () => buffer };
 }
 
-/** Its reader calls `fs.read` and `fs.close`, so the doubles that try an fd try it too. */
+/** Its reader calls `fs.read` and `fs.close`, so the mocks that test an fd test it too. */
 function onReader(content, options) {
   const path = tempFile(content);
   const fd = openFd(path);
@@ -44,7 +44,7 @@ function onReader(content, options) {
 
 /**
  * Each range is read with `fs.read` before its request is sent, and the server only sends it back. So
- * the doubles see no read from a request that was called off long ago.
+ * the mocks see no read from a request that was cancelled long ago.
  */
 async function onUrl(content, options) {
   const path = tempFile(content);

@@ -32,7 +32,7 @@ export function manualReader(data, options) {
   const reader = { size: zeros ? data : data.length, read, close: () => seen.closes++ };
   const slicer = createFromReader(reader, options);
 
-  /** From now on each call goes to `handle`, a turn after it was made. */
+  /** From now on each call goes to `handle`, one event-loop iteration after it was made. */
   function flow(handle = (call) => call.answer()) {
     onCall = (call) => void turn().then(() => handle(call));
     for (const call of seen.open) onCall(call);

@@ -69,7 +69,7 @@ export const READERS = [
       overStream((signal) => slicer.createReadStream({ signal, ...range, highWaterMark: STEP })),
   },
   {
-    name: 'a read stream that fetches ahead',
+    name: 'a read stream that prefetches',
     // The step is no multiple of Node's default, so that the last chunk is short on every version.
     step: STEP + 2,
     buffers: 2 * STEP,

@@ -7,7 +7,7 @@ export const FAKE_FD = 1_000_000;
 export const POISON = 255;
 
 /**
- * A file in memory behind `fs`. Each operation takes effect after the next of `delays` (in turns of
+ * A file in memory behind `fs`. Each operation takes effect after the next of `delays` (in iterations of
  * the event loop), and moves at most the next of `counts`. While `failingReads` is above 0, reads
  * fail, and their ranges go into `failures`.
  */

@@ -212,7 +212,7 @@ for (const [name, job] of Object.entries(JOBS)) {
             job.plain && fault === 'a zero count' && result.length === hit?.position;
           sameBytes(result, endedEarly ? DATA.subarray(0, hit.position) : DATA, note);
           // A read that only prefetched is repeated when its bytes are wanted.
-          // Only two other calls may fail unheard. After the look before an open, the open itself speaks.
+          // Only two other calls may fail unreported. If the stat before an open fails, the open reports the error.
           // And a folder that can't be removed is no failure of unlink(), as in the original.
           if (hit && !hit.isRepeated && !fault.endsWith('count'))
             assert.match(hit.name, /^(stat|rmdir)$/, `${note} swallowed`);

@@ -33,7 +33,7 @@ const BUGS = {
   'refuses the crossing chunk': 'writes one past end',
   'fails after destroy()': 'hides a write that fails after destroy()',
   'one of the last writes fails': 'hides a last write from close()',
-  'if it drops accepted bytes': 'lets close() drop bytes unheard',
+  'if it drops accepted bytes': 'lets close() drop bytes unreported',
   'waits for no consumer': 'lets close() wait for open streams',
   'never touches the number again': 'uses the fd after the close',
   'is an uncaught exception': "swallows a caller's exception",

@@ -7,7 +7,7 @@ import { SOURCES } from './fake-sources.js';
 import { History } from './history.js';
 
 export const LENGTH = 60;
-/** The fake disk takes at most 4 turns an operation, so only a stall lasts this long. */
+/** The fake disk takes at most 4 event-loop iterations an operation, so only a stall lasts this long. */
 const PATIENCE = 50_000;
 
 export class Run {
@@ -173,7 +173,7 @@ export class Run {
     stream.on(isHeard ? 'error' : errorMonitor, ({ code }) => {
       outcomes.push(code);
       if (entry.mayFailWith?.(code)) entry.excuses.add(code);
-      // A stream that had been given EBADF, or had let go already, held no reference.
+      // A stream that had been given EBADF, or had already released the slicer, held no reference.
       const isLate = this.hasClosed && !/^(EBADF|ABORT_ERR|ERR_STREAM_DESTROYED)$/.test(code);
       if (isLate) this.problems.push(`${code} came after the slicer's 'close'`);
     });

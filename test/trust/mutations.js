@@ -136,7 +136,7 @@ export const MUTANTS = {
     /if \(options\.exact && requiredEnd/,
     'if (false && requiredEnd',
   ],
-  'exact write: fails before close() can hear of it': [
+  'exact write: fails before close() can report it': [
     'callInTick(finish, partialWrite(pos, mustReach))',
     'finish(partialWrite(pos, mustReach))',
   ],
@@ -245,7 +245,7 @@ export const MUTANTS = {
     'knownError : null',
   ],
   'hides a write in flight from close()': ['state.storageError && lifetime.closing', 'false'],
-  'lets close() drop bytes unheard': ['if (mayLoseBytesUnreported &&', 'if (false &&'],
+  'lets close() drop bytes unreported': ['if (mayLoseBytesUnreported &&', 'if (false &&'],
   "takes a pipe's listener for the caller's": ['> pipes + Number(', '> Number('],
   'fails close() for a write that was not dropped': ['(dropsChunks || state.failure)', 'true'],
   'lets close() wait for open streams': ['hold.interrupt(closedUnderStream())', ';'],
@@ -402,7 +402,7 @@ export const MUTANTS = {
     'if (this.inFlight.size === 0) resolve();',
     'resolve();',
   ],
-  'reader: is not told of an abort': ['if (wasPending) this.transport.cancel(block);', ''],
+  'reader: is not notified of an abort': ['if (wasPending) this.transport.cancel(block);', ''],
   'reader: cancels a block that another waits for': [
     'block.claims > 0 || block.waiters.size > 0',
     'block.claims > 0',

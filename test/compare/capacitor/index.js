@@ -46,7 +46,7 @@ export async function run(world, { WriteStream }, given, folder) {
   const readers = [];
   const written = [];
   let letGo = false;
-  /** The reader whose listener was the first to let go, and for each new reader the one that made it. */
+  /** The reader whose listener was the first to release the capacitor, and for each new reader the one that made it. */
   let letGoBy;
   world.madeBy = new Map();
   const watch = (id, stream) => {

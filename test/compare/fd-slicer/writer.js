@@ -61,7 +61,7 @@ export class Writer extends StreamUser {
     const { badByte } = program.given;
     this.given += chunk.length;
     this.fact('batches', program.isFile, stream.writableLength > 0 || this.waiting.length > 0);
-    // fd-slicer refuses even an empty chunk there, and tells nobody.
+    // fd-slicer refuses even an empty chunk there, and reports no error.
     this.fact('is stuck', chunk.length === 0, end > this.bound);
     if (chunk.length > 0 && end > this.bound) this.doomed = this.expectFailure('ETOOBIG');
     else if (program.isFile && position <= badByte && badByte < end) {
