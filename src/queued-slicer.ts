@@ -73,6 +73,7 @@ export function setUpQueue(
   queue = new Queue(),
 ): Lifetime {
   slicer.pend = new QueueFacade(queue, {
+    flushPendingBatch: () => lifetime.flushPendingBatch?.(),
     invalidateCaches() {
       lifetime.flushPendingBatch?.();
       lifetime.writes.announce();
@@ -86,6 +87,7 @@ export function setUpQueue(
   slicer[kIoStrategy] = QUEUED_IO;
   const lifetime: Lifetime = new Lifetime({
     schedule: (task) => queue.run(task),
+    queue,
     refuse: resource.refuse,
     // Streams go through the public methods, because dependents patch them.
     ref: () => slicer.ref(),

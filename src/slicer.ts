@@ -13,6 +13,7 @@ import type { OwnBuffer } from './support/buffers.js';
 import {
   type CallCallback,
   type CallOptions,
+  fillsWholeBuffer,
   type Position,
   parseCall,
   takeCallback,
@@ -121,6 +122,10 @@ export abstract class Slicer extends EventEmitter {
     ...where: [offset: number, length: number, position: Position] | [options?: CallOptions]
   ): Promise<{ bytesRead: number; buffer: T }>;
   read<T>(buffer: T, ...args: unknown[]): unknown {
+    if (fillsWholeBuffer(buffer, args)) {
+      const answer: Done<number> = (error, count = 0) => args[3](error, count, buffer);
+      return this[kIoStrategy].read(this[kSource], buffer as Buffer, args[2], answer);
+    }
     const callback = takeCallback<T>(args);
     if (callback)
       return call(this, 'read', buffer, args, callback, this[kCoerceArguments] ?? coerceForView);

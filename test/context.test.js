@@ -133,6 +133,35 @@ describe('random access', () => {
     await assertContexts(many(200, (at) => (done) => file.read(4096 * at, 4096, done)));
   });
 
+  test("so do reads that finish in any order under Node's own fs", async () => {
+    const file = opened(tempFile(noise(8 * MiB)));
+    await called(file, 'open');
+    // The short reads finish before the long one, and are answered from its callback.
+    await assertContexts(many(200, (at) => (done) => file.read(at, at % 50 ? 1 : 7 * MiB, done)));
+  });
+
+  test('so do writes under a wrapper that queues its calls', async () => {
+    const file = opened(tempFile(TEN));
+    await called(file, 'open');
+    const queued = [];
+    replace('write', (real, ...args) => queued.push(() => real(...args)));
+    const checked = assertContexts(
+      many(3, (at) => (done) => file.write(at, Buffer.from('a'), done)),
+    );
+    for (const start of queued) start();
+    await checked;
+  });
+
+  test('so does a read that waits for a write, and whose alloc() then throws', async () => {
+    const alloc = () => assert.fail('no memory');
+    const file = opened(tempFile(TEN), { alloc });
+    await called(file, 'open');
+    await assertContexts({
+      write: (done) => file.write(0, Buffer.from('a'), done),
+      read: (done) => file.read(0, 1, done),
+    });
+  });
+
   test('so do calls that wait for the open, clash, or fail', () => {
     const file = opened(tempFile(TEN));
     return assertContexts({

@@ -1,5 +1,6 @@
 // fd-slicer's two slicers reach their bytes in two ways, and programs can tell them apart. Each
 // slicer picks one of these, and its views inherit it.
+import { answerFromCache } from '../storage/cache-hit.js';
 import type { Memory } from '../storage/memory.js';
 import { Section } from '../storage/section.js';
 import { announceWrite, type Source } from '../storage/source.js';
@@ -32,7 +33,9 @@ export interface IoStrategy<From extends Source = Source> {
 
 /** A file or a reader is used when an operation's turn has come. */
 export const QUEUED_IO: IoStrategy = {
-  read({ storage, lifetime }, bytes, position, done) {
+  read(source, bytes, position, done) {
+    if (answerFromCache(source, bytes, position, done)) return;
+    const { storage, lifetime } = source;
     const reading = lifetime.run('read', () => {
       lifetime.pacer.count(bytes.length);
       return storage.read(bytes, position);

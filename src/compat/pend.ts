@@ -36,6 +36,8 @@ export interface Pend {
 
 /** What the facade needs from its slicer. */
 interface Owner {
+  /** Queues the chunks that a write stream is collecting, so that they count as pending. */
+  flushPendingBatch(): void;
   /** Discards prefetched and cached bytes, since a task may write to the fd. */
   invalidateCaches(): void;
   wasCloseCalled(): boolean;
@@ -59,6 +61,7 @@ export class QueueFacade implements Pend {
   }
 
   get pending(): number {
+    this[kOwner].flushPendingBatch();
     return this[kQueue].pending;
   }
 

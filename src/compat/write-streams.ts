@@ -47,6 +47,9 @@ export class FileWriteStream extends WriteStream {
    */
   override write(chunk: unknown, encoding?: BufferEncoding | Callback, callback?: Callback) {
     const { failure } = this[kState];
+    // A shortcut for the usual write, which Node can't refuse.
+    if (!failure && ArrayBuffer.isView(chunk) && this.writable)
+      return super.write(chunk, encoding, callback);
     const done = typeof encoding === 'function' ? encoding : callback;
     if (!failure || this.destroyed || typeof done !== 'function') {
       return callMarkingRefusal(this, super.write, !this.writable, chunk, encoding, callback);
@@ -61,6 +64,8 @@ export class FileWriteStream extends WriteStream {
   }
 
   override destroy(...args: [error?: Error]): this {
+    // Without the batch, a chunk that was written to the idle stream would have started by now.
+    this[kState]?.source.lifetime.flushPendingBatch?.();
     ignoreIfCallersError(this, args[0]);
     return super.destroy(...args);
   }

@@ -104,6 +104,7 @@ export class LazyFile implements Source, Member<Owner> {
   }
 
   suspend(done: Done): void {
+    this.lifetime.flushPendingBatch?.();
     const startOver = (): Promise<void> => {
       this.position = 0;
       return this.rest();

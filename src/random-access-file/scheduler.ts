@@ -1,10 +1,10 @@
 import { callGuarded, callInMicrotask, type Done } from '../support/async.js';
-import { bindContext } from '../support/host.js';
+import { type Context, captureContext } from '../support/host.js';
 
 /** What a call does to the bytes from `start` to `end`. One that is 'alone' has the file to itself. */
 export type Kind = 'read' | 'write' | 'del' | 'alone';
 
-/** Starts a call's work, and calls back once. */
+/** Starts a call's work. It calls back once, in the async context in which it was started. */
 export type Work<T = void> = (done: Done<T>) => void;
 
 interface Job {
@@ -13,6 +13,11 @@ interface Job {
   end: number;
   work: Work<unknown>;
   done: Done<unknown>;
+  /**
+   * The caller's async context. It is captured only if the job's start or its answer has to wait,
+   * because only then does it run from another job's callback.
+   */
+  context: Context | undefined;
   /** `undefined` until the work has answered. */
   error: Error | null | undefined;
   value: unknown;
@@ -44,7 +49,8 @@ export class Scheduler {
       start,
       end,
       work,
-      done: bindContext(done),
+      done,
+      context: undefined,
       error: undefined,
       value: undefined,
       next: undefined,
@@ -56,8 +62,7 @@ export class Scheduler {
       this.waiting = job;
       this.admit();
     }
-    // A job that has to wait is started by whichever makes room for it.
-    if (this.waiting) job.work = bindContext(job.work);
+    if (this.waiting) job.context = captureContext();
   }
 
   private admit(): void {
@@ -71,7 +76,8 @@ export class Scheduler {
       if (!this.isOpen) Object.assign(job, { kind: 'alone', end: 0 });
       if (job.kind === 'alone') this.size = 0;
       if (job.kind === 'read') this.reads++;
-      this.start(job);
+      if (job.context) job.context.runInAsyncScope(this.start, this, job);
+      else this.start(job);
     }
   }
 
@@ -92,6 +98,7 @@ export class Scheduler {
   private start(job: Job): void {
     let starting = true;
     const finish: Done<unknown> = (error, value) => {
+      if (starting || job !== this.oldest) job.context ??= captureContext();
       if (starting) return callInMicrotask(() => finish(error, value));
       job.error = error;
       job.value = value;
@@ -115,7 +122,9 @@ export class Scheduler {
       job.next = undefined;
       this.started--;
       if (job.kind === 'read') this.reads--;
-      callGuarded(job.done, job.error, job.value);
+      const { context, done, error, value } = job;
+      if (context) context.runInAsyncScope(callGuarded, undefined, done, error, value);
+      else callGuarded(done, error, value);
     }
     if (this.waiting) this.admit();
   }

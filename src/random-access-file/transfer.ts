@@ -1,10 +1,12 @@
 // `read()` and `write()`. Nearly always one call of `fs` does it all, and with many outstanding a
 // promise for each would take much of the time. Anything else is left to the storage.
+
 import { orThrow, readFully, writeAll } from '../storage/storage.js';
 import { type Done, toCallback } from '../support/async.js';
 import { toBuffer } from '../support/buffers.js';
+import { isBuiltinIo } from '../support/builtin.js';
 import { partialRead, wrongType } from '../support/errors.js';
-import { fs, NodeBuffer } from '../support/host.js';
+import { bindContext, fs, NodeBuffer } from '../support/host.js';
 import type { LazyFile } from './lazy-file.js';
 import type { Work } from './scheduler.js';
 
@@ -12,6 +14,13 @@ const MAX_PLAIN = 16 * 1024 * 1024;
 
 const isPlain = ({ length }: Buffer, start: number): boolean =>
   length > 0 && length <= MAX_PLAIN && Number.isSafeInteger(start + length);
+
+/**
+ * Node's own `fs` functions call back in the caller's async context. A wrapper or a mock may queue its
+ * calls and lose that context, so only then is the callback bound.
+ */
+const keepContext = (method: unknown, callback: Done<number>): Done<number> =>
+  isBuiltinIo(method) ? callback : bindContext(callback);
 
 function allocate({ file, options: { alloc } }: LazyFile, length: number): Buffer {
   if (!alloc) return NodeBuffer.allocUnsafe(length);
@@ -24,35 +33,44 @@ export function read(lazy: LazyFile, start: number, length: number, done: Done<B
   const buffer = allocate(lazy, length);
   const whole = toBuffer('alloc()', buffer);
   const target = whole.length === length ? whole : whole.subarray(0, length);
-  const check = (count: number): Buffer => {
-    if (count === length) return buffer;
-    const missing = { path: lazy.file.filename, offset: start + count, size: length - count };
-    throw Object.assign(partialRead(start + count, start + length), missing);
-  };
-  const goOn = (count: number): void => {
-    const filling = readFully(lazy.storage, target.subarray(count), start + count);
-    toCallback(
-      filling.then((more) => check(count + more)),
-      done,
-    );
-  };
-  if (lazy.writeOnly || !isPlain(target, start)) return void goOn(0);
-  fs.read(lazy.file.fd, target, 0, target.length, start, (error, count = 0) => {
+  const onRead: Done<number> = (error, count = 0) => {
     if (error) done(error);
-    else if (count === length) done(null, buffer);
-    else goOn(count);
-  });
+    else if (count > 0 && count === length) done(null, buffer);
+    else
+      toCallback(
+        readRest(lazy, target, start, length, count).then(() => buffer),
+        done,
+      );
+  };
+  if (lazy.writeOnly || !isPlain(target, start)) onRead(null, 0);
+  else fs.read(lazy.file.fd, target, 0, target.length, start, keepContext(fs.read, onRead));
+}
+
+/** Continues a read that has `filled` bytes so far, and rejects unless it reaches `length`. */
+async function readRest(
+  lazy: LazyFile,
+  target: Buffer,
+  start: number,
+  length: number,
+  filled: number,
+): Promise<void> {
+  const count = filled + (await readFully(lazy.storage, target.subarray(filled), start + filled));
+  if (count === length) return;
+  const missing = { path: lazy.file.filename, offset: start + count, size: length - count };
+  throw Object.assign(partialRead(start + count, start + length), missing);
 }
 
 export function write(lazy: LazyFile, start: number, bytes: Buffer, done: Done): void {
-  const goOn = (count: number): void =>
-    toCallback(writeAll(lazy.storage, [bytes.subarray(count)], start + count).then(orThrow), done);
-  if (!isPlain(bytes, start)) return void goOn(0);
-  fs.write(lazy.file.fd, bytes, 0, bytes.length, start, (error, count = bytes.length) => {
+  const onWritten: Done<number> = (error, count = bytes.length) => {
     if (error || count >= bytes.length) done(error ?? null);
-    else goOn(count);
-  });
+    else writeRest(lazy, bytes.subarray(count), start + count, done);
+  };
+  if (!isPlain(bytes, start)) writeRest(lazy, bytes, start, done);
+  else fs.write(lazy.file.fd, bytes, 0, bytes.length, start, keepContext(fs.write, onWritten));
 }
+
+const writeRest = (lazy: LazyFile, bytes: Buffer, start: number, done: Done): void =>
+  toCallback(writeAll(lazy.storage, [bytes], start).then(orThrow), done);
 
 /** Transfers `length` bytes at the file's own position, and moves that past them. */
 export const atOwnPosition =

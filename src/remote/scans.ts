@@ -83,6 +83,20 @@ export class Scans {
     return window;
   }
 
+  /**
+   * A cheaper `noteRead()` for a read that follows the latest scan's last one directly, on the same page.
+   * That page's first read has advanced the window and marked the memory as in use, so only the credit
+   * changes. Returns `false`, and records nothing, for any other read.
+   */
+  noteReadWithinPage(position: number, until: number): boolean {
+    const scan = this.all[0];
+    if (!scan?.window || position !== scan.until || until > pageEnd(position)) return false;
+    this.credit += SPECULATION.ratio * (until - position);
+    scan.position = position;
+    scan.until = until;
+    return true;
+  }
+
   /** Pays for `bytes` that nobody has asked for, and returns `false` if the credit is too small. */
   spend(bytes: number): boolean {
     if (bytes > this.credit) return false;

@@ -3,6 +3,7 @@
 import type { BigIntStats, Mode, OpenMode, PathLike, Stats } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { ignore, toPromise } from '../support/async.js';
+import { isBuiltinIo } from '../support/builtin.js';
 import {
   cannotSeek,
   isDirectory,
@@ -11,7 +12,6 @@ import {
   wrongType,
 } from '../support/errors.js';
 import { fs, isWindows, NativePromise } from '../support/host.js';
-import { isNodeBuiltin } from './builtin.js';
 import { writeJoined } from './join.js';
 
 export interface Descriptor {
@@ -51,7 +51,7 @@ export const byNumber = (owner: { fd: number }): Descriptor => ({
         error ? reject(error) : resolve(count),
       );
     }),
-  hasReadv: () => isNodeBuiltin(fs.read) && isNodeBuiltin(fs.readv),
+  hasReadv: () => isBuiltinIo(fs.read) && isBuiltinIo(fs.readv),
   readv: (targets, position) => toPromise((done) => fs.readv(owner.fd, targets, position, done)),
   write: (chunks, position) => writeJoined(owner.fd, chunks, position),
   stat: () => toPromise((done) => fs.fstat(owner.fd, done)),
@@ -72,7 +72,7 @@ export function byHandle(handle: FileHandle): Descriptor {
   return {
     read: async (target, length, position) =>
       (await use('read').read(target, 0, length, position)).bytesRead,
-    hasReadv: () => isNodeBuiltin(handle.read) && isNodeBuiltin(handle.readv),
+    hasReadv: () => isBuiltinIo(handle.read) && isBuiltinIo(handle.readv),
     readv: async (targets, position) => (await use('read').readv(targets, position)).bytesRead,
     write: async (chunks, position) =>
       (await use('write').writev(chunks, position ?? undefined)).bytesWritten,

@@ -2,8 +2,8 @@
 // program mocks or wraps that function, or lacks `fs.writev`, the chunks are joined and go through
 // `fs.write`.
 import { allocate } from '../support/buffers.js';
+import { isBuiltinIo } from '../support/builtin.js';
 import { fs, NativePromise } from '../support/host.js';
-import { isNodeBuiltin } from './builtin.js';
 
 /** Copying a longer chunk would cost more than the round trip that it saves. */
 const MAX_JOINED_CHUNK = 16 * 1024;
@@ -16,7 +16,7 @@ export function writeJoined(
   position: number | null,
 ): Promise<number> {
   return new NativePromise((resolve, reject) => {
-    if (chunks.length > 1 && isNodeBuiltin(fs.write) && isNodeBuiltin(fs.writev)) {
+    if (chunks.length > 1 && isBuiltinIo(fs.write) && isBuiltinIo(fs.writev)) {
       fs.writev(fd, chunks, position, (error, count) => (error ? reject(error) : resolve(count)));
       return;
     }

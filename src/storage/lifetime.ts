@@ -3,6 +3,7 @@ import { closedUnderStream, usedAfterClose } from '../support/errors.js';
 import { NativePromise } from '../support/host.js';
 import { WeakList } from '../support/weak-list.js';
 import { Pacer } from './pacer.js';
+import type { Queue } from './queue.js';
 import type { ReadSession } from './session.js';
 import { Writes } from './writes.js';
 
@@ -12,6 +13,8 @@ import { Writes } from './writes.js';
 interface Owner {
   /** Runs `task` in its turn. */
   schedule<T>(task: Task<T>, syscall: string): Promise<T>;
+  /** The queue behind `schedule`, if it is a slicer's. */
+  readonly queue?: Queue;
   /** Frees the storage, after every task that is scheduled. */
   free(): Promise<void>;
   /**
@@ -82,6 +85,7 @@ export class Lifetime {
    * closed fd.
    */
   close(): Promise<void> {
+    this.flushPendingBatch?.();
     const holds = this.closing ? this.toInterruptAgain.splice(0) : this.holds.members();
     this.closing ??= this.freeAfter(holds);
     for (const hold of holds) hold.interrupt(closedUnderStream());
@@ -102,6 +106,7 @@ export class Lifetime {
    * with `EBADF`.
    */
   closeWithoutInterrupting(): Promise<void> {
+    this.flushPendingBatch?.();
     if (this.closing) return this.closing;
     const holds = this.holds.members();
     this.closing = this.freeAfter(holds);

@@ -14,6 +14,11 @@ export class Writes {
   private tracked: Set<WriteWatch> | undefined = undefined;
   private listeners: Set<WriteListener> | undefined = undefined;
 
+  /** Whether a storage that is built on this one receives the announcements. */
+  get isForwarded(): boolean {
+    return Boolean(this.listeners?.size);
+  }
+
   /** With no arguments, the write may land anywhere. */
   announce(start = 0, end = Infinity): void {
     this.count++;

@@ -58,6 +58,11 @@ export function callInMicrotask<T>(callback: Done<T>, error: Error | null = null
   void NativePromise.resolve().then(() => callGuarded(callback, error));
 }
 
+/** Calls back once no microtask is left, and before any timer or I/O. */
+export function afterMicrotasks(callback: Done): void {
+  void NativePromise.resolve().then(() => callInTick(callback));
+}
+
 export function toPromise<T = void>(start: (done: Done<T>) => void): Promise<T> {
   return new NativePromise((resolve, reject) => {
     start((error, value) => (error ? reject(error) : resolve(value as T)));

@@ -1,6 +1,7 @@
 // The arguments of `read()` and `write()`, in each form that `fs` and `FileHandle` take.
 import { EMPTY, toBuffer } from './buffers.js';
 import { outOfRange, wrongType } from './errors.js';
+import { NodeBuffer } from './host.js';
 import { toCount } from './range.js';
 
 /** Where in the data. `null` is the fd's own position; on a buffer or a view it is 0. */
@@ -25,6 +26,22 @@ export type CallCallback<T> = (
   count: number,
   buffer: T,
 ) => void;
+
+/**
+ * Whether a call has a callback, and asks for all of a Buffer at a position. Such arguments are the most
+ * common, and need neither coercing nor parsing, which would cost as much as a cached read.
+ */
+export const fillsWholeBuffer = <T>(
+  buffer: T,
+  args: unknown[],
+): args is [offset: 0, length: number, position: number, callback: CallCallback<T>] =>
+  typeof args[3] === 'function' &&
+  NodeBuffer.isBuffer(buffer) &&
+  args[0] === 0 &&
+  args[1] === buffer.length &&
+  buffer.length > 0 &&
+  Number.isSafeInteger(args[2]) &&
+  (args[2] as number) >= 0;
 
 /** Removes the callback from `args`, with whatever follows it. */
 export function takeCallback<T>(args: unknown[]): CallCallback<T> | undefined {

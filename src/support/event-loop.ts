@@ -1,35 +1,20 @@
 // Schedules ticks and event-loop iterations, so that they come in the same order however the host
 // has wrapped or faked `process.nextTick` and the timers. A "real event" is one that fake timers
 // can't delay, such as a message on a port.
+import { isBuiltinImmediate, isBuiltinTick } from './builtin.js';
 import {
   afterRealEvent,
   afterThreadPoolCall,
   bindContext,
+  hostImmediate,
   hostTick,
-  isImmediateBuiltin,
-  isToStringNative,
   NativePromise,
-  sourceOf,
   tryImmediate,
   Writable,
 } from './host.js';
 
 /** A Writable calls back in a tick of Node's own, whatever `process.nextTick` is in this module. */
 let tickSource: Writable | undefined;
-/**
- * The value of `process.nextTick` that was last checked, and whether it was Node's built-in
- * function.
- */
-let lastCheckedTick: unknown;
-let lastCheckResult = false;
-
-function isBuiltinTick(tick: unknown): boolean {
-  if (tick === lastCheckedTick) return lastCheckResult;
-  lastCheckedTick = tick;
-  lastCheckResult =
-    isToStringNative() && /\btriggerAsyncId = getDefaultTriggerAsyncId\(/.test(sourceOf(tick));
-  return lastCheckResult;
-}
 
 /**
  * Schedules a tick in the queue that Node's streams use, so that our ticks and theirs stay in
@@ -112,7 +97,7 @@ function throwLater(exception: unknown): void {
 /** Calls back as `setImmediate` does, or two real events later if that is fake or missing. */
 export function nextIteration(callback: () => void): void {
   // A real event costs as much as dozens of cached reads.
-  if (isImmediateBuiltin()) return void tryImmediate(callback);
+  if (isBuiltinImmediate(hostImmediate())) return void tryImmediate(callback);
   const run = once(callback);
   let cancelImmediate: (() => void) | undefined;
   const onLastEvent = (): void => {

@@ -108,11 +108,8 @@ export function tryImmediate(callback: () => void): (() => void) | undefined {
   };
 }
 
-/** Whether the current `setImmediate` is Node's own. In case of doubt it is not, which costs only speed. */
-export const isImmediateBuiltin = (): boolean =>
-  typeof setImmediate === 'function' &&
-  isToStringNative() &&
-  /\breturn new Immediate\(callback, /.test(sourceOf(setImmediate));
+/** The current `setImmediate`, if there is one. */
+export const hostImmediate = (): unknown => typeof setImmediate === 'function' && setImmediate;
 
 /** No process has a file open under this number. */
 const NO_FD = 2 ** 31 - 1;
@@ -167,17 +164,25 @@ function findResource(): ResourceClass | null {
 
 let Resource: ResourceClass | null | undefined;
 
+/** An async context, as `AsyncLocalStorage` sees it. */
+export type Context = Pick<AsyncResource, 'runInAsyncScope'>;
+
+/** The current async context, or `undefined` if the host has none. */
+export function captureContext(): Context | undefined {
+  if (Resource === undefined) Resource = findResource();
+  return Resource ? new Resource('FD_SLICER') : undefined;
+}
+
 /**
- * Binds `callback` to the current async context, as `AsyncLocalStorage` sees it. A promise handler
- * doesn't need this, but a function that is stored and later called by other code does.
+ * Binds `callback` to the current async context. A promise handler doesn't need this, but a function
+ * that is stored and later called by other code does.
  */
 export function bindContext<Args extends unknown[]>(
   callback: (...args: Args) => void,
 ): (...args: Args) => void {
-  if (Resource === undefined) Resource = findResource();
-  if (!Resource) return callback;
-  const resource = new Resource('FD_SLICER');
-  return (...args) => resource.runInAsyncScope(callback, undefined, ...args);
+  const context = captureContext();
+  if (!context) return callback;
+  return (...args) => context.runInAsyncScope(callback, undefined, ...args);
 }
 
 /**

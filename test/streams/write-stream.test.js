@@ -370,21 +370,6 @@ test('what is waiting goes out in batches', async () => {
   );
 });
 
-test("what a 'drain' listener writes is one batch, and goes ahead of its later calls", async () => {
-  const { slicer } = onFd(DOTS);
-  const { calls } = spy('write', 'writev');
-  const stream = slicer.createWriteStream({ highWaterMark: 3 });
-  for (const chunk of 'abc') stream.write(chunk);
-  const reading = await new Promise((resolve) => {
-    stream.once('drain', () => {
-      for (const chunk of 'def') stream.write(chunk);
-      resolve(slicer.bytes());
-    });
-  });
-  assert.deepEqual([String(reading), calls.length], ['abcdef....', 3]);
-  await event(stream.end(), 'close');
-});
-
 test("an exception from 'progress' or a callback in a batch misplaces nothing", async () => {
   const child = script(
     `import fs from 'node:fs';

@@ -20,6 +20,11 @@ const SUITES = {
     'concat.test.js',
     'streams/readers-progress.test.js',
   ]),
+  'shortcut cases': drive([
+    'streams/write-drain.test.js',
+    'storage/cache-hit.test.js',
+    'context.test.js',
+  ]),
   cases: drive(CORE.filter((path) => !/^(remote|http)/.test(path))),
   'remote cases': drive(['remote', 'http'].flatMap(testsIn)),
   "other entry points' cases": drive(['seek', 'random-access-file', 'capacitor'].flatMap(testsIn)),
@@ -28,6 +33,7 @@ const SUITES = {
 /** The suite to try first, which only saves time. */
 function likeliest(name) {
   if (/^(reader|http):/.test(name)) return 'remote cases';
+  if (/^(drain|cache hit):|context$/.test(name)) return 'shortcut cases';
   if (/^(progress|exact \w+|concat):/.test(name)) return 'upload cases';
   return /^(seek|random access|capacitor):/.test(name) ? "other entry points' cases" : 'model';
 }

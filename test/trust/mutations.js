@@ -13,7 +13,7 @@ export const MUTANTS = {
   ],
   "stalls a buffer's stream that is read once for each 'readable'": [
     /super\(cursor, withMarkedHookErrors\(options\)\);(.*?)if \(this\.readableFlowing\) return super/s,
-    'super(cursor, withMarkedHookErrors(overrideOptions(options, { highWaterMark: options.highWaterMark ?? (size < memory.limit ? 0 : undefined) })));$1if (true) return super',
+    'super(cursor, withMarkedHookErrors(overrideOptions(options, { highWaterMark: options.highWaterMark ?? (state.maxChunkSize < memory.limit ? 0 : undefined) })));$1if (true) return super',
     'comparison',
   ],
   "gives no second 'readable' after a read() of a buffer": [
@@ -29,12 +29,8 @@ export const MUTANTS = {
     'if (room < 0 && length === room) return { bytes: EMPTY, position: 0 }; if (false) {',
     'comparison',
   ],
-  'bypasses a mock of fs.write': [
-    /isNodeBuiltin\([\w.]*\.write\) && isNodeBuiltin/,
-    '',
-    'comparison',
-  ],
-  'bypasses a mock of fs.write if fs.writev has none': [/isNodeBuiltin\([\w.]*\.write\) && /, ''],
+  'bypasses a mock of fs.write': [/isBuiltinIo\([\w.]*\.write\) && isBuiltinIo/, '', 'comparison'],
+  'bypasses a mock of fs.write if fs.writev has none': [/isBuiltinIo\([\w.]*\.write\) && /, ''],
   'overwrites what a mock of fs.write has kept': [
     'const joined = allocate(length);',
     'const joined = (join.kept ??= allocate(MAX_JOINED)).subarray(0, length);',
@@ -65,7 +61,10 @@ export const MUTANTS = {
     'afterRealEvent(() => afterRealEvent(onLastEvent))',
     'void 0',
   ],
-  'trusts a setImmediate that may be fake': ['if (isImmediateBuiltin())', 'if (true)'],
+  'trusts a setImmediate that may be fake': [
+    'if (isBuiltinImmediate(hostImmediate()))',
+    'if (true)',
+  ],
   'starts a task in the context of the one before': [
     /(turn\d*) \? \1\.then\(task\)/,
     '$1 ? new Promise((resolve) => { const { start } = this.last; this.last.start = () => resolve(attempt(task), start()); })',
@@ -238,7 +237,41 @@ export const MUTANTS = {
     'if (state.failure) return void callback(state.failure);',
     '',
   ],
-  "lets a call pass what a 'drain' listener wrote": ['lifetime.flushPendingBatch = flush;', ''],
+  "lets a call pass what a 'drain' listener wrote": [
+    /this\.flushPendingBatch\) == null \? void 0 : \w+\.call\(this\);(\s+const refusal)/,
+    'void 0);$1',
+  ],
+  "drain: writes an async producer's first chunk alone": [
+    'else afterMicrotasks(flush);',
+    'else flush();',
+  ],
+  'drain: hides a chunk from a concatenation': ['if (lifetime.writes.isForwarded)', 'if (false)'],
+  "drain: flushes in another's context": ['const flush = bindContext(', 'const flush = ('],
+  'drain: hides a chunk from pend': ['this[kOwner].flushPendingBatch();', ''],
+  'drain: drops a chunk at destroy()': [
+    /\.source\.lifetime\)\.flushPendingBatch/,
+    '.source.lifetime).missing',
+  ],
+  'drain: drops a chunk at close()': [
+    /(close\(\) \{\s+var [^;]*;\s+\(\w+ = this\.)flushPendingBatch/,
+    '$1missing',
+  ],
+  'cache hit: passes the queue': [
+    'this.pending < this.max && !this.hasMissedIdle',
+    '!this.hasMissedIdle',
+  ],
+  'cache hit: passes the last callback': ['this.max && !this.hasMissedIdle', 'this.max'],
+  'cache hit: answers before pend.wait()': [
+    'if (this.pending === 0 && this.idleCallbacks.length > 0) this.announceIdle();',
+    '',
+  ],
+  'cache hit: answers after close()': ['mustWait = lifetime.closing ||', 'mustWait ='],
+  'cache hit: passes a pending batch': ['|| lifetime.flushPendingBatch ||', '||'],
+  'cache hit: starves the event loop': ['void pacer.admit(target.length);', ''],
+  "cache hit: passes a view's end": [
+    'if (position + target.length > this.limit) return false;',
+    '',
+  ],
   'hides a last write from close()': ['if (knownError && isAwaitedByClose)', 'if (false)'],
   'hides a write that fails after destroy()': [
     'knownError : state.storageError',
@@ -300,7 +333,7 @@ export const MUTANTS = {
     'comparison',
   ],
   'trusts fs.readv untried': ['if (!readvMatchesRead) return', 'if (false) return'],
-  'bypasses a wrapper around fs.read': [/isNodeBuiltin\([\w.]*\.read\) && /, ''],
+  'bypasses a wrapper around fs.read': [/isBuiltinIo\([\w.]*\.read\) && /, ''],
   'keeps a stream that was dropped': [
     'this.entries.push(weakRef(entry));',
     'this.entries.push({ deref: () => entry });',
@@ -334,7 +367,7 @@ export const MUTANTS = {
     'prefetch ? read.piece.catch(',
     'false ? read.piece.catch(',
   ],
-  'pend: calls back while an operation is pending': ['if (this.pending > 0) return;', ''],
+  'pend: calls back while an operation is pending': ['if (!isBusy) for', 'for'],
   "pend: lets a cache hide a task's write": [
     /pend\[kOwner\]\.invalidateCaches\(\);(?=\s+pend\[kQueue\])/,
     '',
@@ -396,7 +429,7 @@ export const MUTANTS = {
   ],
   'reader: makes an abort wait for its turn': ['session && !hasStarted ?', 'false ?'],
   'reader: lets a retry loop delay close()': ['this.isDraining = true;', ''],
-  'reader: serves a block past its end': [' || block.filledEnd < position + length', ''],
+  'reader: serves a block past its end': [' || block.filledEnd < until', ''],
   "reader: keeps the reader's memory": ['this.bytes.set(answer);', 'this.bytes = answer;'],
   'reader: is closed with calls in flight': [
     'if (this.inFlight.size === 0) resolve();',
@@ -579,7 +612,12 @@ export const MUTANTS = {
     /end\d* > size \? Infinity/,
     'false ? Infinity',
   ],
-  "random access: answers in another's context": ['done: bindContext(done)', 'done'],
+  "random access: answers in another's context": ['starting || job !== this.oldest', 'starting'],
+  "random access: starts a waiting call in another's context": [
+    'if (this.waiting) job.context = captureContext();',
+    '',
+  ],
+  'random access: trusts a wrapper of fs with the context': ['isBuiltinIo(method) ?', 'true ?'],
   'random access: grows the file in del()': [/if \(end\d* <= start\) return;/, ''],
   'random access: leaves the file to an empty stream': ['this.bytesWritten > 0', 'true'],
   'random access: fills holes': ['=== 0) continue;', '=== 2) continue;'],
