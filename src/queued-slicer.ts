@@ -46,7 +46,10 @@ export abstract class QueuedSlicer extends Slicer {
   }
 }
 
-/** What a slicer's count and queue guard: a descriptor, the caller's reader, or the members of a `concat()`. */
+/**
+ * What a slicer's count and queue guard: a descriptor, the caller's reader, or the members of a
+ * `concat()`.
+ */
 interface Resource {
   close: Task;
   /** The error for a call that can never work. */

@@ -102,7 +102,7 @@ export abstract class Slicer extends EventEmitter {
     this.refCount += 1;
   }
 
-  /** Gives a reference back. One too many throws `invalid unref`. */
+  /** Releases a reference. One too many throws `invalid unref`. */
   unref(): void {
     if (this.refCount < 1) throw invalidUnref();
     this.refCount -= 1;

@@ -19,7 +19,10 @@ import { patchOldWritable } from './old-writable.js';
 
 let hasWarned = false;
 
-/** As in fd-slicer, an `end` of `NaN` is no limit, and an error given to `destroy()` needs no listener. */
+/**
+ * As in fd-slicer, an `end` of `NaN` is no limit, and an error given to `destroy()` needs no
+ * listener.
+ */
 export class FileWriteStream extends WriteStream {
   static get ['name' as string](): string {
     return 'WriteStream';

@@ -13,7 +13,8 @@ interface Activity {
 
 /**
  * The windows that a slicer is downloading for. A window that nobody reads has its pending blocks
- * cancelled after a few seconds, so that its connections neither block a limited server nor keep the process alive.
+ * cancelled after a few seconds, so that its connections neither block a limited server nor keep
+ * the process alive.
  */
 export class ActiveWindows {
   /** How many of the windows belong to a range, and not to a scan. */

@@ -8,14 +8,14 @@ import { isTransient } from './failures.js';
 import { HOLD_BACK_TIME } from './tuning.js';
 import { statedLength } from './version.js';
 
-const statesLength = (response: Exchange): boolean =>
+const hasContentLength = (response: Exchange): boolean =>
   response.header('content-length') !== undefined;
 
 const wrongLength = (response: Exchange): Error =>
   badResponse(response, 'a body of another length than its range');
 
 function checkStatedLength(response: Exchange, length: number): void {
-  if (statesLength(response) && statedLength(response) !== length) throw wrongLength(response);
+  if (hasContentLength(response) && statedLength(response) !== length) throw wrongLength(response);
 }
 
 /**
@@ -38,7 +38,7 @@ export class Body {
   ) {
     checkStatedLength(response, length);
     this.missing = length;
-    this.hasLength = statesLength(response);
+    this.hasLength = hasContentLength(response);
   }
 
   /** The next bytes, which are valid until the next call. */
@@ -102,7 +102,10 @@ export async function readExactly(response: Exchange, length: number): Promise<B
   return bytes;
 }
 
-/** Resolves to the whole body, or to `undefined` as soon as it is seen to have more than `most` bytes. */
+/**
+ * Resolves to the whole body, or to `undefined` as soon as it is seen to have more than `most`
+ * bytes.
+ */
 export async function readUpTo(response: Exchange, most: number): Promise<Buffer | undefined> {
   const chunks: Buffer[] = [];
   let length = 0;

@@ -12,13 +12,17 @@ const REDIRECTS = [301, 302, 303, 307, 308];
 export class Client {
   /** Where the redirects led last. Going there directly saves each request a round trip. */
   private cachedRedirect: Target | undefined = undefined;
-  /** If the first reuse of a redirect's target is refused, targets count as single-use and are no longer cached. */
+  /**
+   * If the first reuse of a redirect's target is refused, targets count as single-use and are no
+   * longer cached.
+   */
   private redirectReuse: 'untried' | 'works' | 'fails' = 'untried';
 
   constructor(readonly settings: Settings) {}
 
   /**
-   * Resolves to what `accept` makes of the response. The caller must close the exchange, unless this rejects.
+   * Resolves to what `accept` makes of the response. The caller must close the exchange, unless
+   * this rejects.
    * @param range The value of `Range` without its unit, or `undefined` for a plain GET.
    */
   async get<T>(
@@ -71,7 +75,10 @@ export class Client {
   }
 }
 
-/** Where a redirect leads. If `fetch` followed it, most of the caller's headers would go to another origin too. */
+/**
+ * Where a redirect leads. If `fetch` followed it, most of the caller's headers would go to another
+ * origin too.
+ */
 function redirectOf(response: Exchange, from: Target): Target | undefined {
   const location = response.header('location');
   if (!location || !REDIRECTS.includes(response.status as number)) return undefined;

@@ -56,7 +56,10 @@ export class Download implements Requester {
     return this.attemptsBeforeOldestRead < Infinity;
   }
 
-  /** How many requests had started when the oldest waiting read began. It is `Infinity` if no read waits. */
+  /**
+   * How many requests had started when the oldest waiting read began. It is `Infinity` if no read
+   * waits.
+   */
   get attemptsBeforeOldestRead(): number {
     let least = Infinity;
     for (const { waiters } of this.blocks) {
@@ -71,7 +74,10 @@ export class Download implements Requester {
     return this.blocks.length === 0;
   }
 
-  /** Whether the block comes next in the response, or so soon that the bytes before it can be skipped. */
+  /**
+   * Whether the block comes next in the response, or so soon that the bytes before it can be
+   * skipped.
+   */
   canAppend(block: Block): boolean {
     const next = this.blocks[this.blocks.length - 1]?.end ?? this.position;
     return block.start >= next && block.start <= next + LARGEST_GAP && block.start < this.end;
@@ -120,7 +126,10 @@ export class Download implements Requester {
     return this.blocks.splice(0);
   }
 
-  /** Gives the block its part of `chunk`, or skips bytes that lie before the block. Returns the count. */
+  /**
+   * Gives the block its part of `chunk`, or skips bytes that lie before the block. Returns the
+   * count.
+   */
   private fill(block: Block, chunk: Uint8Array): number {
     const isSkipping = this.position < block.filledEnd;
     const count = Math.min(

@@ -32,7 +32,10 @@ export class Downloads implements Transport, Supervisor {
   private readonly downloadOf = new WeakMap<Block, Download>();
   /** For each block, a function that runs code in the async context of the read that added the block. */
   private readonly contextOf = new WeakMap<Block, typeof runCode>();
-  /** The block that was first in line for a slot at the last tick, and for how many ticks it has been. */
+  /**
+   * The block that was first in line for a slot at the last tick, and for how many ticks it has
+   * been.
+   */
   private starving: { block: Block | undefined; ticks: number } = { block: undefined, ticks: 0 };
   /** Set if a response has turned out to be wrong after some of its bytes were handed over. */
   private corruption: Error | undefined = undefined;
@@ -159,9 +162,9 @@ export class Downloads implements Transport, Supervisor {
   }
 
   /**
-   * Where an on-demand request ends, given the `end` of its blocks. Usually that is the end of the range.
-   * With more active ranges than slots, the request covers only its blocks, because a longer one would
-   * be preempted and waste the bytes in transit.
+   * Where an on-demand request ends, given the `end` of its blocks. Usually that is the end of the
+   * range. With more active ranges than slots, the request covers only its blocks, because a longer
+   * one would be preempted and waste the bytes in transit.
    */
   private openEnd(window: Window, end: number): number {
     const { windows, throttle, index } = this;
@@ -170,7 +173,10 @@ export class Downloads implements Transport, Supervisor {
     return Math.max(end, Math.min(window.end, index.gapEnd(end - 1)));
   }
 
-  /** Names the download that takes a window's new blocks. An earlier one ends after the blocks that it has. */
+  /**
+   * Names the download that takes a window's new blocks. An earlier one ends after the blocks that
+   * it has.
+   */
   private setOpenEnded(window: Window, download: Download | undefined): void {
     const earlier = this.windows.downloadOf(window);
     if (earlier) earlier.window = undefined;
@@ -225,7 +231,10 @@ export class Downloads implements Transport, Supervisor {
     block.fail({ error, mayDependOnRange: isTransient(error) && !isBusy(error) });
   }
 
-  /** Fails a block without a request. That counts as an attempt, or the waiting reads would ask again. */
+  /**
+   * Fails a block without a request. That counts as an attempt, or the waiting reads would ask
+   * again.
+   */
   private refuse(block: Block, error: HttpError): void {
     block.attempt = ++this.attempts;
     this.fail(block, error);

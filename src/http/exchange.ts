@@ -21,14 +21,20 @@ export interface Requester {
   readonly isAwaited: boolean;
 }
 
-/** Adds `Range`, and turns compression off. If `fetch` does that itself, a second header would break a signature. */
+/**
+ * Adds `Range`, and turns compression off. If `fetch` does that itself, a second header would break
+ * a signature.
+ */
 function withRange(given: Record<string, string>, range: string): Record<string, string> {
   const headers = { ...given, range: `bytes=${range}` };
   const isImplied = fetchDisablesCompressionForRanges() && !('accept-encoding' in given);
   return isImplied ? headers : { ...headers, 'accept-encoding': 'identity' };
 }
 
-/** One request and its response. Each wait in it ends at a timeout or an abort, whatever `fetch` does. */
+/**
+ * One request and its response. Each wait in it ends at a timeout or an abort, whatever `fetch`
+ * does.
+ */
 export class Exchange {
   /** The caller's URL, which errors name. Where a redirect leads may be a secret. */
   readonly url: URL;

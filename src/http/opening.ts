@@ -21,7 +21,10 @@ import {
   wrongRange,
 } from './version.js';
 
-/** These refusals don't depend on the range. 404 is left out, because Nexus answers a suffix range with it. */
+/**
+ * These refusals don't depend on the range. 404 is left out, because Nexus answers a suffix range
+ * with it.
+ */
 const REFUSALS_OF_ANY_RANGE = [401, 403, 407, 410];
 
 export interface Opened {
@@ -47,7 +50,10 @@ const opened = (
   isDownloaded,
 });
 
-/** Whether the object is empty. MinIO and Azurite say so with a 206 and `Content-Range: bytes 0--1/0`. */
+/**
+ * Whether the object is empty. MinIO and Azurite say so with a 206 and
+ * `Content-Range: bytes 0--1/0`.
+ */
 const saysEmpty = (response: Exchange): boolean =>
   (response.status === 416 || response.status === 206) &&
   /^bytes (\*|0--1)\/0$/.test(response.header('content-range') ?? '');
@@ -103,7 +109,10 @@ export class Opening {
     throw error;
   }
 
-  /** A 416 without a size may come from an empty object in S3, or from a server without ranges. A plain GET tells them apart. */
+  /**
+   * A 416 without a size may come from an empty object in S3, or from a server without ranges. A
+   * plain GET tells them apart.
+   */
   private fromPlainGet(response: Exchange): Opened | Promise<Opened> {
     if (response.status === 416 && !response.header('content-range')) return opened(response, 0);
     if (response.status !== 200) throw response.statusError();
@@ -111,7 +120,10 @@ export class Opening {
     return this.fromWhole(response);
   }
 
-  /** Downloads the object if `maxDownload` allows that, or if it is no longer than the prefix that was asked for. */
+  /**
+   * Downloads the object if `maxDownload` allows that, or if it is no longer than the prefix that
+   * was asked for.
+   */
   private async fromWhole(response: Exchange): Promise<Opened> {
     const most = Math.max(SHORTEST_PREFIX, this.client.settings.maxDownload);
     const length = isCompressed(response) ? Number.NaN : statedLength(response);

@@ -29,11 +29,20 @@ export interface OpenUrlOptions extends ReaderSlicerOptions {
   concurrency?: number | undefined;
   /** How often a request is sent again after a transient failure. Default: 3. */
   retries?: number | undefined;
-  /** The most milliseconds that a request may go without a byte, while a read waits for it. Default: 30,000. */
+  /**
+   * The most milliseconds that a request may go without a byte, while a read waits for it. Default:
+   * 30,000.
+   */
   timeout?: number | undefined;
-  /** Compare each response's ETag or date with the first. With `false`, only the size is compared. Default: `true`. */
+  /**
+   * Compare each response's ETag or date with the first. With `false`, only the size is compared.
+   * Default: `true`.
+   */
   detectChanges?: boolean | undefined;
-  /** If the server serves no ranges, an object of up to this many bytes is fetched into memory. Default: 0. */
+  /**
+   * If the server serves no ranges, an object of up to this many bytes is fetched into memory.
+   * Default: 0.
+   */
   maxDownload?: number | undefined;
   /** Stops the opening with an `AbortError`. It has no effect after that. */
   signal?: AbortSignal | undefined;

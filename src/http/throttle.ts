@@ -10,10 +10,16 @@ export interface FailedRequest {
   readonly attempt: number;
   readonly start: number;
   readonly broughtBytes: boolean;
-  /** Whether it was the slicer's only request for all of its life, and how many others are in flight now. */
+  /**
+   * Whether it was the slicer's only request for all of its life, and how many others are in flight
+   * now.
+   */
   readonly wasAlone: boolean;
   readonly othersInFlight: number;
-  /** How many requests had started when the oldest waiting read began. It is `Infinity` if no read waits. */
+  /**
+   * How many requests had started when the oldest waiting read began. It is `Infinity` if no read
+   * waits.
+   */
   readonly attemptsBeforeOldestRead: number;
 }
 
@@ -60,7 +66,10 @@ export class Throttle {
     return this.loweredLimit < Infinity && now() < this.recoversAt;
   }
 
-  /** Whether a request has failed alone since the last one that worked. Nothing is prefetched meanwhile. */
+  /**
+   * Whether a request has failed alone since the last one that worked. Nothing is prefetched
+   * meanwhile.
+   */
   get isFailing(): boolean {
     return this.failures.length > 0;
   }

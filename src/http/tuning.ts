@@ -12,8 +12,8 @@ export const SHORTEST_PREFIX = 2;
 export const FIRST_BACKOFF = 250;
 export const LONGEST_BACKOFF = 10_000;
 /**
- * The first pauses if the server says that it is busy after it has served the opening. It may be limiting
- * our rate. These outlast a limit per second, and each later pause is the longest.
+ * The first pauses if the server says that it is busy after it has served the opening. It may be
+ * limiting our rate. These outlast a limit per second, and each later pause is the longest.
  */
 export const BUSY_BACKOFFS = [250, 1000];
 export const LONGEST_RETRY_AFTER = 60_000;

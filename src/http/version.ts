@@ -21,7 +21,10 @@ export const versionOf = (response: Exchange, size: number): Version => ({
   lastModified: response.header('last-modified'),
 });
 
-/** What `Content-Range` says, if it makes sense. Some servers leave out the unit, or put `=` after it. */
+/**
+ * What `Content-Range` says, if it makes sense. Some servers leave out the unit, or put `=` after
+ * it.
+ */
 export function spanOf(response: Exchange): Span | undefined {
   const pattern = /^(?:bytes[ =:]*)?(\d+) *- *(\d+) *\/ *(\d+|\*)$/i;
   const [, first, last, total] = pattern.exec(response.header('content-range') ?? '') ?? [];
@@ -35,11 +38,17 @@ export function spanOf(response: Exchange): Span | undefined {
 export const statedLength = (response: Exchange): number =>
   Number(response.header('content-length'));
 
-/** Whether `fetch` may have decoded the body. It leaves other codings alone, such as the `UTF-8` of a mislabelled object. */
+/**
+ * Whether `fetch` may have decoded the body. It leaves other codings alone, such as the `UTF-8` of
+ * a mislabelled object.
+ */
 export const isCompressed = (response: Exchange): boolean =>
   /(^|,)\s*((x-)?gzip|deflate|br|zstd)\s*(,|$)/i.test(response.header('content-encoding') ?? '');
 
-/** Checks the headers of a response to the range from `start` to `end`, and returns the span that its body has. */
+/**
+ * Checks the headers of a response to the range from `start` to `end`, and returns the span that
+ * its body has.
+ */
 export function checkRange(
   response: Exchange,
   start: number,

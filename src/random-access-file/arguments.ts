@@ -1,5 +1,5 @@
-// random-access-file checks no argument, so a call means whatever `fs` makes of it. These functions
-// turn the values that work there into plain ones.
+// random-access-file passes its arguments to `fs` unchecked, so programs may rely on any value that `fs`
+// accepts. These functions convert such values to ordinary offsets and lengths.
 import { toCount } from '../support/range.js';
 
 /** `null` is the file's own position. */
@@ -8,7 +8,7 @@ type Offset = number | null;
 export const toReadOffset = (offset: unknown): Offset =>
   offset == null || Number(offset) === -1 ? null : toCount('offset', offset);
 
-/** To `fs.write`, whatever names no position means the fd's own. */
+/** `fs.write` takes any value that is not a valid position as the fd's own position. */
 export function toWriteOffset(offset: unknown): Offset {
   const isNone = offset == null || offset === false || offset === '';
   return isNone || !(Number(offset) >= 0) ? null : toCount('offset', offset);

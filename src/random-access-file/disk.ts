@@ -1,4 +1,4 @@
-// Making and removing a RandomAccessFile's file.
+// Creates, opens and removes the file of a `RandomAccessFile`.
 import type { PathLike } from 'node:fs';
 import { openFile } from '../storage/descriptor.js';
 import { ignore, toPromise } from '../support/async.js';
@@ -7,17 +7,20 @@ import { codeOf, locked, unsupported } from '../support/errors.js';
 import { fs, NativePromise, NodeBuffer, parseUrl, paths } from '../support/host.js';
 import type { RandomAccessFileOptions } from './options.js';
 
-const NO_LOCKS =
+const LOCK_NEEDS_EXTENSIONS =
   '"lock" needs the option "extensions"; "Under hypercore and corestore" in docs/random-access-file.md has a recipe';
 
-const FORBIDDEN = /^(EACCES|EPERM|ERR_ACCESS_DENIED)$/;
+const PERMISSION_ERRORS = /^(EACCES|EPERM|ERR_ACCESS_DENIED)$/;
 
-/** Takes `name` as if `directory` were the root, so `..` stops there. A drive letter is dropped. */
+/** Resolves `name` as if `directory` were the root, so `..` stops there. A drive letter is dropped. */
 export function confine(directory: string, name: string): string {
   return paths.join(directory, paths.resolve('/', name).replace(/^[a-z]:/i, ''));
 }
 
-/** A name with no `directory` may be any path that `fs` takes. Latin-1 keeps a Buffer's bytes. */
+/**
+ * Without the option `directory`, a path may be a URL or a Buffer too. A Buffer is decoded as Latin-1,
+ * which preserves every byte.
+ */
 function folderOf(path: PathLike): PathLike {
   if (typeof path === 'string') return paths.dirname(path);
   if (!ArrayBuffer.isView(path)) return parseUrl('.', path) ?? path;
@@ -29,7 +32,10 @@ export function accessMode({ readable = true, writable = true }: RandomAccessFil
   return writable ? fs.constants.O_RDWR : fs.constants.O_RDONLY;
 }
 
-/** Opens, locks and sizes the file, in that order, so a locked file is never cut. */
+/**
+ * Opens, locks and sizes the file, in that order, so a file that someone else has locked is never
+ * truncated.
+ */
 export async function prepareFile(
   { filename: path, mode }: { filename: string; mode: number },
   { lock, sparse, extensions }: RandomAccessFileOptions,
@@ -37,7 +43,7 @@ export async function prepareFile(
   size: number | undefined,
 ): Promise<number> {
   // Only `true` asks for a lock: hypercore 9 passes a function of its own.
-  if (lock === true && !extensions) throw unsupported(NO_LOCKS, 'open', path);
+  if (lock === true && !extensions) throw unsupported(LOCK_NEEDS_EXTENSIONS, 'open', path);
   const readOnly = mode === fs.constants.O_RDONLY;
   const creates = create && !readOnly;
   if (creates)
@@ -55,9 +61,10 @@ export async function prepareFile(
       prepare,
     );
   if (extensions || mode !== fs.constants.O_WRONLY) return open(mode);
-  // `del()` has to read, and a second fd for that would pass the pool's bound.
+  // A write-only file is opened for reading too if that is permitted. `del()` has to read, and a second
+  // fd for it would exceed the pool's limit.
   return open(fs.constants.O_RDWR).catch((error) =>
-    FORBIDDEN.test(codeOf(error) ?? '') ? open(mode) : NativePromise.reject(error),
+    PERMISSION_ERRORS.test(codeOf(error) ?? '') ? open(mode) : NativePromise.reject(error),
   );
 }
 
@@ -67,12 +74,12 @@ export async function remove(path: string, top: string | undefined): Promise<voi
     (error) => codeOf(error) === 'ENOENT' || NativePromise.reject(error),
   );
   if (!top) return;
-  const inside = paths.join(paths.resolve(top), paths.sep);
-  const climb = async (folder: string): Promise<void> => {
-    if (folder.length <= inside.length || !folder.startsWith(inside)) return;
+  const topPrefix = paths.join(paths.resolve(top), paths.sep);
+  const removeUpwards = async (folder: string): Promise<void> => {
+    if (folder.length <= topPrefix.length || !folder.startsWith(topPrefix)) return;
     await toPromise((done) => fs.rmdir(folder, done));
-    await climb(paths.dirname(folder));
+    await removeUpwards(paths.dirname(folder));
   };
-  // The file is gone, so a folder that has to stay, for whatever reason, is no failure.
-  await climb(paths.dirname(paths.resolve(path))).catch(ignore);
+  // The file has been removed, so a folder that can't be removed is not an error.
+  await removeUpwards(paths.dirname(paths.resolve(path))).catch(ignore);
 }

@@ -6,18 +6,19 @@ import { fs, NodeBuffer } from '../support/host.js';
 import type { LazyFile } from './lazy-file.js';
 
 const UNREADABLE = 'without "extensions", del() needs permission to read';
-const AT_ONCE = 256 * 1024;
+const SCAN_SIZE = 256 * 1024;
 /** No file system has a smaller block, so a sector is never part hole and part data. */
 const SECTOR = 512;
 const ZEROS = NodeBuffer.alloc(SECTOR);
 
-/** Zeroes a range, or cuts the file if the range has no end. The file never grows. */
+/** Zeroes a range, or truncates the file if the range has no end. The file never grows. */
 export async function erase(lazy: LazyFile, start: number, length: number): Promise<void> {
   const { file, descriptor, options } = lazy;
   const end = Math.min(start + length, (await descriptor.stat()).size);
   if (end <= start) return;
   if (length === Infinity) return toPromise((done) => fs.ftruncate(file.fd, start, done));
-  // The length that was asked for, so that the file's last block is freed too.
+  // The caller's length is passed even if it goes past the end, so that the file's last block is
+  // freed too.
   if (options.extensions) return void (await options.extensions.trim(file.fd, start, length));
   await zeroData(new File(descriptor, lazy.lifetime.pacer), start, end).catch((error) => {
     throw lazy.writeOnly && codeOf(error) === 'EBADF'
@@ -26,9 +27,12 @@ export async function erase(lazy: LazyFile, start: number, length: number): Prom
   });
 }
 
-/** Writes only over sectors that hold something, since zeros written into a hole would take room. */
+/**
+ * Overwrites only the sectors that are not all zeros, since writing into a hole would allocate disk
+ * space.
+ */
 async function zeroData(storage: Storage, start: number, end: number): Promise<void> {
-  const memory = NodeBuffer.alloc(Math.min(AT_ONCE, end - start));
+  const memory = NodeBuffer.alloc(Math.min(SCAN_SIZE, end - start));
   for (let base = start; base < end; base += memory.length) {
     const block = memory.subarray(0, end - base);
     const count = await readFully(storage, block, base);

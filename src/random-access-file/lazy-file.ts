@@ -18,7 +18,7 @@ import type { RandomAccessFileOptions } from './options.js';
 import type { Member } from './pool.js';
 import { type Kind, Scheduler, type Work } from './scheduler.js';
 
-/** The message is the original's. */
+/** The error for a call after `close()`. Programs test for random-access-file's message, 'Closed'. */
 export const closedError = (syscall: string): Error =>
   Object.assign(usedAfterClose(syscall), { message: 'Closed' });
 
@@ -29,7 +29,7 @@ export const toWork =
 
 type Flag = 'opened' | 'suspended' | 'closed' | 'unlinked';
 
-/** The public object, whose properties are kept here. */
+/** The public `RandomAccessFile`. Its `LazyFile` keeps these properties up to date. */
 interface Owner extends Record<Flag | 'writing', boolean> {
   readonly filename: string;
   readonly mode: number;
@@ -37,24 +37,34 @@ interface Owner extends Record<Flag | 'writing', boolean> {
   emit(event: string): boolean;
 }
 
-/** Opens `file` when a call needs it, may close it in between, and keeps its flags and events. */
+/**
+ * Opens the file when a call needs it, closes it when it is suspended, and updates its flags and
+ * emits its events.
+ */
 export class LazyFile implements Source, Member<Owner> {
   readonly descriptor;
-  /** The fd may be able to read all the same, for `del()`. */
+  /**
+   * Whether the caller's reads are refused. The fd itself may be readable, because `del()` has to
+   * read.
+   */
   readonly writeOnly: boolean;
   readonly storage: File;
   readonly lifetime = new Lifetime({
-    schedule: (task, syscall) => toPromise((done) => this.alone(syscall !== 'read', task, done)),
-    free: () => toPromise((done) => this.between(() => this.shut(), done)),
+    schedule: (task, syscall) =>
+      toPromise((done) => this.runExclusive(syscall !== 'read', task, done)),
+    free: () => toPromise((done) => this.runWithoutOpening(() => this.closeFd(), done)),
   });
   /** Where a call with no offset goes. The fd's own position would be lost when the pool closes it. */
   position = 0;
   private readonly scheduler = new Scheduler();
   private readonly initialSize: number | undefined;
-  /** How many calls have been made, which numbers them. */
-  private calls = 0;
-  /** The last failed open, and the last call that was waiting for it. */
-  private failed: { error: unknown; created: boolean; upTo: number } | undefined;
+  /** How many calls have been made. A call's number is the count at that time. */
+  private callCount = 0;
+  /**
+   * The last failed open. The calls up to `lastWaitingCall` were waiting for it, and get its error
+   * without another attempt, unless they would create the file and that open would not.
+   */
+  private failedOpen: { error: unknown; created: boolean; lastWaitingCall: number } | undefined;
 
   constructor(
     readonly file: Owner,
@@ -62,9 +72,9 @@ export class LazyFile implements Source, Member<Owner> {
   ) {
     this.descriptor = byNumber(file);
     this.writeOnly = file.mode === fs.constants.O_WRONLY;
-    const refuse = async (_: Buffer, length: number) =>
+    const refuseRead = async (_: Buffer, length: number) =>
       length ? NativePromise.reject(notReadable()) : 0;
-    const descriptor = { ...this.descriptor, ...(this.writeOnly && { read: refuse }) };
+    const descriptor = { ...this.descriptor, ...(this.writeOnly && { read: refuseRead }) };
     this.storage = new File(descriptor, this.lifetime.pacer);
     const size = options.size || (options.truncate ? 0 : -1);
     if (!(size < 0)) this.initialSize = toCount('size', size);
@@ -80,12 +90,12 @@ export class LazyFile implements Source, Member<Owner> {
     writes = kind !== 'read',
   ): void {
     this.lifetime.flushPendingBatch?.();
-    const number = ++this.calls;
+    const callNumber = ++this.callCount;
     this.file.writing ||= writes;
     if (writes) this.lifetime.writes.announce();
     const whenOpen: Work<T> = (finish) => {
       if (!this.scheduler.isOpen) {
-        const result = this.open(number, writes).then(() => toPromise(work));
+        const result = this.open(callNumber, writes).then(() => toPromise(work));
         return toCallback(result, finish);
       }
       this.options.pool?.touch(this);
@@ -94,73 +104,78 @@ export class LazyFile implements Source, Member<Owner> {
     this.scheduler.run(kind, start, end, whenOpen, done);
   }
 
-  alone<T>(writes: boolean, task: Task<T>, done: Done<T>): void {
-    this.run('alone', 0, 0, toWork(task), done, writes);
+  runExclusive<T>(writes: boolean, task: Task<T>, done: Done<T>): void {
+    this.run('exclusive', 0, 0, toWork(task), done, writes);
   }
 
-  /** Answers a call with `error` in its turn. */
+  /** Answers a call with `error`, after the earlier calls. */
   refuse<T>(error: Error, done: Done<T>): void {
     this.scheduler.run('read', 0, 0, (finish) => finish(error), done);
   }
 
   suspend(done: Done): void {
     this.lifetime.flushPendingBatch?.();
-    const startOver = (): Promise<void> => {
+    const rewindAndSuspend = (): Promise<void> => {
       this.position = 0;
-      return this.rest();
+      return this.suspendNow();
     };
-    this.between(startOver, done);
+    this.runWithoutOpening(rewindAndSuspend, done);
   }
 
-  /** Runs in the async context of whoever made this file, since the pool calls it for another. */
+  /**
+   * Suspends the file for the pool. The pool calls this on behalf of another file, so it is bound to the
+   * async context in which this file was created.
+   */
   readonly evict = bindContext(() => {
-    // By its turn the file may have closed, or failed to open.
-    const leave = async () => this.scheduler.isOpen && this.rest();
-    // A failed close can mean lost writes, and here no caller is waiting to hear of it.
-    this.between(leave, (error) => error && this.lifetime.recordFailure(error));
+    // By the time that this task runs, the file may have closed, or failed to open.
+    const suspendIfOpen = async () => this.scheduler.isOpen && this.suspendNow();
+    // A failed close can mean lost writes. No caller waits for this close, so `close()` reports it
+    // later.
+    this.runWithoutOpening(suspendIfOpen, (error) => error && this.lifetime.recordFailure(error));
   });
 
-  /** Sets a flag, and emits the event if that is news. */
-  mark(flag: Flag, value: boolean, event: string): void {
+  /** Sets a flag of the public object, and emits `event` if the flag has changed. */
+  setFlag(flag: Flag, value: boolean, event: string): void {
     if (this.file[flag] === value) return;
     this.file[flag] = value;
     callGuarded(() => this.file.emit(event));
   }
 
-  /** Runs `task` between two calls, without opening the file. */
-  private between<T>(task: Task<T>, done: Done<T>): void {
-    this.scheduler.run('alone', 0, 0, toWork(task), done);
+  /** Runs `task` as an exclusive job, without opening the file. */
+  private runWithoutOpening<T>(task: Task<T>, done: Done<T>): void {
+    this.scheduler.run('exclusive', 0, 0, toWork(task), done);
   }
 
-  private rest(): Promise<void> {
+  private suspendNow(): Promise<void> {
     // The fd is gone even if the close fails.
-    return this.shut().finally(() => this.mark('suspended', true, 'suspend'));
+    return this.closeFd().finally(() => this.setFlag('suspended', true, 'suspend'));
   }
 
-  private async open(number: number, writes: boolean): Promise<void> {
-    const { file, failed, options } = this;
+  private async open(callNumber: number, writes: boolean): Promise<void> {
+    const { file, failedOpen, options } = this;
     if (file.closed) throw closedError('open');
-    // Sizing it again after a suspend would destroy what was written since.
+    // Sizing the file again after a suspend would destroy what was written since.
     const size = file.opened ? undefined : this.initialSize;
-    // A file that has vanished since must not come back empty.
+    // A file that was removed while it was suspended must not be created again, empty.
     const create = !file.opened && (writes || size !== undefined);
-    if (failed && number <= failed.upTo && (failed.created || !create)) throw failed.error;
+    if (failedOpen && callNumber <= failedOpen.lastWaitingCall && (failedOpen.created || !create))
+      throw failedOpen.error;
 
     await options.pool?.enter(this);
     try {
       file.fd = await prepareFile(file, options, create, size);
     } catch (error) {
-      this.failed = { error, created: create, upTo: this.calls };
+      this.failedOpen = { error, created: create, lastWaitingCall: this.callCount };
       options.pool?.leave(this);
       throw error;
     }
-    this.failed = undefined;
+    this.failedOpen = undefined;
     this.scheduler.isOpen = true;
-    this.mark('suspended', false, 'unsuspend');
-    this.mark('opened', true, 'open');
+    this.setFlag('suspended', false, 'unsuspend');
+    this.setFlag('opened', true, 'open');
   }
 
-  private async shut(): Promise<void> {
+  private async closeFd(): Promise<void> {
     if (!this.scheduler.isOpen) return;
     this.scheduler.isOpen = false;
     try {

@@ -1,7 +1,7 @@
 import { wrongType } from '../support/errors.js';
 import type { Pool } from './pool.js';
 
-/** The functions of `fs-native-extensions` that are used. */
+/** The functions of `fs-native-extensions` that this package calls. */
 export interface Extensions {
   tryLock(fd: number, options: { shared: boolean }): boolean;
   sparse(fd: number): Promise<unknown>;
@@ -10,7 +10,10 @@ export interface Extensions {
 
 /** The options of a `RandomAccessFile`. */
 export interface RandomAccessFileOptions {
-  /** The folder that the name is taken in, and can't escape. Default: the name is a plain path. */
+  /**
+   * The folder that the name is resolved in, and can't escape from. Default: the name is a plain
+   * path.
+   */
   directory?: string | undefined;
   /** Empty the file when it is first opened. Default: `false`. */
   truncate?: boolean | undefined;
@@ -28,14 +31,14 @@ export interface RandomAccessFileOptions {
   sparse?: boolean | undefined;
   /** Makes the buffer for a read. Default: `Buffer.allocUnsafe`. */
   alloc?: ((length: number) => Buffer) | undefined;
-  /** Shares a bound on open files. From `RandomAccessFile.createPool()`. Default: no bound. */
+  /** A limit on open files, from `RandomAccessFile.createPool()`. Default: no limit. */
   pool?: Pool | undefined;
   /** Your own `fs-native-extensions` module, for locks and holes. */
   extensions?: Extensions | undefined;
 }
 
 /**
- * A copy of the options, inherited ones too.
+ * Copies the options, including inherited ones.
  * @internal
  */
 export function toFileOptions(given: RandomAccessFileOptions | undefined): RandomAccessFileOptions {
@@ -43,6 +46,6 @@ export function toFileOptions(given: RandomAccessFileOptions | undefined): Rando
   const { lock, sparse, alloc, pool, extensions } = given ?? {};
   if (pool && typeof pool.enter !== 'function') throw wrongType('pool', 'from createPool()', pool);
   const plain = { directory, truncate, size, readable, writable, rmdir, lock, sparse, alloc };
-  // Any falsy value means none, as from `useIt && pool`.
+  // Any falsy value means none, so that `pool: usePool && pool` works.
   return { ...plain, pool: pool || undefined, extensions: extensions || undefined };
 }

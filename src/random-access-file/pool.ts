@@ -4,74 +4,77 @@ import { toLenientSize } from '../support/range.js';
 /** @internal */
 export interface Member<File> {
   readonly file: File;
-  /** Closes the file after the work that it has queued, and then calls `leave`. */
+  /** Closes the file after its queued calls, and then calls the pool's `leave()`. */
   evict(): void;
 }
 
-/** A bound on how many files are open at once. The least recently used one is suspended for the next. */
+/** Limits how many files are open at once. The least recently used file is suspended to make room. */
 export class Pool<File extends { fd: number } = { fd: number }> {
   /** The most files that are ever open. */
   readonly maxSize: number;
-  /** Those that hold a place, the least recently used first. */
-  private readonly staying = new Set<Member<File>>();
-  /** Those that hold a place and have been told to give it up. */
-  private readonly leaving = new Set<Member<File>>();
-  /** Those that want a place, from `first` on. A Map would slow down as its front is taken off. */
+  /** The files that hold a slot, least recently used first. */
+  private readonly resident = new Set<Member<File>>();
+  /** The files that are being evicted, and hold their slots until they have closed. */
+  private readonly evicting = new Set<Member<File>>();
+  /**
+   * The files that wait for a slot, from the index `firstWaiting` on. A Map would get slower as entries
+   * are deleted from its front.
+   */
   private waiting: [member: Member<File>, admit: () => void][] = [];
-  private first = 0;
+  private firstWaiting = 0;
 
   /** @internal */
   constructor(maxSize: number) {
-    // To the original, what is no number is no bound.
+    // As in random-access-file, a size that is not a number means no limit.
     this.maxSize = Number.isNaN(Number(maxSize)) ? Infinity : toLenientSize('maxSize', maxSize);
   }
 
   /** The files that are open now. */
   get active(): File[] {
-    const members = Array.from(this.leaving).concat(Array.from(this.staying));
+    const members = Array.from(this.evicting).concat(Array.from(this.resident));
     return members.map(({ file }) => file).filter(({ fd }) => fd > 0);
   }
 
   /**
-   * Resolves when `member` has a place. A place counts from before the open to after the close.
+   * Resolves when `member` has a slot. A file holds its slot from before it opens until it has closed.
    * @internal
    */
   enter(member: Member<File>): Promise<void> {
     return new NativePromise((resolve) => {
       this.waiting.push([member, resolve]);
-      this.balance();
+      this.admitAndEvict();
     });
   }
 
   /** @internal */
   touch(member: Member<File>): void {
-    if (this.staying.delete(member)) this.staying.add(member);
+    if (this.resident.delete(member)) this.resident.add(member);
   }
 
   /** @internal */
   leave(member: Member<File>): void {
-    this.staying.delete(member);
-    this.leaving.delete(member);
-    this.balance();
+    this.resident.delete(member);
+    this.evicting.delete(member);
+    this.admitAndEvict();
   }
 
-  private balance(): void {
-    const { staying, leaving } = this;
-    while (staying.size + leaving.size < this.maxSize) {
-      const [member, admit] = this.waiting[this.first] ?? [];
+  private admitAndEvict(): void {
+    const { resident, evicting } = this;
+    while (resident.size + evicting.size < this.maxSize) {
+      const [member, admit] = this.waiting[this.firstWaiting] ?? [];
       if (!member) break;
-      this.first++;
-      staying.add(member);
+      this.firstWaiting++;
+      resident.add(member);
       admit?.();
     }
-    if (2 * this.first > this.waiting.length) {
-      this.waiting = this.waiting.slice(this.first);
-      this.first = 0;
+    if (2 * this.firstWaiting > this.waiting.length) {
+      this.waiting = this.waiting.slice(this.firstWaiting);
+      this.firstWaiting = 0;
     }
-    while (staying.size > 0 && leaving.size < this.waiting.length - this.first) {
-      const member = staying.values().next().value as Member<File>;
-      staying.delete(member);
-      leaving.add(member);
+    while (resident.size > 0 && evicting.size < this.waiting.length - this.firstWaiting) {
+      const member = resident.values().next().value as Member<File>;
+      resident.delete(member);
+      evicting.add(member);
       member.evict();
     }
   }

@@ -9,22 +9,23 @@ import { EventEmitter, fs, isPath } from '../support/host.js';
 import { toCount, toOptions } from '../support/range.js';
 import { toLength, toReadOffset, toWriteOffset } from './arguments.js';
 import { accessMode, confine } from './disk.js';
-import { Ending } from './ending.js';
 import { erase } from './erase.js';
 import { closedError, LazyFile, toWork } from './lazy-file.js';
 import { type RandomAccessFileOptions, toFileOptions } from './options.js';
 import { Pool } from './pool.js';
+import { Shutdown } from './shutdown.js';
 import { atOwnPosition, read, write } from './transfer.js';
 import { OpeningWriteStream } from './write-stream.js';
 
-/** Gets an error, or `null` and the result. */
+/** Receives an error, or `null` and the result. */
 export type Callback<T = void> = (error: NodeJS.ErrnoException | null, value?: T) => void;
 
 const kInner: unique symbol = Symbol('inner');
 
 /**
- * Reads and writes pieces of a file, which is opened when first needed. Calls that don't overlap run
- * side by side, and all are answered in order. One that fails with no callback emits `'error'`.
+ * Reads and writes at any offset of a file, which is opened when it is first needed. Calls that don't
+ * overlap run concurrently, and all are answered in order. A call that fails with no callback emits
+ * `'error'`.
  */
 export class RandomAccessFile extends EventEmitter {
   /** The file's path. */
@@ -33,7 +34,10 @@ export class RandomAccessFile extends EventEmitter {
   readonly directory: string | null;
   /** The access flags that the file is opened with. */
   readonly mode: number;
-  /** These five say that the methods exist, as `random-access-storage` has it. */
+  /**
+   * As in `random-access-storage`, these five flags say only that the methods exist, whatever the
+   * options.
+   */
   readonly readable: boolean = true;
   readonly writable: boolean = true;
   readonly deletable: boolean = true;
@@ -45,7 +49,7 @@ export class RandomAccessFile extends EventEmitter {
   opened = false;
   /** Whether the file is closed until the next call. */
   suspended = false;
-  /** Whether anything has set out to change the file. */
+  /** Whether any call that may change the file has been made. */
   writing = false;
   /** Whether `close()` or `unlink()` has closed the file. */
   closed = false;
@@ -53,9 +57,9 @@ export class RandomAccessFile extends EventEmitter {
   unlinked = false;
 
   /** @internal */
-  readonly [kInner]: { readonly lazy: LazyFile; ending: Ending | undefined };
+  readonly [kInner]: { readonly lazy: LazyFile; shutdown: Shutdown | undefined };
 
-  /** A bound on open files, for the option `pool`. */
+  /** Creates a limit on the number of open files, for the option `pool`. */
   static createPool(maxSize: number): Pool<RandomAccessFile> {
     return new Pool(maxSize);
   }
@@ -67,25 +71,26 @@ export class RandomAccessFile extends EventEmitter {
     this.directory = given.directory || null;
     this.filename = this.directory ? confine(this.directory, name) : name;
     this.mode = accessMode(given);
-    this[kInner] = { lazy: new LazyFile(this, given), ending: undefined };
+    this[kInner] = { lazy: new LazyFile(this, given), shutdown: undefined };
   }
 
   /** Opens the file now. Only a write, or the option `size` or `truncate`, creates it. */
   open(callback?: Callback): void {
-    // No bytes are at stake, and the next call meets the same error.
-    begin(this, 'open', callback ?? ignore, (lazy, done) =>
-      lazy.alone(false, async () => {}, done),
+    // Without a callback a failure is ignored, since no data is lost and the next call gets the
+    // same error.
+    startCall(this, 'open', callback ?? ignore, (lazy, done) =>
+      lazy.runExclusive(false, async () => {}, done),
     );
   }
 
   /** Reads exactly `length` bytes, or fails with `EPARTIALREAD`. */
   read(offset: number, length: number, callback: Callback<Buffer>): void {
-    begin(this, 'read', callback, (lazy, done) => {
+    startCall(this, 'read', callback, (lazy, done) => {
       const count = toCount('length', length);
       const start = count === 0 ? 0 : toReadOffset(offset);
       if (start === null) {
         const work = atOwnPosition<Buffer>(lazy, count, (at, next) => read(lazy, at, count, next));
-        return lazy.run('alone', 0, 0, work, done, false);
+        return lazy.run('exclusive', 0, 0, work, done, false);
       }
       lazy.run('read', start, start + count, (finish) => read(lazy, start, count, finish), done);
     });
@@ -93,62 +98,67 @@ export class RandomAccessFile extends EventEmitter {
 
   /** Writes all of `data`. */
   write(offset: number, data: NodeJS.ArrayBufferView, callback?: Callback): void {
-    begin(this, 'write', callback, (lazy, done) => {
+    startCall(this, 'write', callback, (lazy, done) => {
       const bytes = toBuffer('data', data);
       const start = toWriteOffset(offset);
       if (start === null) {
         const work = atOwnPosition<void>(lazy, bytes.length, (at, next) =>
           write(lazy, at, bytes, next),
         );
-        return lazy.run('alone', 0, 0, work, done);
+        return lazy.run('exclusive', 0, 0, work, done);
       }
       const end = toCount('offset + length', start + bytes.length);
       lazy.run('write', start, end, (finish) => write(lazy, start, bytes, finish), done);
     });
   }
 
-  /** Zeroes a range without growing the file. A `length` of `Infinity` cuts the file there. */
+  /**
+   * Zeroes a range without growing the file. A `length` of `Infinity` truncates the file at
+   * `offset`.
+   */
   del(offset: number, length: number, callback?: Callback): void {
-    begin(this, 'write', callback, (lazy, done) => {
+    startCall(this, 'write', callback, (lazy, done) => {
       const count = length === Infinity ? length : toCount('length', length);
       const start = count === Infinity ? toLength(offset) : toCount('offset', offset);
       const erasing = () => erase(lazy, start, count);
-      if (count === Infinity) lazy.alone(true, erasing, done);
+      if (count === Infinity) lazy.runExclusive(true, erasing, done);
       else lazy.run('del', start, start + count, toWork(erasing), done);
     });
   }
 
   /** Sets the file's length. */
   truncate(offset: number, callback?: Callback): void {
-    begin(this, 'ftruncate', callback, (lazy, done) => {
+    startCall(this, 'ftruncate', callback, (lazy, done) => {
       const size = toLength(offset);
-      lazy.alone(true, () => toPromise((next) => fs.ftruncate(this.fd, size, next)), done);
+      lazy.runExclusive(true, () => toPromise((next) => fs.ftruncate(this.fd, size, next)), done);
     });
   }
 
   /** Gets the file's `fs.Stats`. */
   stat(callback: Callback<Stats>): void {
-    begin(this, 'fstat', callback, (lazy, done) => lazy.alone(false, lazy.descriptor.stat, done));
+    startCall(this, 'fstat', callback, (lazy, done) =>
+      lazy.runExclusive(false, lazy.descriptor.stat, done),
+    );
   }
 
   /** Closes the fd until the next call needs it. */
   suspend(callback?: Callback): void {
-    const { lazy, ending } = this[kInner];
-    if (ending) ending.answer(orEmit(this, callback));
-    else lazy.suspend(orEmit(this, callback));
+    const { lazy, shutdown } = this[kInner];
+    if (shutdown) shutdown.answer(callbackOrEmit(this, callback));
+    else lazy.suspend(callbackOrEmit(this, callback));
   }
 
-  /** Closes for good, after the queued calls and the write streams that were ended. */
+  /** Closes the file permanently, after the queued calls and the write streams that were ended. */
   close(callback?: Callback): void {
-    const ending = end(this);
-    ending.answer(orEmit(this, callback), ending.closing);
+    const shutdown = startShutdown(this);
+    shutdown.answer(callbackOrEmit(this, callback), shutdown.closing);
   }
 
   /** Closes the file and removes it. */
   unlink(callback?: Callback): void {
     const top = (this[kInner].lazy.options.rmdir && this.directory) || undefined;
-    const ending = end(this);
-    ending.answer(orEmit(this, callback), ending.unlink(top));
+    const shutdown = startShutdown(this);
+    shutdown.answer(callbackOrEmit(this, callback), shutdown.unlink(top));
   }
 
   /** A Readable over a range of the file, as on a slicer: `end` is exclusive. */
@@ -162,30 +172,33 @@ export class RandomAccessFile extends EventEmitter {
   }
 }
 
-function end(file: RandomAccessFile): Ending {
+function startShutdown(file: RandomAccessFile): Shutdown {
   const inner = file[kInner];
-  inner.ending ??= new Ending(inner.lazy);
-  return inner.ending;
+  inner.shutdown ??= new Shutdown(inner.lazy);
+  return inner.shutdown;
 }
 
-/** Every failure goes to the callback, in its turn: bad arguments and calls after a close too. */
-function begin<T>(
+/**
+ * Starts a call. Every failure goes to the callback in call order, even a bad argument or a call
+ * after `close()`.
+ */
+function startCall<T>(
   file: RandomAccessFile,
   syscall: string,
   callback: Callback<T> | undefined,
   start: (lazy: LazyFile, done: Done<T>) => void,
 ): void {
-  const { lazy, ending } = file[kInner];
-  const done = orEmit(file, callback);
+  const { lazy, shutdown } = file[kInner];
+  const done = callbackOrEmit(file, callback);
   try {
-    if (ending) ending.answer(() => done(closedError(syscall)));
+    if (shutdown) shutdown.answer(() => done(closedError(syscall)));
     else start(lazy, done);
   } catch (error) {
     lazy.refuse(error as Error, done);
   }
 }
 
-function orEmit<T>(file: RandomAccessFile, callback: Callback<T> | undefined): Callback<T> {
+function callbackOrEmit<T>(file: RandomAccessFile, callback: Callback<T> | undefined): Callback<T> {
   if (typeof callback === 'function') return callback;
   if (callback) throw wrongType('callback', 'a function', callback);
   return (error) => error && file.emit('error', error);

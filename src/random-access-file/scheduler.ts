@@ -1,8 +1,11 @@
 import { callGuarded, callInMicrotask, type Done } from '../support/async.js';
 import { type Context, captureContext } from '../support/host.js';
 
-/** What a call does to the bytes from `start` to `end`. One that is 'alone' has the file to itself. */
-export type Kind = 'read' | 'write' | 'del' | 'alone';
+/**
+ * What a call does to the bytes from `start` to `end`. An 'exclusive' call conflicts with every
+ * other.
+ */
+export type Kind = 'read' | 'write' | 'del' | 'exclusive';
 
 /** Starts a call's work. It calls back once, in the async context in which it was started. */
 export type Work<T = void> = (done: Done<T>) => void;
@@ -18,30 +21,37 @@ interface Job {
    * because only then does it run from another job's callback.
    */
   context: Context | undefined;
-  /** `undefined` until the work has answered. */
+  /** `undefined` until the work has finished, and `null` if it succeeded. */
   error: Error | null | undefined;
   value: unknown;
   next: Job | undefined;
 }
 
-/** The most jobs at once is many times Node's thread pool, and bounds the search for a clash. */
+/**
+ * The most jobs that run at once. This is enough to keep the thread pool busy, and bounds the
+ * search for conflicts.
+ */
 const MAX_STARTED = 128;
 
 /**
- * Runs calls side by side where nobody could tell that from one at a time. They start in order and
- * are answered in order, and each waits for the earlier ones that it clashes with.
+ * Runs calls concurrently, with the same results as if they ran one at a time. Calls start in order and
+ * are answered in order, and each waits for the earlier calls that it conflicts with.
  */
 export class Scheduler {
-  /** While this is `false`, each job runs alone, since it may have to open the file. */
+  /** While this is `false`, each job is exclusive, since it may have to open the file. */
   isOpen = false;
-  /** One list: from `oldest` the jobs that have started, and from `waiting` the rest. */
+  /**
+   * The jobs form one linked list. Those before `firstWaiting` have started, and are not answered
+   * yet.
+   */
   private oldest: Job | undefined = undefined;
-  private waiting: Job | undefined = undefined;
+  private firstWaiting: Job | undefined = undefined;
   private newest: Job | undefined = undefined;
+  /** How many jobs have started and are not answered yet, and how many of those are reads. */
   private started = 0;
   private reads = 0;
   /** A length that the file is known to have reached. */
-  private size = 0;
+  private knownSize = 0;
 
   run<T>(kind: Kind, start: number, end: number, work: Work<T>, done: Done<T>): void {
     const job = {
@@ -58,67 +68,73 @@ export class Scheduler {
     if (this.newest) this.newest.next = job;
     else this.oldest = job;
     this.newest = job;
-    if (!this.waiting) {
-      this.waiting = job;
-      this.admit();
+    if (!this.firstWaiting) {
+      this.firstWaiting = job;
+      this.startWaitingJobs();
     }
-    if (this.waiting) job.context = captureContext();
+    if (this.firstWaiting) job.context = captureContext();
   }
 
-  private admit(): void {
+  private startWaitingJobs(): void {
     for (
-      let job = this.waiting;
-      job && (this.started === 0 || this.fits(job));
-      job = this.waiting
+      let job = this.firstWaiting;
+      job && (this.started === 0 || this.canStart(job));
+      job = this.firstWaiting
     ) {
-      this.waiting = job.next;
+      this.firstWaiting = job.next;
       this.started++;
-      if (!this.isOpen) Object.assign(job, { kind: 'alone', end: 0 });
-      if (job.kind === 'alone') this.size = 0;
+      if (!this.isOpen) Object.assign(job, { kind: 'exclusive', end: 0 });
+      if (job.kind === 'exclusive') this.knownSize = 0;
       if (job.kind === 'read') this.reads++;
       if (job.context) job.context.runInAsyncScope(this.start, this, job);
       else this.start(job);
     }
   }
 
-  private fits({ kind, start, end }: Job): boolean {
-    const { started, reads, size } = this;
-    if (kind === 'alone' || this.oldest?.kind === 'alone' || started >= MAX_STARTED) return false;
+  private canStart({ kind, start, end }: Job): boolean {
+    const { started, reads, knownSize } = this;
+    if (kind === 'exclusive' || this.oldest?.kind === 'exclusive' || started >= MAX_STARTED)
+      return false;
     if (kind === 'read' && reads === started) return true;
-    // Whether a read that may pass the end succeeds depends on every write beyond it, too.
-    const reach = kind === 'read' && end > size ? Infinity : end;
+    // A write further on may grow the file, so a read that may pass the end conflicts with that
+    // write too.
+    const conflictEnd = kind === 'read' && end > knownSize ? Infinity : end;
     for (let job = this.oldest, left = started; job && left > 0; job = job.next, left--) {
-      const reading = job.kind === 'read';
-      const overlaps = job.start < reach && (start < job.end || (reading && job.end > size));
-      if (overlaps && job.error === undefined && !(reading && kind === 'read')) return false;
+      const isRead = job.kind === 'read';
+      const overlaps =
+        job.start < conflictEnd && (start < job.end || (isRead && job.end > knownSize));
+      if (overlaps && job.error === undefined && !(isRead && kind === 'read')) return false;
     }
     return true;
   }
 
   private start(job: Job): void {
-    let starting = true;
+    // Work that finishes synchronously is answered from a microtask, so no callback runs inside its
+    // call.
+    let isStarting = true;
     const finish: Done<unknown> = (error, value) => {
-      if (starting || job !== this.oldest) job.context ??= captureContext();
-      if (starting) return callInMicrotask(() => finish(error, value));
+      if (isStarting || job !== this.oldest) job.context ??= captureContext();
+      if (isStarting) return callInMicrotask(() => finish(error, value));
       job.error = error;
       job.value = value;
-      if (!error && job.kind !== 'del' && job.end > Math.max(job.start, this.size))
-        this.size = job.end;
-      this.answer();
+      if (!error && job.kind !== 'del' && job.end > Math.max(job.start, this.knownSize))
+        this.knownSize = job.end;
+      this.answerFinishedJobs();
     };
     try {
       job.work(finish);
     } catch (error) {
       finish(error as Error);
     }
-    starting = false;
+    isStarting = false;
   }
 
-  private answer(): void {
+  private answerFinishedJobs(): void {
     for (let job = this.oldest; job && job.error !== undefined; job = this.oldest) {
       this.oldest = job.next;
       if (!job.next) this.newest = undefined;
-      // The link is cut, so that an old job that awaits collection can't keep later ones out of the young space.
+      // A dead job in V8's old generation would otherwise keep all later jobs alive until a full
+      // collection.
       job.next = undefined;
       this.started--;
       if (job.kind === 'read') this.reads--;
@@ -126,6 +142,6 @@ export class Scheduler {
       if (context) context.runInAsyncScope(callGuarded, undefined, done, error, value);
       else callGuarded(done, error, value);
     }
-    if (this.waiting) this.admit();
+    if (this.firstWaiting) this.startWaitingJobs();
   }
 }

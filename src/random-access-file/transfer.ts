@@ -1,5 +1,6 @@
-// `read()` and `write()`. Nearly always one call of `fs` does it all, and with many outstanding a
-// promise for each would take much of the time. Anything else is left to the storage.
+// The work of `read()` and `write()`. One call of `fs` nearly always transfers everything, so that
+// call is made directly: with many calls outstanding, a promise for each would take much of the
+// time. A short, empty or very long transfer goes through the storage.
 
 import { orThrow, readFully, writeAll } from '../storage/storage.js';
 import { type Done, toCallback } from '../support/async.js';
@@ -10,10 +11,10 @@ import { bindContext, fs, NodeBuffer } from '../support/host.js';
 import type { LazyFile } from './lazy-file.js';
 import type { Work } from './scheduler.js';
 
-const MAX_PLAIN = 16 * 1024 * 1024;
+const MAX_DIRECT_LENGTH = 16 * 1024 * 1024;
 
-const isPlain = ({ length }: Buffer, start: number): boolean =>
-  length > 0 && length <= MAX_PLAIN && Number.isSafeInteger(start + length);
+const canCallDirectly = ({ length }: Buffer, start: number): boolean =>
+  length > 0 && length <= MAX_DIRECT_LENGTH && Number.isSafeInteger(start + length);
 
 /**
  * Node's own `fs` functions call back in the caller's async context. A wrapper or a mock may queue its
@@ -42,7 +43,7 @@ export function read(lazy: LazyFile, start: number, length: number, done: Done<B
         done,
       );
   };
-  if (lazy.writeOnly || !isPlain(target, start)) onRead(null, 0);
+  if (lazy.writeOnly || !canCallDirectly(target, start)) onRead(null, 0);
   else fs.read(lazy.file.fd, target, 0, target.length, start, keepContext(fs.read, onRead));
 }
 
@@ -65,19 +66,19 @@ export function write(lazy: LazyFile, start: number, bytes: Buffer, done: Done):
     if (error || count >= bytes.length) done(error ?? null);
     else writeRest(lazy, bytes.subarray(count), start + count, done);
   };
-  if (!isPlain(bytes, start)) writeRest(lazy, bytes, start, done);
+  if (!canCallDirectly(bytes, start)) writeRest(lazy, bytes, start, done);
   else fs.write(lazy.file.fd, bytes, 0, bytes.length, start, keepContext(fs.write, onWritten));
 }
 
 const writeRest = (lazy: LazyFile, bytes: Buffer, start: number, done: Done): void =>
   toCallback(writeAll(lazy.storage, [bytes], start).then(orThrow), done);
 
-/** Transfers `length` bytes at the file's own position, and moves that past them. */
+/** Transfers `length` bytes at the file's own position, and moves that position past them. */
 export const atOwnPosition =
   <T>(lazy: LazyFile, length: number, transfer: (start: number, done: Done<T>) => void): Work<T> =>
   (done) =>
     transfer(lazy.position, (error, value) => {
-      // A short read tells where it stopped.
+      // The error of a short read has the `offset` at which it stopped.
       if (error) lazy.position = (error as { offset?: number }).offset ?? lazy.position;
       else lazy.position += length;
       done(error, value);

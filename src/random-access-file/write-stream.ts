@@ -3,7 +3,10 @@ import { kState } from '../streams/common.js';
 import { kStore, type WriteStreamOptions } from '../streams/write-stream.js';
 import type { LazyFile } from './lazy-file.js';
 
-/** A stream that was given no bytes must still make the file, size it, or fail to. */
+/**
+ * A write stream that opens the file even if it gets no bytes, so that it creates and sizes the
+ * file, or reports why it can't.
+ */
 export class OpeningWriteStream extends FileWriteStream {
   static get ['name' as string](): string {
     return 'WriteStream';

@@ -66,7 +66,10 @@ export class Block {
     return !this.isComplete && !this.failure && !this.isDropped;
   }
 
-  /** Queued pages may still be extended. Windows don't claim them yet, since their length would change after it was counted. */
+  /**
+   * Queued pages may still be extended. Windows don't claim them yet, since their length would
+   * change after it was counted.
+   */
   get mayGrow(): boolean {
     return this.isPages && this.isQueued && this.attempt === 0;
   }
@@ -136,7 +139,10 @@ export class Block {
     this.table.remove(this, wasPending);
   }
 
-  /** Waiters on an unclaimed block stay until it is complete, because removing the last one would cancel the block. */
+  /**
+   * Waiters on an unclaimed block stay until it is complete, because removing the last one would
+   * cancel the block.
+   */
   private wakeWaiters(): void {
     const { waiters, isPending, filledEnd, claims } = this;
     waiters.forEach((waiter) => {

@@ -13,7 +13,10 @@ export const readerSource = (reader: Reader): RemoteSource => ({
   connect: (_index, concurrency, pacer) => new Calls(reader, concurrency, pacer),
 });
 
-/** The transport for the caller's reader: one call for each block, and at most `concurrency` in flight. */
+/**
+ * The transport for the caller's reader: one call for each block, and at most `concurrency` in
+ * flight.
+ */
 class Calls implements Transport {
   attempts = 0;
   private readonly queue = new BlockQueue();
@@ -29,7 +32,10 @@ class Calls implements Transport {
     private readonly pacer: Pacer,
   ) {}
 
-  /** Starting the call from a promise handler keeps it in the async context of the read that needs it. */
+  /**
+   * Starting the call from a promise handler keeps it in the async context of the read that needs
+   * it.
+   */
   request(block: Block): void {
     const slot = new NativePromise<AbortSignal>((start) => this.starters.set(block, start));
     void slot.then((signal) => this.makeCall(block, signal));

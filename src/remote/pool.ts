@@ -7,7 +7,10 @@ export interface Holder {
   evict(): void;
 }
 
-/** Memory that is divided fairly among holders: the process's among slicers, or a slicer's among windows. */
+/**
+ * Memory that is divided fairly among holders: the process's among slicers, or a slicer's among
+ * windows.
+ */
 export class Pool {
   used = 0;
   /** A logical clock, which ticks at each read. */

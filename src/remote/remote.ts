@@ -63,7 +63,10 @@ export class Remote implements Storage {
     return sequence.read(fitting, start, session);
   }
 
-  /** Serves a read whose bytes have all arrived, in one block. Listing a zip makes two for each entry. */
+  /**
+   * Serves a read whose bytes have all arrived, in one block. Listing a zip makes two for each
+   * entry.
+   */
   readCached(target: Buffer, position: number): boolean {
     const { blocks, memory, scans } = this.shared;
     const until = position + target.length;

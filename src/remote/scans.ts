@@ -30,7 +30,10 @@ interface Scan {
 const continues = (scan: Scan, position: number): boolean =>
   position >= scan.position && position <= scan.until + LARGEST_GAP;
 
-/** The credit for a step: a multiple of its new bytes, and a refund for its new pages if those were prefetched. */
+/**
+ * The credit for a step: a multiple of its new bytes, and a refund for its new pages if those were
+ * prefetched.
+ */
 function earnings(scan: Scan, position: number, until: number): number {
   const newBytes = until - Math.max(position, scan.until);
   const firstNewPage = Math.max(pageStart(position), pageEnd(scan.until));
@@ -84,9 +87,9 @@ export class Scans {
   }
 
   /**
-   * A cheaper `noteRead()` for a read that follows the latest scan's last one directly, on the same page.
-   * That page's first read has advanced the window and marked the memory as in use, so only the credit
-   * changes. Returns `false`, and records nothing, for any other read.
+   * A cheaper `noteRead()` for a read that follows the latest scan's last one directly, on the same
+   * page. That page's first read has advanced the window and marked the memory as in use, so only
+   * the credit changes. Returns `false`, and records nothing, for any other read.
    */
   noteReadWithinPage(position: number, until: number): boolean {
     const scan = this.all[0];
@@ -117,7 +120,10 @@ export class Scans {
     return new Prefetch(blocks, memory, tuning.directory, position, position);
   }
 
-  /** A zip is opened by reading its last bytes, and then its directory, which lies a little before them. */
+  /**
+   * A zip is opened by reading its last bytes, and then its directory, which lies a little before
+   * them.
+   */
   private startsDirectory(position: number): boolean {
     const { blocks } = this;
     if (

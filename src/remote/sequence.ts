@@ -35,7 +35,10 @@ export class Sequence implements Prefetched {
 
   constructor(private readonly shared: Shared) {}
 
-  /** Fills all of `target` unless the session accepts a part, since callers such as yauzl don't continue a read. */
+  /**
+   * Fills all of `target` unless the session accepts a part, since callers such as yauzl don't
+   * continue a read.
+   */
   async read(target: Buffer, start: number, session: ReadSession | undefined): Promise<number> {
     const until = start + target.length;
     const read = this.begin(target, start, until, session);

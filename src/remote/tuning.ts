@@ -22,13 +22,19 @@ export const SMALL_BLOCK = 256 * KiB;
 export const LONGEST_STEP = MiB;
 /** How many steps in a row make a scan. Two are not enough, since a header and its data are two. */
 export const STEPS_OF_A_SCAN = 3;
-/** How many scans are followed at once. yauzl makes two: one in the directory, and one in the entries. */
+/**
+ * How many scans are followed at once. yauzl makes two: one in the directory, and one in the
+ * entries.
+ */
 export const MOST_SCANS = 8;
 /** With more open windows than this, streams don't trigger a scan's prefetching. */
 export const MOST_WINDOWS_FOR_A_SCAN = 8;
 /** A zip's directory is expected within this fraction of the data, at its end. */
 export const DIRECTORY_FRACTION = 1 / 16;
-/** The bytes that are fetched and never read stay within this base, plus this ratio times the bytes read. */
+/**
+ * The bytes that are fetched and never read stay within this base, plus this ratio times the bytes
+ * read.
+ */
 export const SPECULATION = { base: MiB, ratio: 2 };
 
 // Memory
@@ -42,16 +48,25 @@ export const SHARED_FRACTION = 7 / 8;
 export const AMPLE_WINDOW = 4 * MiB;
 /** A holder of memory is idle once it has not been read for this many milliseconds. */
 export const IDLE_TIME = 1000;
-/** A holder of memory has stalled once another holder has made this many calls since it was last read. */
+/**
+ * A holder of memory has stalled once another holder has made this many calls since it was last
+ * read.
+ */
 export const STALLED_AFTER_CALLS = 3;
 
 // Windows
 
-/** A window is refilled once the consumer has moved by this stride, and by this fraction of the window. */
+/**
+ * A window is refilled once the consumer has moved by this stride, and by this fraction of the
+ * window.
+ */
 export const REFILL = { stride: 64 * KiB, fraction: 1 / 64 };
 /** How many milliseconds a stream waits for a whole chunk of a response before it takes a part. */
 export const PARTIAL_CHUNK_DELAY = 250;
-/** The largest call that a window makes to a caller's reader by its own choice, and the largest block of a response. */
+/**
+ * The largest call that a window makes to a caller's reader by its own choice, and the largest
+ * block of a response.
+ */
 export const BLOCK = MiB;
 const LARGEST_REQUEST = 8 * MiB;
 /** A request for a long range of a URL is at most one part in this many of the bytes that remain. */

@@ -61,7 +61,8 @@ export function iterate(stream: Rewindable, destroyOnReturn: boolean): AsyncGene
       }
     } finally {
       detach();
-      // Node takes a tick to notice that the 'readable' listener is gone, and would then undo a `pause()`.
+      // Node takes a tick to notice that the 'readable' listener is gone, and would then undo a
+      // `pause()`.
       await new NativePromise<void>(nextTick);
     }
   }

@@ -49,7 +49,10 @@ export class Concatenation implements Storage {
     return at - start;
   }
 
-  /** Stops at a member that has no window: memory needs no prefetching, and a remote member does its own. */
+  /**
+   * Stops at a member that has no window: memory needs no prefetching, and a remote member does its
+   * own.
+   */
   async readv(targets: Buffer[], position: number, session?: ReadSession): Promise<number> {
     const rangeEnd = position + lengthOf(targets) + (session?.bytesAfter ?? 0);
     let at = position;

@@ -42,8 +42,9 @@ export class Queue {
   }
 
   /**
-   * Counts an operation that is already done as running until the next tick, and then calls back. To
-   * the caller it looks like any other: it is pending for a while, and idle callbacks come before its own.
+   * Counts an operation that is already done as running until the next tick, and then calls back.
+   * To the caller it looks like any other: it is pending for a while, and idle callbacks come
+   * before its own.
    */
   finishInTick<T>(done: Done<T>, value: T): void {
     this.enterOutOfTurn();

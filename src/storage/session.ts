@@ -23,7 +23,10 @@ export class ReadSession {
   isCancelled = false;
   /** Whether the reader would take a part of a read, rather than wait long for all of it. */
   acceptsPartial = false;
-  /** The storage sets this if its last read was such a part, and so says nothing about the end of the data. */
+  /**
+   * The storage sets this if its last read was such a part, and so says nothing about the end of
+   * the data.
+   */
   wasPartial = false;
   private listeners: Set<() => void> | undefined = undefined;
 

@@ -1,7 +1,10 @@
 // Prefetched bytes must not hide a write through the slicer. So whoever holds such bytes watches
 // their range, and every write is announced here as soon as it is queued.
 
-/** Each write is compared with at most this many watches. It also bounds what abandoned readers leave here. */
+/**
+ * Each write is compared with at most this many watches. It also bounds what abandoned readers
+ * leave here.
+ */
 const MAX_TRACKED = 128;
 
 type WriteListener = (start: number, end: number) => void;
@@ -50,8 +53,9 @@ export class Writes {
 }
 
 /**
- * Notices a write to the bytes that were prefetched for a cursor. A write behind the cursor or beyond
- * those bytes is harmless. A watch doesn't refer to its cursor, which can be collected if it is abandoned.
+ * Notices a write to the bytes that were prefetched for a cursor. A write behind the cursor or
+ * beyond those bytes is harmless. A watch doesn't refer to its cursor, which can be collected if it
+ * is abandoned.
  */
 export class WriteWatch {
   /** The count of writes when newer watches displaced this one. Any later write is taken for a hit. */

@@ -115,7 +115,8 @@ export function completeWhileCorked(
 ): void {
   // A concatenation's readers would not flush the batch before they use bytes that they have prefetched.
   if (lifetime.writes.isForwarded) return void callback(null);
-  // Another caller's operation may flush the batch, and the stream's events must not move to its context.
+  // Another caller's operation may flush the batch, and the stream's events must not move to its
+  // context.
   const flush = bindContext(() => {
     if (lifetime.flushPendingBatch !== flush) return;
     lifetime.flushPendingBatch = undefined;

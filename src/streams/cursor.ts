@@ -156,7 +156,10 @@ export class Cursor {
     return piece.bytes;
   }
 
-  /** Runs `task` as one operation of the slicer's queue. A stop or a move drops it, unless it has started. */
+  /**
+   * Runs `task` as one operation of the slicer's queue. A stop or a move drops it, unless it has
+   * started.
+   */
   run<T>(task: Task<T>): Promise<T> {
     return this.hold.run('read', task, this.session);
   }
@@ -206,7 +209,10 @@ export class Cursor {
     return length > 0 && position < due ? partialRead(position, due) : undefined;
   }
 
-  /** Makes a watch for the bytes that are prefetched from this cursor's position on. It replaces any earlier watch. */
+  /**
+   * Makes a watch for the bytes that are prefetched from this cursor's position on. It replaces any
+   * earlier watch.
+   */
   watchWrites(): WriteWatch {
     this.watch = new WriteWatch(this.source.lifetime.writes, this.source.base ?? 0);
     this.watch.setStart(this.position);
@@ -267,7 +273,8 @@ export class Cursor {
     const length = Math.min(size, end - position);
     const window = this.windowFor(Math.min(prefetchEnd, end) > position + length);
     window?.refill({ position, size, end, prefetchEnd });
-    // The window's last chunk may be the last of the data, so that chunk goes through `read()` and its checks.
+    // The window's last chunk may be the last of the data, so that chunk goes through `read()` and
+    // its checks.
     if (window?.has(length + 1)) {
       return NativePromise.resolve({ bytes: window.take(length), rest: 'more' });
     }

@@ -53,7 +53,10 @@ export class DoubleBuffer {
     return this.isStale() || (this.unread.length === 0 && !this.isLastBlock);
   }
 
-  /** Makes the block at the cursor's position the current one, and starts to prefetch the block after it. */
+  /**
+   * Makes the block at the cursor's position the current one, and starts to prefetch the block
+   * after it.
+   */
   async load(): Promise<void> {
     const { cursor } = this;
     const wasStale = this.isStale();
@@ -79,7 +82,10 @@ export class DoubleBuffer {
     this.prefetch = this.startRead(cursor.position + bytes.length);
   }
 
-  /** Hands over the next chunk. A chunk of an exact size is short or empty only at the end of the data. */
+  /**
+   * Hands over the next chunk. A chunk of an exact size is short or empty only at the end of the
+   * data.
+   */
   take(): OwnBuffer {
     const bytes = this.unread.subarray(0, this.chunkSize);
     this.unread = this.unread.subarray(bytes.length);

@@ -254,7 +254,10 @@ function writeBatch(this: WriteStream, entries: Entry[], callback: Callback): vo
   else this[kStore](chunks, onWritten);
 }
 
-/** The position that a stream with `exact` must reach: its `end` if finite, or else the end of the data. */
+/**
+ * The position that a stream with `exact` must reach: its `end` if finite, or else the end of the
+ * data.
+ */
 const requiredEnd = (source: Source, end: number): number =>
   end < Infinity ? end : defaultEnd(source);
 

@@ -1,8 +1,11 @@
-// Tells Node's own functions from wrappers, mocks and fakes, which only their source text can do. In case
-// of doubt a function is not Node's own, which costs only speed.
+// Tells Node's own functions from wrappers, mocks and fakes, which only their source text can do.
+// In case of doubt a function is not Node's own, which costs only speed.
 import { isToStringNative, sourceOf } from './host.js';
 
-/** Makes a test of a function's source text. It remembers its results, and the last one is the cheapest. */
+/**
+ * Makes a test of a function's source text. It remembers its results, and the last one is the
+ * cheapest.
+ */
 function recogniser(source: RegExp): (code: unknown) => boolean {
   const results = new WeakMap<object, boolean>();
   let lastCode: unknown;

@@ -5,14 +5,23 @@ export function codedError(code: string, message: string, Type = Error): NodeJS.
   return Object.assign(new Type(message), { code });
 }
 
+const errnos = new Map<string, number | undefined>();
+
+/** The number of a system code. It is cached, because Node builds its whole map anew for each call. */
+function errnoOf(code: string): number | undefined {
+  if (!errnos.has(code)) {
+    const known = Array.from(util.getSystemErrorMap?.() ?? []);
+    errnos.set(code, known.find(([, [name]]) => name === code)?.[0]);
+  }
+  return errnos.get(code);
+}
+
 /** An error with a system code such as `EBADF`, and the fields that `fs` would give it. */
 function systemError(code: string, message: string, syscall: string, path?: unknown): Error {
-  const known = Array.from(util.getSystemErrorMap?.() ?? []);
-  const errno = known.find(([, [name]]) => name === code)?.[0];
   const where = path === undefined ? {} : { path: String(path) };
   return Object.assign(
     codedError(code, `${code}: ${message}, ${syscall}`),
-    { errno, syscall },
+    { errno: errnoOf(code), syscall },
     where,
   );
 }

@@ -596,25 +596,28 @@ export const MUTANTS = {
     'numbers[middle] > bound + 1',
   ],
   'random access: suspends after the close': [
-    'this.scheduler.isOpen && this.rest()',
-    'this.rest()',
+    'this.scheduler.isOpen && this.suspendNow()',
+    'this.suspendNow()',
   ],
   'random access: answers ahead of unlink()': ['this.last = result.catch', 'result.catch'],
   'random access: overfills the pool': [
-    'leaving.size < this.maxSize',
-    'leaving.size <= this.maxSize',
+    'evicting.size < this.maxSize',
+    'evicting.size <= this.maxSize',
   ],
   'random access: lets overlapping calls race': [
     'if (overlaps && job.error === void 0',
     'if (false && job.error === void 0',
   ],
   'random access: reads before the file has grown': [
-    /end\d* > size \? Infinity/,
+    /end\d* > knownSize \? Infinity/,
     'false ? Infinity',
   ],
-  "random access: answers in another's context": ['starting || job !== this.oldest', 'starting'],
+  "random access: answers in another's context": [
+    'isStarting || job !== this.oldest',
+    'isStarting',
+  ],
   "random access: starts a waiting call in another's context": [
-    'if (this.waiting) job.context = captureContext();',
+    'if (this.firstWaiting) job.context = captureContext();',
     '',
   ],
   'random access: trusts a wrapper of fs with the context': ['isBuiltinIo(method) ?', 'true ?'],

@@ -2,34 +2,37 @@ import { type Done, ignore, toCallback } from '../support/async.js';
 import { remove } from './disk.js';
 import type { LazyFile } from './lazy-file.js';
 
-/** A file from its first `close()` or `unlink()` on. Calls are still answered in order. */
-export class Ending {
+/**
+ * Takes over from the scheduler at a file's first `close()` or `unlink()`, and answers the later
+ * calls in order.
+ */
+export class Shutdown {
   readonly closing: Promise<void>;
   private unlinking: Promise<void> | undefined;
-  /** Settles when the last call so far has its outcome. */
+  /** Resolves when the latest call has its outcome. */
   private last: Promise<void>;
 
   constructor(private readonly lazy: LazyFile) {
-    this.closing = lazy.lifetime.close().finally(() => lazy.mark('closed', true, 'close'));
+    this.closing = lazy.lifetime.close().finally(() => lazy.setFlag('closed', true, 'close'));
     this.last = this.closing.catch(ignore);
   }
 
-  /** Calls back with how `outcome` went, after the close and the earlier calls. */
+  /** Calls back with the result of `outcome`, after the close and the earlier calls. */
   answer(done: Done, outcome?: Promise<void>): void {
-    // Its failure is not unhandled while it waits for its turn.
+    // A rejection must not count as unhandled while the earlier calls are still pending.
     outcome?.catch(ignore);
     const result = this.last.then(() => outcome);
     toCallback(result, done);
     this.last = result.catch(ignore);
   }
 
-  /** @param top Empty folders below this one are removed too. */
+  /** @param top Folders below this one are removed too, if the unlinking leaves them empty. */
   unlink(top: string | undefined): Promise<void> {
     const { lazy } = this;
     this.unlinking ??= this.closing
       .finally(async () => {
         await remove(lazy.file.filename, top);
-        lazy.mark('unlinked', true, 'unlink');
+        lazy.setFlag('unlinked', true, 'unlink');
       })
       .catch((error) => {
         // A failed attempt is forgotten, so that it can be tried again.
