@@ -1,4 +1,5 @@
 import { fileURLToPath } from 'node:url';
+import { GC_FLAGS } from './support/gc-flags.js';
 
 const SOURCE = fileURLToPath(new URL('../src', import.meta.url)).replaceAll('\\', '/');
 const ON_THE_BUILD = [
@@ -13,6 +14,7 @@ const common = {
   // runtimes/drive.js can run the same files where vitest does not start.
   globals: true,
   testTimeout: 60_000,
+  execArgv: GC_FLAGS,
   globalSetup: 'vitest.setup.js',
 };
 

@@ -14,7 +14,7 @@ export function buildCommit(commit) {
   const cwd = tempDir();
   fs.symlinkSync(join(ROOT, 'node_modules'), join(cwd, 'node_modules'));
   execFileSync('tar', ['-x'], { cwd, input: git('archive', commit) });
-  execFileSync(join(ROOT, 'node_modules/.bin/tsup'), [], { cwd, stdio: 'inherit' });
+  execFileSync(join(ROOT, 'node_modules/.bin/tsup'), ['--no-dts'], { cwd, stdio: 'inherit' });
   for (const entry of ['dist', 'package.json']) {
     fs.cpSync(join(cwd, entry), join(target, entry), { recursive: true });
   }

@@ -4,12 +4,13 @@
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { CORE } from '../runtimes/run.js';
+import { GC_FLAGS } from '../support/gc-flags.js';
 import { TEST_DIR, testsIn } from '../support/programs.js';
 import { GUARANTEES } from './guarantees.js';
 import { mutate, readBuild } from './mutate.js';
 import { MUTANTS } from './mutations.js';
 
-const drive = (files) => ['runtimes/drive.js', ...files];
+const drive = (files) => [...GC_FLAGS, 'runtimes/drive.js', ...files];
 const SUITES = {
   model: drive(['trust/model.test.js']),
   comparison: ['--no-deprecation', 'compare/run.js', 'fd-slicer', '2000', '1'],

@@ -5,6 +5,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import { join } from 'node:path';
 import { drive, SENSITIVE } from '../runtimes/run.js';
+import { GC_FLAGS } from '../support/gc-flags.js';
 import { TEST_DIR } from '../support/programs.js';
 import { needProgram } from '../support/system.js';
 
@@ -28,6 +29,6 @@ const all = [
   'trust/fault-sweep.test.js',
   ...['demo', 'files', 'manual'].map((name) => `examples/${name}.test.js`),
 ];
-drive('windows', ['wine', node], asked.length > 0 ? asked : all, wine);
+drive('windows', ['wine', node, ...GC_FLAGS], asked.length > 0 ? asked : all, wine);
 spawnSync('wineserver', ['--kill'], options);
 fs.rmSync(wine.WINEPREFIX, { recursive: true, force: true, maxRetries: 5 });
