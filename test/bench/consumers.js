@@ -11,7 +11,7 @@ import { promisify } from 'node:util';
 import { KiB } from '../support/data.js';
 import { assertFile, dataAt, emptyOutputDir, FILE_SIZE } from './fixtures.js';
 import { drain } from './harness.js';
-import { STREAMS } from './reads.js';
+import { inBothSettings } from './reads.js';
 
 const CLIENT = fileURLToPath(new URL('client.js', import.meta.url));
 
@@ -60,7 +60,7 @@ async function serving(create) {
 }
 
 export const CONSUMER_JOBS = {
-  'one stream into a hash, 512 MiB': { contenders: STREAMS, prepare: hashing },
-  'one stream into a file, 512 MiB': { contenders: STREAMS, prepare: copying },
-  'one stream into an HTTP response, 512 MiB': { contenders: STREAMS, prepare: serving },
+  ...inBothSettings('one stream into a hash, 512 MiB', hashing),
+  ...inBothSettings('one stream into a file, 512 MiB', copying),
+  ...inBothSettings('one stream into an HTTP response, 512 MiB', serving),
 };

@@ -9,15 +9,22 @@ const LOADER = fileURLToPath(new URL('load.cjs', import.meta.url));
 const openLarge = () => fs.openSync(input('large'), 'r');
 
 /** Each gives `(start, end) => stream`. */
-export const STREAMS = {
+const streamsWith = (options) => ({
   ...mapValues(SLICERS, (load) => () => {
     const slicer = load().createFromFd(openLarge());
-    return (start, end) => slicer.createReadStream({ start, end });
+    return (start, end) => slicer.createReadStream({ ...options, start, end });
   }),
-  'node:fs': () => (start, end) => fs.createReadStream(input('large'), { start, end: end - 1 }),
-  'node:fs, 1 MiB': () => (start, end) =>
-    fs.createReadStream(input('large'), { start, end: end - 1, highWaterMark: MiB }),
-};
+  'node:fs': () => (start, end) =>
+    fs.createReadStream(input('large'), { ...options, start, end: end - 1 }),
+});
+
+const STREAMS = streamsWith({});
+
+/** Two jobs that compare like with like: all contenders at their defaults, and all with the same tuning. */
+export const inBothSettings = (name, prepare) => ({
+  [name]: { contenders: STREAMS, prepare },
+  [`${name}, highWaterMark 1 MiB`]: { contenders: streamsWith({ highWaterMark: MiB }), prepare },
+});
 
 function slices(count, total = FILE_SIZE) {
   const size = Math.floor(total / count);
@@ -28,12 +35,10 @@ function slices(count, total = FILE_SIZE) {
     );
 }
 
-/** With `fresh`, each chunk has memory of its own, as a stream's must. */
-function readSyncLoop(size, fresh) {
+function readSyncLoop(size) {
   return () => (consume) => {
-    const [fd, reused] = [openLarge(), Buffer.allocUnsafeSlow(size)];
+    const [fd, buffer] = [openLarge(), Buffer.allocUnsafeSlow(size)];
     for (let at = 0; at < FILE_SIZE; at += size) {
-      const buffer = fresh ? Buffer.allocUnsafeSlow(size) : reused;
       consume(buffer.subarray(0, fs.readSync(fd, buffer, 0, size, at)), at);
     }
   };
@@ -66,14 +71,8 @@ const tenfold = (small, prepare) => ({
 });
 
 export const READ_JOBS = {
-  'one stream, 512 MiB': {
-    contenders: {
-      ...mapValues(STREAMS, (load) => () => slices(1)(load())),
-      'readSync, fresh 1 MiB': () => reading(FILE_SIZE, readSyncLoop(MiB, true)()),
-    },
-    prepare: (job) => job,
-  },
-  '8 slices at once, 512 MiB': { contenders: STREAMS, prepare: slices(8) },
+  ...inBothSettings('one stream, 512 MiB', slices(1)),
+  ...inBothSettings('8 ranges at once, 512 MiB', slices(8)),
   'chunks(), 512 MiB': {
     contenders: {
       ours() {

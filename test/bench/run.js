@@ -59,7 +59,7 @@ try {
     `Node ${process.version}, ${os.cpus().length} x ${os.cpus()[0].model}, ${values.rounds} rounds, scale ${SCALE}`,
   );
   console.log(
-    `A trip to the thread pool takes ${trip.toFixed(1)} µs, and a fresh page ${page.toFixed(2)} µs.\n`,
+    `A thread-pool round trip takes ${trip.toFixed(1)} µs, and a fresh page ${page.toFixed(2)} µs.\n`,
   );
   console.log(
     '| job | who | median | range | peak MiB | over ours | counts |\n| --- | --- | --- | --- | --- | --- | --- |',
