@@ -123,7 +123,8 @@ export abstract class Slicer extends EventEmitter {
   ): Promise<{ bytesRead: number; buffer: T }>;
   read<T>(buffer: T, ...args: unknown[]): unknown {
     if (fillsWholeBuffer(buffer, args)) {
-      const answer: Done<number> = (error, count = 0) => args[3](error, count, buffer);
+      const onRead = args[3];
+      const answer: Done<number> = (error, count = 0) => onRead(error, count, buffer);
       return this[kIoStrategy].read(this[kSource], buffer as Buffer, args[2], answer);
     }
     const callback = takeCallback<T>(args);

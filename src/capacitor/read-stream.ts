@@ -63,9 +63,9 @@ export class ReadStream extends SliceReadStream {
     // A read of one byte is enough to find the end, and avoids allocating a whole chunk.
     if (isAtEnd) return void super[kPull](1, 0);
     const waited = new NativePromise<void>((resolve) => {
-      // `whenBeyond()` makes the function that is stored here. If that function were written
-      // inline, V8 would keep it and its scope until a full garbage collection.
-      this[kStopWaiting] = spool.whenBeyond(offsets.pos, resolve);
+      // The cancel function is created in `whenAvailable()`, because V8 would keep a closure that
+      // is made here, and its scope, until a full garbage collection.
+      this[kStopWaiting] = spool.whenAvailable(offsets.pos, resolve);
     });
     void waited.then(() => this.destroyed || callGuarded(() => this[kPull](size)));
   }

@@ -92,7 +92,7 @@ export class Spool implements Storage {
    * Calls back once, when there is a byte at `position` or the writer has finished. Returns a
    * function that ends the wait early, which also calls back.
    */
-  whenBeyond(position: number, callback: () => void): () => void {
+  whenAvailable(position: number, callback: () => void): () => void {
     this.waiting.set(callback, position);
     return () => this.endWait(callback);
   }

@@ -11,11 +11,6 @@ export type CoerceArguments = (
   args: unknown[],
 ) => unknown;
 
-/**
- * Some versions of `fs.read` treat an invalid position as the fd's current position: a negative
- * position before Node 20, and a non-numeric position before Node 16. A slicer accepts such a
- * position only on those versions.
- */
 const NODE_MAJOR = nodeMajor();
 
 /** Whether `value` is a finite number, a bigint, or a string that converts to a finite number. */
@@ -25,8 +20,8 @@ const isNumeric = (value: unknown): boolean =>
     : typeof value === 'bigint' || Number.isFinite(value);
 
 /**
- * The default, for views and other slicers that fd-slicer doesn't have. Its one rule holds for
- * every slicer: the callback form of `fs.read` treats a missing length as 0.
+ * For views and other slicers that fd-slicer doesn't have. It only treats a read's missing length
+ * as 0, as the callback form of `fs.read` does.
  */
 export const coerceForView: CoerceArguments = (syscall, buffer, args) => {
   if (syscall === 'read' && args.length === 3) args[1] ??= 0;
@@ -50,6 +45,9 @@ export const coerceForFd: CoerceArguments = (syscall, buffer, args) => {
   if (args.length < 3) return buffer;
   if (syscall === 'read') {
     if (!isNumeric(args[1])) args[1] = 0;
+    // Some versions of `fs.read` treat an invalid position as the fd's own: a negative one before
+    // Node 20, and a non-numeric one before Node 16. A slicer accepts such a position only on those
+    // versions.
     if (isNumeric(args[2]) ? NODE_MAJOR < 20 && Number(args[2]) < 0 : NODE_MAJOR < 16)
       args[2] = null;
     return buffer;

@@ -11,7 +11,7 @@ import { tryImmediate } from '../support/host.js';
  * back through `setImmediate`. No promise may come between the call and its callback, because
  * users' tests drive that callback with fake timers.
  */
-export function callAtOnce(
+export function transferNow(
   source: Source<Memory>,
   syscall: 'read' | 'write',
   bytes: Buffer,

@@ -9,16 +9,16 @@ import type { ReadStream, ReadStreamOptions } from '../streams/read-stream.js';
 import type { WriteStream, WriteStreamOptions } from '../streams/write-stream.js';
 import { type Done, toCallback } from '../support/async.js';
 import { copyOf, type OwnBuffer } from '../support/buffers.js';
-import { callAtOnce } from './buffer-calls.js';
+import { transferNow } from './buffer-calls.js';
 import { BufferReadStream } from './buffer-read-stream.js';
 import { BufferViewStream } from './buffer-view-stream.js';
 import { FileReadStream } from './file-read-stream.js';
 import { BufferWriteStream, FileWriteStream } from './write-streams.js';
 
 /**
- * The calls and the streams of one kind of slicer. Programs tell a stream by the name of its class, so
- * each class gives fd-slicer's. It does so with a getter, since `defineProperty` would make the class
- * slow to construct.
+ * The calls and the streams of one kind of slicer. Programs check `stream.constructor.name`, so
+ * each stream class reports fd-slicer's name. It does so with a getter, since `defineProperty`
+ * would make the class slow to construct.
  */
 export interface IoStrategy<From extends Source = Source> {
   read(source: From, bytes: Buffer, position: number | null, done: Done<number>): void;
@@ -31,7 +31,7 @@ export interface IoStrategy<From extends Source = Source> {
   copyNow?(source: From, start: number, end: number): OwnBuffer;
 }
 
-/** A file or a reader is used when an operation's turn has come. */
+/** For files and readers: each operation waits for its turn in the queue. */
 export const QUEUED_IO: IoStrategy = {
   read(source, bytes, position, done) {
     if (answerFromCache(source, bytes, position, done)) return;
@@ -53,10 +53,10 @@ export const QUEUED_IO: IoStrategy = {
   section: ({ storage }, start, end) => Section.of(storage, start, end),
 };
 
-/** A buffer is used before the call returns, so that no later write can come first. */
+/** For buffers: the bytes are copied before the call returns, so no later write can come first. */
 export const SYNCHRONOUS_IO: IoStrategy<Source<Memory>> = {
-  read: (source, bytes, position, done) => callAtOnce(source, 'read', bytes, position, done),
-  write: (source, bytes, position, done) => callAtOnce(source, 'write', bytes, position, done),
+  read: (source, bytes, position, done) => transferNow(source, 'read', bytes, position, done),
+  write: (source, bytes, position, done) => transferNow(source, 'write', bytes, position, done),
   readStream: (source, options) =>
     new (source.storage.isSection ? BufferViewStream : BufferReadStream)(source, options),
   writeStream: (source, options) => new BufferWriteStream(source, options),

@@ -30,7 +30,7 @@ export function patchOldWritable(stream: WriteStream): void {
     try {
       return emit.call(stream, event, ...args);
     } finally {
-      // Without `autoDestroy`, nothing else would release the reference.
+      // Without `autoDestroy`, nothing else would release the stream's reference on the slicer.
       if (state.failure) stream.destroy();
     }
   };

@@ -67,8 +67,6 @@ export class FileWriteStream extends WriteStream {
   }
 
   override destroy(...args: [error?: Error]): this {
-    // Without the batch, a chunk that was written to the idle stream would have started by now.
-    this[kState]?.source.lifetime.flushPendingBatch?.();
     ignoreIfCallersError(this, args[0]);
     return super.destroy(...args);
   }

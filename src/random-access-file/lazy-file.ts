@@ -61,10 +61,12 @@ export class LazyFile implements Source, Member<Owner> {
   /** How many calls have been made. A call's number is the count at that time. */
   private callCount = 0;
   /**
-   * The last failed open. The calls up to `lastWaitingCall` were waiting for it, and get its error
-   * without another attempt, unless they would create the file and that open would not.
+   * The last failed open. The calls up to `lastWaitingCall` were waiting for it, and get the same error.
+   * The exception is a call that may create the file, after an open that could not: it tries again.
    */
-  private failedOpen: { error: unknown; created: boolean; lastWaitingCall: number } | undefined;
+  private failedOpen:
+    | { error: unknown; triedToCreate: boolean; lastWaitingCall: number }
+    | undefined;
 
   constructor(
     readonly file: Owner,
@@ -158,14 +160,18 @@ export class LazyFile implements Source, Member<Owner> {
     const size = file.opened ? undefined : this.initialSize;
     // A file that was removed while it was suspended must not be created again, empty.
     const create = !file.opened && (writes || size !== undefined);
-    if (failedOpen && callNumber <= failedOpen.lastWaitingCall && (failedOpen.created || !create))
+    if (
+      failedOpen &&
+      callNumber <= failedOpen.lastWaitingCall &&
+      (failedOpen.triedToCreate || !create)
+    )
       throw failedOpen.error;
 
     await options.pool?.enter(this);
     try {
       file.fd = await prepareFile(file, options, create, size);
     } catch (error) {
-      this.failedOpen = { error, created: create, lastWaitingCall: this.callCount };
+      this.failedOpen = { error, triedToCreate: create, lastWaitingCall: this.callCount };
       options.pool?.leave(this);
       throw error;
     }

@@ -74,7 +74,7 @@ export class RandomAccessFile extends EventEmitter {
     this[kInner] = { lazy: new LazyFile(this, given), shutdown: undefined };
   }
 
-  /** Opens the file now. Only a write, or the option `size` or `truncate`, creates it. */
+  /** Opens the file now. That creates a missing file only with the option `size` or `truncate`. */
   open(callback?: Callback): void {
     // Without a callback a failure is ignored, since no data is lost and the next call gets the
     // same error.

@@ -28,8 +28,8 @@ interface Job {
 }
 
 /**
- * The most jobs that run at once. This is enough to keep the thread pool busy, and bounds the
- * search for conflicts.
+ * The most jobs that are started and not yet answered. This is enough to keep the thread pool busy,
+ * and bounds the search for conflicts.
  */
 const MAX_STARTED = 128;
 
@@ -98,6 +98,7 @@ export class Scheduler {
     if (kind === 'read' && reads === started) return true;
     // A write further on may grow the file, so a read that may pass the end conflicts with that
     // write too.
+    // Likewise, a new write conflicts with a running read that may pass the end.
     const conflictEnd = kind === 'read' && end > knownSize ? Infinity : end;
     for (let job = this.oldest, left = started; job && left > 0; job = job.next, left--) {
       const isRead = job.kind === 'read';

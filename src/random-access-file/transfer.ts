@@ -1,6 +1,6 @@
 // The work of `read()` and `write()`. One call of `fs` nearly always transfers everything, so that
 // call is made directly: with many calls outstanding, a promise for each would take much of the
-// time. A short, empty or very long transfer goes through the storage.
+// time. An empty or very long transfer, and the rest of an incomplete one, go through the storage.
 
 import { orThrow, readFully, writeAll } from '../storage/storage.js';
 import { type Done, toCallback } from '../support/async.js';

@@ -87,9 +87,10 @@ export class Scans {
   }
 
   /**
-   * A cheaper `noteRead()` for a read that follows the latest scan's last one directly, on the same
-   * page. That page's first read has advanced the window and marked the memory as in use, so only
-   * the credit changes. Returns `false`, and records nothing, for any other read.
+   * A cheaper `noteRead()` for a read that starts where the latest scan's last read ended, and
+   * stays on that page. If the scan has a window, the page's first read has advanced the window and
+   * marked the memory as in use, so only the credit changes. For any other read this records
+   * nothing, and returns `false`.
    */
   noteReadWithinPage(position: number, until: number): boolean {
     const scan = this.all[0];

@@ -1,4 +1,4 @@
-import { attempt, callGuarded, type Done, type Task, toPromise } from '../support/async.js';
+import { attempt, type Task, toPromise } from '../support/async.js';
 import { tickDespiteFakeTimers } from '../support/event-loop.js';
 import { NativePromise } from '../support/host.js';
 
@@ -33,26 +33,9 @@ export class Queue {
     return result;
   }
 
-  /**
-   * Whether an operation may be done synchronously, and then reported by `finishInTick()`. That is not
-   * so while idle callbacks run early, since the last operation has yet to call back.
-   */
+  /** Whether a new operation would start at once. */
   get isFree(): boolean {
-    return this.pending < this.max && !this.hasMissedIdle;
-  }
-
-  /**
-   * Counts an operation that is already done as running until the next tick, and then calls back.
-   * To the caller it looks like any other: it is pending for a while, and idle callbacks come
-   * before its own.
-   */
-  finishInTick<T>(done: Done<T>, value: T): void {
-    this.enterOutOfTurn();
-    tickDespiteFakeTimers(() => {
-      this.leave();
-      if (this.pending === 0 && this.idleCallbacks.length > 0) this.announceIdle();
-      callGuarded(done, null, value);
-    });
+    return this.pending < this.max;
   }
 
   /** Runs `task` after every operation that is waiting or running. */
@@ -65,7 +48,7 @@ export class Queue {
    * `undefined` if it may start at once.
    */
   enter(): Promise<void> | undefined {
-    if (this.pending < this.max) return void this.enterOutOfTurn();
+    if (this.isFree) return void this.enterOutOfTurn();
     this.pending++;
     return new NativePromise((start) => {
       const waiter = { start, next: undefined };
@@ -105,9 +88,9 @@ export class Queue {
   }
 
   private announceIdle(): void {
-    const isBusy = this.pending > 0;
-    if (!isBusy) for (const callback of this.idleCallbacks.splice(0)) callback();
-    this.hasMissedIdle = isBusy && this.idleCallbacks.length > 0;
+    this.hasMissedIdle = this.pending > 0 && this.idleCallbacks.length > 0;
+    if (this.pending > 0) return;
+    for (const callback of this.idleCallbacks.splice(0)) callback();
   }
 }
 

@@ -1,8 +1,7 @@
 // The chunks that are buffered in a write stream go out as one write, called a batch. To the
 // caller, each chunk must still look like a write of its own.
-import type { Lifetime } from '../storage/lifetime.js';
 import type { Written } from '../storage/storage.js';
-import { afterMicrotasks, callGuarded } from '../support/async.js';
+import { callGuarded } from '../support/async.js';
 import { flatten, toBuffer } from '../support/buffers.js';
 import { tooBig } from '../support/errors.js';
 import { bindContext, NodeBuffer, Writable } from '../support/host.js';
@@ -101,34 +100,3 @@ const isObserved = (stream: Writable, entries: Entry[]): boolean =>
   stream.listenerCount('progress') > 0 ||
   stream.emit !== Writable.prototype.emit ||
   entries.some((entry) => entry.callback?.once);
-
-/**
- * Completes a batch, which makes Node emit 'drain'. The stream is corked meanwhile, so that all chunks
- * that the producer writes in response form one batch. Otherwise the first of them would be written
- * alone. A producer that awaits 'drain' writes from microtasks, so the stream stays corked until those
- * have run, unless it is full before.
- */
-export function completeWhileCorked(
-  stream: Writable,
-  lifetime: Lifetime,
-  callback: Callback,
-): void {
-  // A concatenation's readers would not flush the batch before they use bytes that they have prefetched.
-  if (lifetime.writes.isForwarded) return void callback(null);
-  // Another caller's operation may flush the batch, and the stream's events must not move to its
-  // context.
-  const flush = bindContext(() => {
-    if (lifetime.flushPendingBatch !== flush) return;
-    lifetime.flushPendingBatch = undefined;
-    stream.uncork();
-  });
-  lifetime.flushPendingBatch?.();
-  lifetime.flushPendingBatch = flush;
-  stream.cork();
-  try {
-    callback(null);
-  } finally {
-    if (stream.writableNeedDrain) flush();
-    else afterMicrotasks(flush);
-  }
-}

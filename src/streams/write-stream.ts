@@ -7,13 +7,7 @@ import { lengthOf } from '../support/buffers.js';
 import { exactWithoutEnd, partialWrite } from '../support/errors.js';
 import { type AnyListener, errorMonitor, Writable } from '../support/host.js';
 import { type RangeOptions, toCount, toEnd } from '../support/range.js';
-import {
-  callbackOnce,
-  completeWhileCorked,
-  type Entry,
-  reportChunks,
-  takeAcceptable,
-} from './batch.js';
+import { callbackOnce, type Entry, reportChunks, takeAcceptable } from './batch.js';
 import {
   assertFromSlicer,
   type Callback,
@@ -24,6 +18,7 @@ import {
   type StreamOptions,
   toNodeOptions,
 } from './common.js';
+import { flushPendingBatch, type GatherState, gatherAfterDrain } from './gather.js';
 import { type ClosingState, interrupt } from './write-closing.js';
 
 /** The options of `createWriteStream()`. Writing past `end` fails with `ETOOBIG`. */
@@ -49,7 +44,7 @@ export const kStore: unique symbol = Symbol('store');
 /** A stream's range and position. A caller may change them, as on Node's `fs.WriteStream`. */
 export type WritePosition = Pick<WriteStream, 'start' | 'endOffset' | 'pos' | 'bytesWritten'>;
 
-interface WriteState extends ClosingState {
+interface WriteState extends ClosingState, GatherState {
   readonly offsets: WritePosition;
   /**
    * The error of a write or a sync. It is recorded a tick before Node is told, so that a
@@ -127,6 +122,7 @@ export class WriteStream extends Writable {
       source,
       hold,
       batch: undefined,
+      beforeWrite: undefined,
       storageError: null,
       isAwaitedByClose: false,
       inFinal: false,
@@ -154,6 +150,7 @@ export class WriteStream extends Writable {
    * @internal
    */
   override write(chunk: unknown, encoding?: BufferEncoding | Callback, callback?: Callback) {
+    this[kState].beforeWrite?.();
     if (typeof encoding === 'function') return super.write(chunk, callbackOnce(encoding));
     const once = typeof callback === 'function' ? callbackOnce(callback) : undefined;
     return super.write(chunk, encoding as BufferEncoding, once);
@@ -168,7 +165,26 @@ export class WriteStream extends Writable {
     const bound = args.map((arg) =>
       typeof arg === 'function' ? callbackOnce(arg as Callback) : arg,
     );
+    flushPendingBatch(this);
     return super.end(...(bound as []));
+  }
+
+  /**
+   * Starts the chunks that are being gathered, which the caller's cork must not hold back.
+   * @internal
+   */
+  override cork(): void {
+    flushPendingBatch(this);
+    super.cork();
+  }
+
+  /**
+   * Starts the chunks that are being gathered, which Node would drop.
+   * @internal
+   */
+  override destroy(...args: [error?: Error]): this {
+    flushPendingBatch(this);
+    return super.destroy(...args);
   }
 
   /** @internal */
@@ -246,8 +262,8 @@ function writeBatch(this: WriteStream, entries: Entry[], callback: Callback): vo
     state.batch = undefined;
     const drains =
       this.writableNeedDrain && this.writableLength === bufferedBefore && bufferedBefore === count;
-    if (failure || entries.length === 1 || !drains) callback(failure);
-    else completeWhileCorked(this, state.source.lifetime, callback);
+    if (!failure && entries.length > 1 && drains) gatherAfterDrain(this);
+    callback(failure);
   };
   state.batch = entries;
   if (chunks.length === 0) onWritten({ count: 0, error: null });

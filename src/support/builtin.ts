@@ -1,10 +1,10 @@
-// Tells Node's own functions from wrappers, mocks and fakes, which only their source text can do.
+// Tells Node's own functions from wrappers and mocks by their source text, since nothing else differs.
 // In case of doubt a function is not Node's own, which costs only speed.
 import { isToStringNative, sourceOf } from './host.js';
 
 /**
- * Makes a test of a function's source text. It remembers its results, and the last one is the
- * cheapest.
+ * Makes a test of a function's source text. Results are cached, with a shortcut for the function
+ * that was tested last.
  */
 function recogniser(source: RegExp): (code: unknown) => boolean {
   const results = new WeakMap<object, boolean>();

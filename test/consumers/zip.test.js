@@ -39,6 +39,28 @@ test('extract-zip 2.0.1 extracts every entry byte for byte', async () => {
   assertAll((name) => fs.readFileSync(join(dir, name)));
 });
 
+test('yauzl 2 emits every entry to a listener that is added after an await, though the reads are cached', async () => {
+  const reader = {
+    size: archive.length,
+    read: async (at, length) => archive.subarray(at, at + length),
+  };
+  const cachedFile = ours.createFromFd(openFd(tempFile(archive)), { readAhead: true });
+  for (const slicer of [cachedFile, ours.createFromReader(reader)]) {
+    const zip = await promisify(yauzl2.fromRandomAccessReader)(slicer, archive.length, {
+      autoClose: false,
+    });
+    const names = [];
+    await event(
+      zip.on('entry', ({ fileName }) => names.push(fileName)),
+      'end',
+    );
+    assert.deepEqual(
+      names,
+      ENTRIES.map(({ name }) => name),
+    );
+  }
+});
+
 const SOURCES = {
   'a file': [(path) => promisify(yauzl2.open)(path, { lazyEntries: true }), ours.FdSlicer],
   'a buffer': [

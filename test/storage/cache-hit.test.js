@@ -37,6 +37,23 @@ forEachKind(({ make }) => {
     assert.equal(calls.length, 0);
   });
 
+  test("a cached read calls back after its caller's ticks and microtasks, with no `this`", async () => {
+    const { slicer, log, read } = await warmed();
+    await new Promise((resolve) =>
+      read(0, 1, () => {
+        slicer.read(Buffer.alloc(1), 0, 1, 1, function () {
+          resolve(log.push(this));
+        });
+        process.nextTick(() => log.push('tick'));
+        Promise.resolve()
+          .then()
+          .then()
+          .then(() => log.push('microtask'));
+      }),
+    );
+    assert.deepEqual(log, ['0 1', 'tick', 'microtask', undefined]);
+  });
+
   test('a cached read stops at the end of the data', async () => {
     const { log, read } = await warmed();
     for (const position of [8, 10]) await new Promise((resolve) => read(position, 4, resolve));

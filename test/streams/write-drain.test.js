@@ -5,6 +5,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { concat } from 'fd-slicer-next';
+import { WriteStream as Capacitor } from 'fd-slicer-next/capacitor';
 import { defer } from '../support/cleanup.js';
 import { KiB, MiB, noise, sameBytes } from '../support/data.js';
 import { called, collect, event, turn } from '../support/events.js';
@@ -61,6 +62,17 @@ for (const [when, onDrain] of Object.entries(RESPONSES)) {
   }
 
   describe(`a chunk that is written ${when}`, () => {
+    test('is stored by a capacitor that is destroyed at once', async () => {
+      const writer = new Capacitor({ highWaterMark: 3 });
+      for (const chunk of 'abc') writer.write(chunk);
+      const [error] = await onDrain(writer, () => {
+        const written = called(writer, 'write', 'd');
+        writer.destroy();
+        return written;
+      });
+      assert.ifError(error);
+    });
+
     test('is stored with no further call', async () => {
       const { slicer, stored } = onFd(DOTS);
       const stream = await writeThen(slicer, (stream) =>
@@ -110,6 +122,33 @@ for (const [when, onDrain] of Object.entries(RESPONSES)) {
       assert.equal(String(stored()), 'abcd......');
     });
 
+    test('is not held back by a later cork()', async () => {
+      const { slicer, stored } = onFd(DOTS);
+      await writeThen(slicer, (stream) => {
+        stream.cork();
+        stream.write('e');
+        return event(stream, 'progress');
+      });
+      await slicer.size();
+      assert.equal(String(stored()), 'abcd......');
+    });
+
+    test('is not moved by a later change of pos', async () => {
+      for (const finish of [
+        (stream) => stream.end('e'),
+        (stream) => stream.write('e', () => stream.end()),
+      ]) {
+        const { slicer, stored } = onFd(DOTS);
+        await writeThen(slicer, (stream) => {
+          stream.pos = 6;
+          finish(stream);
+          return event(stream, 'close');
+        });
+        // As in fd-slicer, the write in flight still adds its length to the new position.
+        assert.equal(String(stored()), 'abcd...e..');
+      }
+    });
+
     test('is stored though the slicer is closed at once, and close() reports no loss', async () => {
       const { slicer, stored } = onFd(DOTS);
       await writeThen(slicer, () => slicer.close());
@@ -139,3 +178,18 @@ for (const [when, onDrain] of Object.entries(RESPONSES)) {
     });
   });
 }
+
+test("a stream is not corked after 'drain' until it is written to, and then takes its writer's context", async () => {
+  const stream = onFd(DOTS).slicer.createWriteStream({ highWaterMark: 3 });
+  const storage = new AsyncLocalStorage();
+  defer(() => storage.disable());
+  for (const chunk of 'abc') storage.run('first', () => stream.write(chunk));
+  await once(stream, 'drain');
+  assert.equal(stream.writableCorked, 0);
+  storage.run('second', () => stream.write('d'));
+  const seen = await new Promise((resolve) =>
+    stream.once('progress', () => resolve(storage.getStore())),
+  );
+  assert.equal(seen, 'second');
+  await event(stream.end(), 'close');
+});
