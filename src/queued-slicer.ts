@@ -90,7 +90,6 @@ export function setUpQueue(
   slicer[kIoStrategy] = QUEUED_IO;
   const lifetime: Lifetime = new Lifetime({
     schedule: (task) => queue.run(task),
-    queue,
     refuse: resource.refuse,
     // Streams go through the public methods, because dependents patch them.
     ref: () => slicer.ref(),

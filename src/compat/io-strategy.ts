@@ -1,6 +1,5 @@
 // fd-slicer's two slicers reach their bytes in two ways, and programs can tell them apart. Each
 // slicer picks one of these, and its views inherit it.
-import { answerFromCache } from '../storage/cache-hit.js';
 import type { Memory } from '../storage/memory.js';
 import { Section } from '../storage/section.js';
 import { announceWrite, type Source } from '../storage/source.js';
@@ -33,9 +32,7 @@ export interface IoStrategy<From extends Source = Source> {
 
 /** For files and readers: each operation waits for its turn in the queue. */
 export const QUEUED_IO: IoStrategy = {
-  read(source, bytes, position, done) {
-    if (answerFromCache(source, bytes, position, done)) return;
-    const { storage, lifetime } = source;
+  read({ storage, lifetime }, bytes, position, done) {
     const reading = lifetime.run('read', () => {
       lifetime.pacer.count(bytes.length);
       return storage.read(bytes, position);

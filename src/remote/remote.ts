@@ -55,29 +55,12 @@ export class Remote implements Storage {
   read(target: Buffer, position: number | null, session?: ReadSession): Promise<number> {
     const start = position ?? 0;
     const length = Math.max(0, Math.min(target.length, this.limit - start));
+    if (!session && this.takeHit(target, start, length)) return NativePromise.resolve(length);
     const fitting = length < target.length ? target.subarray(0, length) : target;
-    if (!session && this.readCached(fitting, start)) return NativePromise.resolve(length);
     const known = session?.prefetched;
     const sequence = known instanceof Sequence ? known : new Sequence(this.shared);
     if (session) session.prefetched = sequence;
     return sequence.read(fitting, start, session);
-  }
-
-  /**
-   * Serves a read whose bytes have all arrived, in one block. Listing a zip makes two for each
-   * entry.
-   */
-  readCached(target: Buffer, position: number): boolean {
-    const { blocks, memory, scans } = this.shared;
-    const until = position + target.length;
-    const block = blocks.index.find(position);
-    if (until === position || !block || block.filledEnd < until) return false;
-    block.copy(target, position);
-    if (scans?.noteReadWithinPage(position, until)) return true;
-    blocks.review(block);
-    const time = memory.noteRead();
-    scans?.noteRead(position, until, time);
-    return true;
   }
 
   write(): Promise<number> {
@@ -95,5 +78,21 @@ export class Remote implements Storage {
     for (const block of blocks.index.toArray()) block.drop();
     memory.evict();
     return blocks.transport.close();
+  }
+
+  /**
+   * A shortcut for a read whose bytes have all arrived, in one block. Listing a zip makes two for
+   * each entry.
+   */
+  private takeHit(target: Buffer, position: number, length: number): boolean {
+    const { blocks, memory, scans } = this.shared;
+    const block = blocks.index.find(position);
+    if (length === 0 || !block || block.filledEnd < position + length) return false;
+    block.copy(target, position);
+    if (scans?.noteReadWithinPage(position, position + length)) return true;
+    blocks.review(block);
+    const time = memory.noteRead();
+    scans?.noteRead(position, position + length, time);
+    return true;
   }
 }

@@ -3,8 +3,6 @@ import { NativePromise, NodeBuffer } from '../support/host.js';
 const CAPACITY = 1024 * 1024;
 const BLOCK_SIZE = 128 * 1024;
 const PAGES_PER_BLOCK = 32;
-/** A longer read gains nothing from being copied through a block. */
-const LONGEST_READ = BLOCK_SIZE / 2;
 
 /** Reads once from the file behind the cache. The count may be short. */
 type Read = (target: Buffer, position: number) => Promise<number>;
@@ -29,18 +27,12 @@ export class Cache {
   constructor(private readonly fetch: Read) {}
 
   read(target: Buffer, position: number): Promise<number> {
-    if (this.copyIfCached(target, position)) return NativePromise.resolve(target.length);
-    return target.length > LONGEST_READ
-      ? this.fetch(target, position)
-      : this.load(target, position);
-  }
-
-  /** Fills `target` if one block has all of its bytes, and returns whether it did. */
-  copyIfCached(target: Buffer, position: number): boolean {
-    if (target.length > LONGEST_READ) return false;
+    // A longer read gains nothing from being copied through a block.
+    if (target.length > BLOCK_SIZE / 2) return this.fetch(target, position);
     const block = this.findAndTouch(position, position + target.length);
-    if (block) copy(block, target, position);
-    return block !== undefined;
+    return block
+      ? NativePromise.resolve(copy(block, target, position))
+      : this.load(target, position);
   }
 
   clear(): void {

@@ -3,7 +3,6 @@ import { closedUnderStream, usedAfterClose } from '../support/errors.js';
 import { NativePromise } from '../support/host.js';
 import { WeakList } from '../support/weak-list.js';
 import { Pacer } from './pacer.js';
-import type { Queue } from './queue.js';
 import type { ReadSession } from './session.js';
 import { Writes } from './writes.js';
 
@@ -13,8 +12,6 @@ import { Writes } from './writes.js';
 interface Owner {
   /** Runs `task` in its turn. */
   schedule<T>(task: Task<T>, syscall: string): Promise<T>;
-  /** The queue behind `schedule`, if it is a slicer's. */
-  readonly queue?: Queue;
   /** Frees the storage, after every task that is scheduled. */
   free(): Promise<void>;
   /**

@@ -33,11 +33,6 @@ export class Queue {
     return result;
   }
 
-  /** Whether a new operation would start at once. */
-  get isFree(): boolean {
-    return this.pending < this.max;
-  }
-
   /** Runs `task` after every operation that is waiting or running. */
   runLast(task: Task): Promise<void> {
     return this.run(task);
@@ -48,7 +43,7 @@ export class Queue {
    * `undefined` if it may start at once.
    */
   enter(): Promise<void> | undefined {
-    if (this.isFree) return void this.enterOutOfTurn();
+    if (this.pending < this.max) return void this.enterOutOfTurn();
     this.pending++;
     return new NativePromise((start) => {
       const waiter = { start, next: undefined };

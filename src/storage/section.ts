@@ -31,11 +31,6 @@ export class Section implements Storage {
     return readVectored(this.whole, targets, this.base + position, session);
   }
 
-  readCached(target: Buffer, position: number): boolean {
-    if (position + target.length > this.limit) return false;
-    return this.whole.readCached?.(target, this.base + position) ?? false;
-  }
-
   write(chunks: Buffer[], position: number | null): Promise<number> {
     return this.whole.write(chunks, this.base + (position ?? 0));
   }

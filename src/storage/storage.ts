@@ -16,8 +16,8 @@ export interface WindowSize {
  * because it is used only from a task that a `Lifetime` runs. A `null` position is a file's own,
  * and 0 in any other storage.
  *
- * On a slicer with a queue, every byte comes through one of the three reads. So a wrapper that has only
- * the required members is correct, and the optional ones only add speed. A `BufferSlicer` needs
+ * On a slicer with a queue, every byte comes through `read` or `readv`. So a wrapper that has only
+ * the required members is correct, and the two optional ones only add speed. A `BufferSlicer` needs
  * a `Memory` itself, because fd-slicer reads and writes a buffer synchronously.
  */
 export interface Storage {
@@ -40,11 +40,6 @@ export interface Storage {
    * whatever it does in `read`, or else leave this out.
    */
   readv?(targets: Buffer[], position: number, session?: ReadSession): Promise<number>;
-  /**
-   * Fills all of `target` synchronously if a cache has those bytes, and returns whether it did. A
-   * wrapper must do here whatever it does in `read`, or else leave this out.
-   */
-  readCached?(target: Buffer, position: number): boolean;
 }
 
 /**

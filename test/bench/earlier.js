@@ -5,6 +5,10 @@ import { join } from 'node:path';
 import { tempDir } from '../support/data.js';
 import { ROOT, TEST_DIR } from '../support/programs.js';
 
+/** The commit's own build, less its types, which take most of the time. `--no-dts` would change the code too. */
+const WITHOUT_TYPES = `import builds from './tsup.config';
+  export default [builds].flat().filter(({ dts }) => !dts?.only).map((build) => ({ ...build, dts: false }));`;
+
 /** Returns the name under which that build can be loaded. */
 export function buildCommit(commit) {
   const git = (...args) => execFileSync('git', args, { cwd: ROOT, maxBuffer: Infinity });
@@ -14,7 +18,9 @@ export function buildCommit(commit) {
   const cwd = tempDir();
   fs.symlinkSync(join(ROOT, 'node_modules'), join(cwd, 'node_modules'));
   execFileSync('tar', ['-x'], { cwd, input: git('archive', commit) });
-  execFileSync(join(ROOT, 'node_modules/.bin/tsup'), ['--no-dts'], { cwd, stdio: 'inherit' });
+  fs.writeFileSync(join(cwd, 'no-types.ts'), WITHOUT_TYPES);
+  const args = ['--config', 'no-types.ts'];
+  execFileSync(join(ROOT, 'node_modules/.bin/tsup'), args, { cwd, stdio: 'inherit' });
   for (const entry of ['dist', 'package.json']) {
     fs.cpSync(join(cwd, entry), join(target, entry), { recursive: true });
   }

@@ -1,4 +1,4 @@
-// A read() whose bytes are cached takes a shortcut, which the caller must not be able to notice.
+// A read() whose bytes are cached needs no I/O, and must still keep its place among the other events.
 import assert from 'node:assert/strict';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { defer } from '../support/cleanup.js';

@@ -1,4 +1,4 @@
-// What a producer writes in response to 'drain' goes out as one batch. Only the count of system calls may show that.
+// What a producer writes in response to 'drain' goes out as one batch. The delay must change no bytes and no order.
 import assert from 'node:assert/strict';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';

@@ -21,7 +21,7 @@ const SUITES = {
     'concat.test.js',
     'streams/readers-progress.test.js',
   ]),
-  'shortcut cases': drive([
+  'order cases': drive([
     'streams/write-drain.test.js',
     'storage/cache-hit.test.js',
     'context.test.js',
@@ -34,7 +34,8 @@ const SUITES = {
 /** The suite to try first, which only saves time. */
 function likeliest(name) {
   if (/^(reader|http):/.test(name)) return 'remote cases';
-  if (/^(drain|cache hit):|context$/.test(name)) return 'shortcut cases';
+  if (/^drain:|context$/.test(name)) return 'order cases';
+  if (/^plain read:/.test(name)) return 'cases';
   if (/^(progress|exact \w+|concat):/.test(name)) return 'upload cases';
   return /^(seek|random access|capacitor):/.test(name) ? "other entry points' cases" : 'model';
 }

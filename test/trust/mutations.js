@@ -263,15 +263,9 @@ export const MUTANTS = {
     /(close\(\) \{\s+var [^;]*;\s+\(\w+ = this\.)flushPendingBatch/,
     '$1missing',
   ],
-  'cache hit: passes the queue': [/!\(queue == null \? void 0 : queue\.isFree\)/, '!queue'],
-  'cache hit: starves microtasks': ['void RESOLVED.then(', 'callInTick('],
-  'cache hit: answers after close()': ['mustWait = lifetime.closing ||', 'mustWait ='],
-  'cache hit: passes a pending batch': ['|| lifetime.flushPendingBatch ||', '||'],
-  'cache hit: starves the event loop': ['void pacer.admit(length);', ''],
-  "cache hit: passes a view's end": [
-    'if (position + target.length > this.limit) return false;',
-    '',
-  ],
+  'plain read: takes an offset for 0': ['args[0] === 0 && ', ''],
+  'plain read: fills more than its length': ['args[1] === buffer.length && ', ''],
+  'plain read: takes -1 for a position': [' && args[2] >= 0', ''],
   'hides a last write from close()': ['if (knownError && isAwaitedByClose)', 'if (false)'],
   'hides a write that fails after destroy()': [
     'knownError : state.storageError',
@@ -429,7 +423,11 @@ export const MUTANTS = {
   ],
   'reader: makes an abort wait for its turn': ['session && !hasStarted ?', 'false ?'],
   'reader: lets a retry loop delay close()': ['this.isDraining = true;', ''],
-  'reader: serves a block past its end': [' || block.filledEnd < until', ''],
+  'reader: advances no scan for adjacent reads': [
+    ' || until > pageEnd(position)) return false;',
+    ') return false;',
+  ],
+  'reader: serves a block past its end': [' || block.filledEnd < position + length', ''],
   "reader: keeps the reader's memory": ['this.bytes.set(answer);', 'this.bytes = answer;'],
   'reader: is closed with calls in flight': [
     'if (this.inFlight.size === 0) resolve();',
