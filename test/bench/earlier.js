@@ -5,9 +5,10 @@ import { join } from 'node:path';
 import { tempDir } from '../support/data.js';
 import { ROOT, TEST_DIR } from '../support/programs.js';
 
-/** The commit's own build, less its types, which take most of the time. `--no-dts` would change the code too. */
-const WITHOUT_TYPES = `import builds from './tsup.config';
-  export default [builds].flat().filter(({ dts }) => !dts?.only).map((build) => ({ ...build, dts: false }));`;
+/** The commit's own build, less its types, which take most of the time. Early commits mishandle `--no-dts`. */
+const WITHOUT_TYPES = `import config from './tsup.config';
+  const builds = [typeof config === 'function' ? config({ dts: false }) : config].flat();
+  export default builds.filter(({ dts }) => !dts?.only).map((build) => ({ ...build, dts: false }));`;
 
 /** Returns the name under which that build can be loaded. */
 export function buildCommit(commit) {
