@@ -97,8 +97,7 @@ export class Scheduler {
       return false;
     if (kind === 'read' && reads === started) return true;
     // A write further on may grow the file, so a read that may pass the end conflicts with that
-    // write too.
-    // Likewise, a new write conflicts with a running read that may pass the end.
+    // write too. Likewise, a new write conflicts with a running read that may pass the end.
     const conflictEnd = kind === 'read' && end > knownSize ? Infinity : end;
     for (let job = this.oldest, left = started; job && left > 0; job = job.next, left--) {
       const isRead = job.kind === 'read';

@@ -37,11 +37,10 @@ export function read(lazy: LazyFile, start: number, length: number, done: Done<B
   const onRead: Done<number> = (error, count = 0) => {
     if (error) done(error);
     else if (count > 0 && count === length) done(null, buffer);
-    else
-      toCallback(
-        readRest(lazy, target, start, length, count).then(() => buffer),
-        done,
-      );
+    else {
+      const filled = readRest(lazy, target, start, length, count).then(() => buffer);
+      toCallback(filled, done);
+    }
   };
   if (lazy.writeOnly || !canCallDirectly(target, start)) onRead(null, 0);
   else fs.read(lazy.file.fd, target, 0, target.length, start, keepContext(fs.read, onRead));

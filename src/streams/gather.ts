@@ -44,6 +44,8 @@ function corkUntilFlushed(stream: Stream): void {
   state.beforeWrite = () => {
     if (offsets.pos !== pos) flushPendingBatch(stream);
   };
+  // The slicer has room for one pending batch, which may be another stream's.
+  flushPendingBatch(stream);
   stream.cork();
   // Another caller's operation may flush the batch, and the stream's events must not move to its
   // context.
