@@ -60,8 +60,9 @@ function runOn(name) {
   }
 }
 
-const isLongOn = (name) => Number(Boolean(RUNTIMES[name].env?.TEST_LONG));
-const slowestFirst = Object.keys(RUNTIMES).sort((a, b) => isLongOn(b) - isLongOn(a));
+const slowestFirst = Object.keys(RUNTIMES).sort(
+  (a, b) => RUNTIMES[b].files.length - RUNTIMES[a].files.length,
+);
 const asked = process.argv.slice(2);
 if (asked[0] === '--list') console.log(slowestFirst.join('\n'));
 else for (const name of asked.length > 0 ? asked : Object.keys(RUNTIMES)) runOn(name);
