@@ -1,4 +1,5 @@
 import { weakRef } from '../support/host.js';
+import { type Link, LinkedList } from '../support/linked-list.js';
 
 /** A holder of prefetched bytes, which can be fetched again if they are evicted. */
 interface Evictable {
@@ -11,7 +12,7 @@ export class Budget {
   /** A logical clock, which ticks at each use of a share. */
   clock = 0;
   /** The shares whose bytes may be evicted, least recently used first. */
-  readonly evictable = new Set<Share>();
+  readonly evictable = new LinkedList<Share>();
 
   constructor(public free: number) {}
 }
@@ -22,6 +23,8 @@ export class Share {
   private lastUsedAt = 0;
   /** The clock's value when the holder last ran out of bytes. */
   private lastEmptyAt = 0;
+  /** The share's place among the evictable ones. */
+  private link: Link<unknown> | undefined = undefined;
   /** The reference is weak, so that the budget doesn't keep an abandoned stream alive. */
   private readonly holder: { deref(): Evictable | undefined };
 
@@ -48,7 +51,7 @@ export class Share {
   makeRoom(wanted: number): void {
     const { budget } = this;
     while (this.room < wanted) {
-      const oldest: Share | undefined = budget.evictable.values().next().value;
+      const oldest = budget.evictable.first;
       if (!oldest || oldest.lastUsedAt >= this.lastEmptyAt) break;
       oldest.holder.deref()?.drop();
       oldest.resizeAndTouch(0);
@@ -60,7 +63,7 @@ export class Share {
   resizeAndTouch(bytes: number): void {
     this.reserve(bytes);
     this.lastUsedAt = ++this.budget.clock;
-    if (bytes > 0) this.budget.evictable.add(this);
+    if (bytes > 0) this.link = this.budget.evictable.push(this);
   }
 
   /**
@@ -69,7 +72,7 @@ export class Share {
    */
   reserve(bytes: number): void {
     this.budget.free += this.bytes - bytes;
-    this.budget.evictable.delete(this);
+    this.link?.remove();
     this.bytes = bytes;
   }
 }

@@ -1,5 +1,6 @@
 import { streamDestroyed } from '../support/errors.js';
 import { NativePromise } from '../support/host.js';
+import { LinkedList } from '../support/linked-list.js';
 
 /** What a storage has prefetched for one reader. */
 export interface Prefetched {
@@ -28,16 +29,16 @@ export class ReadSession {
    * the data.
    */
   wasPartial = false;
-  private listeners: Set<() => void> | undefined = undefined;
+  private listeners: LinkedList<() => void> | undefined = undefined;
 
   /** @param prefetched The storage sets this, and finds it again at the reader's next read. */
   constructor(public prefetched: Prefetched | undefined = undefined) {}
 
   /** Returns the function that removes the listener. */
   onCancel(listener: () => void): () => void {
-    this.listeners ??= new Set();
-    this.listeners.add(listener);
-    return () => void this.listeners?.delete(listener);
+    this.listeners ??= new LinkedList();
+    const link = this.listeners.push(listener);
+    return () => link.remove();
   }
 
   /** Settles as `work` does, but rejects at a cancellation, unless `mustFinish()` says otherwise. */
@@ -51,6 +52,6 @@ export class ReadSession {
 
   cancel(): void {
     this.isCancelled = true;
-    this.listeners?.forEach((listener) => void listener());
+    while (this.listeners?.first) this.listeners.shift()?.();
   }
 }
