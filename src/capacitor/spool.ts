@@ -6,6 +6,7 @@ import { ignore, toPromise } from '../support/async.js';
 import { allocate, EMPTY, lengthOf } from '../support/buffers.js';
 import { partialRead } from '../support/errors.js';
 import { fs, NativePromise, paths, randomName } from '../support/host.js';
+import { LinkedList } from '../support/linked-list.js';
 
 /**
  * A capacitor's append-only storage. The data is in memory until it outgrows `memoryLimit`, and in
@@ -30,8 +31,8 @@ export class Spool implements Storage {
   private tail: Buffer[] = [];
   /** The position at which each chunk of `tail` ends. */
   private tailEnds: number[] = [];
-  /** Maps the callback of each waiting reader to the position of the byte that it waits for. */
-  private readonly waiting = new Map<() => void, number>();
+  /** The readers that wait, each for the byte at `position`. */
+  private readonly waiting = new LinkedList<{ position: number; wake: () => void }>();
 
   constructor(
     private readonly memoryLimit: number,
@@ -93,8 +94,13 @@ export class Spool implements Storage {
    * function that ends the wait early, which also calls back.
    */
   whenAvailable(position: number, callback: () => void): () => void {
-    this.waiting.set(callback, position);
-    return () => this.endWait(callback);
+    const wake = (): void => {
+      if (!link.isInList) return;
+      link.remove();
+      callback();
+    };
+    const link = this.waiting.push({ position, wake });
+    return wake;
   }
 
   async free(): Promise<void> {
@@ -104,13 +110,9 @@ export class Spool implements Storage {
   }
 
   private wakeReaders(): void {
-    this.waiting.forEach((position, callback) => {
-      if (position < this.length || this.isComplete) this.endWait(callback);
+    this.waiting.forEach(({ position, wake }) => {
+      if (position < this.length || this.isComplete) wake();
     });
-  }
-
-  private endWait(callback: () => void): void {
-    if (this.waiting.delete(callback)) callback();
   }
 
   private setTail(chunks: Buffer[]): void {

@@ -24,7 +24,7 @@ export class Share {
   /** The clock's value when the holder last ran out of bytes. */
   private lastEmptyAt = 0;
   /** The share's place among the evictable ones. */
-  private link: Link<unknown> | undefined = undefined;
+  private link: Link<Share> | undefined = undefined;
   /** The reference is weak, so that the budget doesn't keep an abandoned stream alive. */
   private readonly holder: { deref(): Evictable | undefined };
 

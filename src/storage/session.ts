@@ -52,6 +52,6 @@ export class ReadSession {
 
   cancel(): void {
     this.isCancelled = true;
-    while (this.listeners?.first) this.listeners.shift()?.();
+    this.listeners?.forEach((listener) => void listener());
   }
 }

@@ -5,6 +5,10 @@ export class Link<T> {
 
   constructor(readonly value: T) {}
 
+  get isInList(): boolean {
+    return this.next !== this;
+  }
+
   /** Takes the value out of its list. Later calls do nothing. */
   remove(): void {
     this.previous.next = this.next;
@@ -14,29 +18,30 @@ export class Link<T> {
 }
 
 /**
- * A doubly linked list, for values that come and go with every chunk. A long-lived `Set` would keep
- * reallocating its table in V8's old generation, which on Node 24 doubles the number of full
- * garbage collections during a long stream.
+ * A doubly linked list, for values that come and go with every chunk. A long-lived `Set` or `Map`
+ * would keep reallocating its table in V8's old generation. On Node 24 that doubles the number of
+ * full garbage collections during a long stream.
  */
 export class LinkedList<T> {
-  /** The list is circular, and this link stands between the last value and the first. */
-  private readonly sentinel = new Link<T | undefined>(undefined);
+  /** The list is circular. This link, which has no value, lies between the last and the first. */
+  private readonly sentinel = new Link(undefined as T);
 
   get first(): T | undefined {
     return this.sentinel.next.value;
   }
 
-  push(value: T): Link<unknown> {
-    const link = new Link<T | undefined>(value);
+  push(value: T): Link<T> {
+    const link = new Link(value);
     link.previous = this.sentinel.previous;
     link.next = this.sentinel;
     link.previous.next = link.next.previous = link;
     return link;
   }
 
-  shift(): T | undefined {
-    const link = this.sentinel.next;
-    link.remove();
-    return link.value;
+  /** Visits the values that are in the list now, except those that an earlier visit has removed. */
+  forEach(visit: (value: T) => void): void {
+    const links: Link<T>[] = [];
+    for (let link = this.sentinel.next; link !== this.sentinel; link = link.next) links.push(link);
+    for (const link of links) if (link.isInList) visit(link.value);
   }
 }
