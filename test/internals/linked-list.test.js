@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict';
-import { test } from 'vitest';
 import { LinkedList } from '../../src/support/linked-list.ts';
 
 function listOf(...values) {
