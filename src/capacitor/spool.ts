@@ -90,8 +90,8 @@ export class Spool implements Storage {
   }
 
   /**
-   * Calls back once, when there is a byte at `position` or the writer has finished. Returns a
-   * function that ends the wait early, which also calls back.
+   * Calls back once, when there is a byte at `position` or the writer has finished. Neither may be
+   * true yet. Returns a function that ends the wait early, which also calls back.
    */
   whenAvailable(position: number, callback: () => void): () => void {
     const wake = (): void => {

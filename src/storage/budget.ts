@@ -9,7 +9,7 @@ interface Evictable {
 
 /** A bound on the memory of many holders together. */
 export class Budget {
-  /** A logical clock, which ticks at each use of a share. */
+  /** A logical clock, which ticks at each use of a share, and when a holder runs out. */
   clock = 0;
   /** The shares whose bytes may be evicted, least recently used first. */
   readonly evictable = new LinkedList<Share>();
@@ -36,8 +36,8 @@ export class Share {
   }
 
   /**
-   * How many more bytes this share may take. Offering only half of what is free leaves all holders
-   * with about equal shares.
+   * How many more bytes this share may take. Only half of what is free is on offer, so the shares
+   * even out as their holders refill.
    */
   get room(): number {
     return Math.floor(this.budget.free / 2);
@@ -45,8 +45,8 @@ export class Share {
 
   /**
    * Makes room for a holder that has run out of bytes. It evicts only holders that have not been
-   * used since this holder last ran out. So idle streams give way, and busy streams seldom evict
-   * each other.
+   * used since the previous time that this holder ran out. So idle streams give way, and busy
+   * streams seldom evict each other.
    */
   makeRoom(wanted: number): void {
     const { budget } = this;
@@ -59,7 +59,7 @@ export class Share {
     this.lastEmptyAt = ++budget.clock;
   }
 
-  /** Records a use of the share, and sets its size. The share can be evicted from now on. */
+  /** Records a use of the share, and sets its size. Unless it is empty, it can now be evicted. */
   resizeAndTouch(bytes: number): void {
     this.reserve(bytes);
     this.lastUsedAt = ++this.budget.clock;

@@ -12,10 +12,10 @@ export interface Prefetched {
 
 /**
  * What a storage may know of the cursor behind a read. The remote storage uses it to prefetch for
- * the range and to abort calls, and a concatenation passes it on to its members. A storage that
- * ignores the session is correct: a cursor that is stopped then waits for the read in flight. A
- * session holds no position, so a wrapper that shifts positions can pass it on unchanged, to one
- * storage.
+ * the range and to abort calls, and a concatenation passes it on to its members. A storage may
+ * ignore the session, and then a cursor that is stopped waits for the read in flight. A session
+ * holds no position, so a wrapper that shifts positions can pass it on unchanged. Two storages must
+ * not share one, because `prefetched` belongs to one of them.
  */
 export class ReadSession {
   /** How many bytes of the reader's range follow those of the current read. */
@@ -25,8 +25,8 @@ export class ReadSession {
   /** Whether the reader would take a part of a read, rather than wait long for all of it. */
   acceptsPartial = false;
   /**
-   * The storage sets this if its last read was such a part, and so says nothing about the end of
-   * the data.
+   * The storage sets this if its last read returned such a part, whose short count doesn't mean
+   * that the data has ended.
    */
   wasPartial = false;
   private listeners: LinkedList<() => void> | undefined = undefined;
@@ -34,7 +34,7 @@ export class ReadSession {
   /** @param prefetched The storage sets this, and finds it again at the reader's next read. */
   constructor(public prefetched: Prefetched | undefined = undefined) {}
 
-  /** Returns the function that removes the listener. */
+  /** Calls `listener` at each later `cancel()`. Returns the function that removes it. */
   onCancel(listener: () => void): () => void {
     this.listeners ??= new LinkedList();
     const link = this.listeners.push(listener);

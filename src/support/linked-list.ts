@@ -19,8 +19,8 @@ export class Link<T> {
 
 /**
  * A doubly linked list, for values that come and go with every chunk. A long-lived `Set` or `Map`
- * would keep reallocating its table in V8's old generation. On Node 24 that doubles the number of
- * full garbage collections during a long stream.
+ * would keep reallocating its table in V8's old generation. On Node 24 that reallocation doubles
+ * the number of full garbage collections during a long stream.
  */
 export class LinkedList<T> {
   /** The list is circular. This link, which has no value, lies between the last and the first. */
@@ -38,7 +38,7 @@ export class LinkedList<T> {
     return link;
   }
 
-  /** Visits the values that are in the list now, except those that an earlier visit has removed. */
+  /** Visits a snapshot of the list, and skips the values that are removed in the meantime. */
   forEach(visit: (value: T) => void): void {
     const links: Link<T>[] = [];
     for (let link = this.sentinel.next; link !== this.sentinel; link = link.next) links.push(link);
