@@ -111,6 +111,13 @@ forEachKind((kind) => {
       assert.deepEqual(await called(slicer, 'write', abc, 3, undefined, 0), [null, 0, abc]);
     });
 
+    test("a read of the given buffer's whole length is refused at an offset", async () => {
+      const { slicer } = await make(TEN);
+      const target = Buffer.from('...');
+      assert.throws(() => slicer.read(target, 1, 3, 0, assert.fail), { code: 'ERR_OUT_OF_RANGE' });
+      assert.equal(String(target), '...');
+    });
+
     test('takes the loose arguments that fd-slicer took', async () => {
       const { slicer, stored } = await make(TEN);
       const read = async (...args) => {
