@@ -1,14 +1,17 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
+import { tempDir } from '../support/data.js';
 import { output, projectDir, start } from '../support/programs.js';
 
 const require = createRequire(import.meta.url);
 
 test("fd-slicer's own suite passes 18 of 18", async () => {
-  // The suite runs where npm installed it. Its `require('../')` is pointed at this package.
-  const suite = require.resolve('fd-slicer-original/test/test.js');
+  // The suite keeps its files beside itself, and several runtimes may run it at once. So each runs a
+  // copy, from a folder where `require('../')` still names fd-slicer. That is pointed at this package.
+  const suite = join(tempDir(dirname(require.resolve('fd-slicer-original'))), 'test.js');
+  fs.copyFileSync(require.resolve('fd-slicer-original/test/test.js'), suite);
   const preload = join(projectDir(), 'preload.cjs');
   fs.writeFileSync(
     preload,
