@@ -2,6 +2,7 @@ import type { InspectOptions } from 'node:util';
 import { type CoerceArguments, coerceForView } from './compat/arguments.js';
 import { hideEagain } from './compat/eagain.js';
 import { type IoStrategy, withContext } from './compat/io-strategy.js';
+import type { CacheHits } from './storage/cache-hits.js';
 import { defaultEnd, kSource, measure, narrow, type Source } from './storage/source.js';
 import { bytes } from './streams/bytes.js';
 import { type ChunksOptions, chunks } from './streams/chunks.js';
@@ -35,6 +36,8 @@ export const kCoerceArguments: unique symbol = Symbol('coerce arguments');
  * @internal
  */
 export const kIoStrategy: unique symbol = Symbol('I/O strategy');
+/** @internal */
+export const kCacheHits: unique symbol = Symbol('cache hits');
 /** @internal */
 export const kInspectFields: unique symbol = Symbol('inspect fields');
 const kRoot: unique symbol = Symbol('root');
@@ -85,6 +88,8 @@ export abstract class Slicer extends EventEmitter {
   /** @internal */
   declare [kIoStrategy]: IoStrategy;
   /** @internal */
+  declare [kCacheHits]?: CacheHits;
+  /** @internal */
   declare [kListeningViews]?: Set<Slice>;
   /** @internal */
   declare [kCoerceArguments]?: CoerceArguments;
@@ -124,6 +129,7 @@ export abstract class Slicer extends EventEmitter {
   read<T>(buffer: T, ...args: unknown[]): unknown {
     if (fillsWholeBuffer(buffer, args)) {
       const onRead = args[3];
+      if (this[kCacheHits]?.tryRead(buffer, args[2], onRead)) return undefined;
       const answer: Done<number> = (error, count = 0) => onRead(error, count, buffer);
       return this[kIoStrategy].read(this[kSource], buffer as Buffer, args[2], answer);
     }

@@ -26,6 +26,7 @@
 // stalled holders are evicted. A window without memory still works, one read at a time.
 //
 // The sizes and limits are in `tuning.ts`, and those that concern only HTTP are in `http/tuning.ts`.
+import type { ReadCache } from '../storage/cache-hits.js';
 import type { Pacer } from '../storage/pacer.js';
 import type { ReadSession } from '../storage/session.js';
 import type { Storage } from '../storage/storage.js';
@@ -37,7 +38,7 @@ import { Scans } from './scans.js';
 import { Sequence, type Shared } from './sequence.js';
 import type { RemoteSource } from './transport.js';
 
-export class Remote implements Storage {
+export class Remote implements Storage, ReadCache {
   readonly limit: number;
   private readonly shared: Shared;
 
@@ -55,8 +56,8 @@ export class Remote implements Storage {
   read(target: Buffer, position: number | null, session?: ReadSession): Promise<number> {
     const start = position ?? 0;
     const length = Math.max(0, Math.min(target.length, this.limit - start));
-    if (!session && this.takeHit(target, start, length)) return NativePromise.resolve(length);
     const fitting = length < target.length ? target.subarray(0, length) : target;
+    if (!session && this.copyIfCached(fitting, start)) return NativePromise.resolve(length);
     const known = session?.prefetched;
     const sequence = known instanceof Sequence ? known : new Sequence(this.shared);
     if (session) session.prefetched = sequence;
@@ -80,11 +81,9 @@ export class Remote implements Storage {
     return blocks.transport.close();
   }
 
-  /**
-   * A shortcut for a read whose bytes have all arrived, in one block. Listing a zip makes two for
-   * each entry.
-   */
-  private takeHit(target: Buffer, position: number, length: number): boolean {
+  /** The bytes count as cached if they have all arrived, and lie in one block. */
+  copyIfCached(target: Buffer, position: number): boolean {
+    const { length } = target;
     const { blocks, memory, scans } = this.shared;
     const block = blocks.index.find(position);
     if (length === 0 || !block || block.filledEnd < position + length) return false;

@@ -1,8 +1,11 @@
 import { NativePromise, NodeBuffer } from '../support/host.js';
+import type { ReadCache } from './cache-hits.js';
 
 const CAPACITY = 1024 * 1024;
 const BLOCK_SIZE = 128 * 1024;
 const PAGES_PER_BLOCK = 32;
+/** A longer read gains nothing from being copied through a block. */
+const LONGEST_READ = BLOCK_SIZE / 2;
 
 /** Reads once from the file behind the cache. The count may be short. */
 type Read = (target: Buffer, position: number) => Promise<number>;
@@ -17,7 +20,7 @@ interface Block {
 /**
  * The cache of the option `readAhead`: a few blocks, of which the least recently used is evicted.
  */
-export class Cache {
+export class Cache implements ReadCache {
   /** The most recently used block comes first. */
   private readonly blocks: Block[] = [];
 
@@ -27,12 +30,17 @@ export class Cache {
   constructor(private readonly fetch: Read) {}
 
   read(target: Buffer, position: number): Promise<number> {
-    // A longer read gains nothing from being copied through a block.
-    if (target.length > BLOCK_SIZE / 2) return this.fetch(target, position);
-    const block = this.findAndTouch(position, position + target.length);
-    return block
-      ? NativePromise.resolve(copy(block, target, position))
+    if (this.copyIfCached(target, position)) return NativePromise.resolve(target.length);
+    return target.length > LONGEST_READ
+      ? this.fetch(target, position)
       : this.load(target, position);
+  }
+
+  copyIfCached(target: Buffer, position: number): boolean {
+    if (target.length > LONGEST_READ) return false;
+    const block = this.findAndTouch(position, position + target.length);
+    if (block) copy(block, target, position);
+    return block !== undefined;
   }
 
   clear(): void {
@@ -70,12 +78,14 @@ export class Cache {
    */
   private findAndTouch(start: number, end: number): Block | undefined {
     const { blocks } = this;
-    const index = blocks.findIndex((block) => block.start <= start && end <= block.end);
-    if (index < 0) return undefined;
-    const block = blocks[index] as Block;
-    for (let at = index; at > 0; at--) blocks[at] = blocks[at - 1] as Block;
-    blocks[0] = block;
-    return block;
+    for (let index = 0; index < blocks.length; index++) {
+      const block = blocks[index] as Block;
+      if (start < block.start || end > block.end) continue;
+      for (let at = index; at > 0; at--) blocks[at] = blocks[at - 1] as Block;
+      blocks[0] = block;
+      return block;
+    }
+    return undefined;
   }
 
   /** Returns a block to load into: a new one, or the least recently used if the cache is full. */

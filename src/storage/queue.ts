@@ -22,6 +22,11 @@ export class Queue {
   /** @param max The most operations that run at once. */
   constructor(readonly max = 1) {}
 
+  /** Whether no operation is pending, and nobody waits to hear that. */
+  get isIdle(): boolean {
+    return this.pending === 0 && this.idleCallbacks.length === 0;
+  }
+
   /** Runs `task` in its turn, which is now if the queue is idle. */
   run<T>(task: Task<T>): Promise<T> {
     const turn = this.enter();

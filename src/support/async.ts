@@ -29,10 +29,14 @@ export function callGuarded<T>(callback: Done<T>, error: Error | null = null, va
   try {
     callback(error, value);
   } catch (exception) {
-    tickDespiteFakeTimers(() => {
-      throw exception;
-    });
+    throwInTick(exception);
   }
+}
+
+export function throwInTick(exception: unknown): void {
+  tickDespiteFakeTimers(() => {
+    throw exception;
+  });
 }
 
 /**
