@@ -56,7 +56,7 @@ export class LazyFile implements Source, Member<Owner> {
   });
   /** Where a call with no offset goes. The fd's own position would be lost when the pool closes it. */
   position = 0;
-  private readonly scheduler = new Scheduler();
+  readonly scheduler = new Scheduler();
   private readonly initialSize: number | undefined;
   /** How many calls have been made. A call's number is the count at that time. */
   private callCount = 0;

@@ -10,11 +10,12 @@ export type Kind = 'read' | 'write' | 'del' | 'exclusive';
 /** Starts a call's work. It calls back once, in the async context in which it was started. */
 export type Work<T = void> = (done: Done<T>) => void;
 
-interface Job {
+export interface Job {
   kind: Kind;
   start: number;
   end: number;
-  work: Work<unknown>;
+  /** `undefined` if the caller of `tryStartRead()` does the work. */
+  work: Work<unknown> | undefined;
   done: Done<unknown>;
   /**
    * The caller's async context. It is captured only if the job's start or its answer has to wait,
@@ -54,6 +55,44 @@ export class Scheduler {
   private knownSize = 0;
 
   run<T>(kind: Kind, start: number, end: number, work: Work<T>, done: Done<T>): void {
+    const job = this.add(kind, start, end, work, done);
+    if (!this.firstWaiting) {
+      this.firstWaiting = job;
+      this.startWaitingJobs();
+    }
+    if (this.firstWaiting) job.context = captureContext();
+  }
+
+  /**
+   * Adds a read that counts as started, if the file is open and only other reads are running. The
+   * caller does the work, and calls `finish()` from the callback of `fs`.
+   */
+  tryStartRead(start: number, end: number, done: Done<Buffer>): Job | undefined {
+    const { started } = this;
+    const mustWait = this.firstWaiting || this.reads < started || started >= MAX_STARTED;
+    if (mustWait || !this.isOpen) return undefined;
+    this.started++;
+    this.reads++;
+    return this.add('read', start, end, undefined, done);
+  }
+
+  /** Records a job's result, and answers the job as soon as all earlier jobs are answered. */
+  finish(job: Job, error: Error | null, value?: unknown): void {
+    job.error = error;
+    job.value = value;
+    if (!error && job.kind !== 'del' && job.end > Math.max(job.start, this.knownSize))
+      this.knownSize = job.end;
+    if (job !== this.oldest) job.context ??= captureContext();
+    this.answerFinishedJobs();
+  }
+
+  private add<T>(
+    kind: Kind,
+    start: number,
+    end: number,
+    work: Work<T> | undefined,
+    done: Done<T>,
+  ): Job {
     const job = {
       kind,
       start,
@@ -68,11 +107,7 @@ export class Scheduler {
     if (this.newest) this.newest.next = job;
     else this.oldest = job;
     this.newest = job;
-    if (!this.firstWaiting) {
-      this.firstWaiting = job;
-      this.startWaitingJobs();
-    }
-    if (this.firstWaiting) job.context = captureContext();
+    return job;
   }
 
   private startWaitingJobs(): void {
@@ -113,16 +148,12 @@ export class Scheduler {
     // call.
     let isStarting = true;
     const finish: Done<unknown> = (error, value) => {
-      if (isStarting || job !== this.oldest) job.context ??= captureContext();
-      if (isStarting) return callInMicrotask(() => finish(error, value));
-      job.error = error;
-      job.value = value;
-      if (!error && job.kind !== 'del' && job.end > Math.max(job.start, this.knownSize))
-        this.knownSize = job.end;
-      this.answerFinishedJobs();
+      if (!isStarting) return this.finish(job, error, value);
+      job.context ??= captureContext();
+      callInMicrotask(() => this.finish(job, error, value));
     };
     try {
-      job.work(finish);
+      job.work?.(finish);
     } catch (error) {
       finish(error as Error);
     }

@@ -3,7 +3,7 @@
 // time. An empty or very long transfer, and the rest of an incomplete one, go through the storage.
 
 import { orThrow, readFully, writeAll } from '../storage/storage.js';
-import { type Done, toCallback } from '../support/async.js';
+import { callInMicrotask, type Done, toCallback } from '../support/async.js';
 import { toBuffer } from '../support/buffers.js';
 import { isBuiltinIo } from '../support/builtin.js';
 import { partialRead, wrongType } from '../support/errors.js';
@@ -13,7 +13,7 @@ import type { Work } from './scheduler.js';
 
 const MAX_DIRECT_LENGTH = 16 * 1024 * 1024;
 
-const canCallDirectly = ({ length }: Buffer, start: number): boolean =>
+const canCallDirectly = (length: number, start: number): boolean =>
   length > 0 && length <= MAX_DIRECT_LENGTH && Number.isSafeInteger(start + length);
 
 /**
@@ -42,8 +42,52 @@ export function read(lazy: LazyFile, start: number, length: number, done: Done<B
       toCallback(filled, done);
     }
   };
-  if (lazy.writeOnly || !canCallDirectly(target, start)) onRead(null, 0);
+  if (lazy.writeOnly || !canCallDirectly(target.length, start)) onRead(null, 0);
   else fs.read(lazy.file.fd, target, 0, target.length, start, keepContext(fs.read, onRead));
+}
+
+/**
+ * A fast path for a plain read that has nothing to wait for. With many reads outstanding, the layers
+ * of the usual path take a fifth of the time. Returns `false` if the read must take that path.
+ */
+export function tryReadAtOnce(
+  lazy: LazyFile,
+  start: number,
+  length: number,
+  done: Done<Buffer>,
+): boolean {
+  const { scheduler, options } = lazy;
+  const isPlain =
+    Number.isInteger(start) &&
+    start >= 0 &&
+    Number.isInteger(length) &&
+    canCallDirectly(length, start);
+  if (
+    !isPlain ||
+    options.alloc ||
+    lazy.writeOnly ||
+    lazy.lifetime.flushPendingBatch ||
+    !isBuiltinIo(fs.read)
+  )
+    return false;
+  const job = scheduler.tryStartRead(start, start + length, done);
+  if (!job) return false;
+  options.pool?.touch(lazy);
+  try {
+    const buffer = NodeBuffer.allocUnsafe(length);
+    fs.read(lazy.file.fd, buffer, 0, length, start, (error, count) => {
+      if (error) scheduler.finish(job, error);
+      else if (count === length) scheduler.finish(job, null, buffer);
+      else
+        toCallback(
+          readRest(lazy, buffer, start, length, count).then(() => buffer),
+          (failure, value) => scheduler.finish(job, failure, value),
+        );
+    });
+  } catch (error) {
+    callInMicrotask(() => scheduler.finish(job, error as Error));
+  }
+  return true;
 }
 
 /** Continues a read that has `filled` bytes so far, and rejects unless it reaches `length`. */
@@ -65,7 +109,7 @@ export function write(lazy: LazyFile, start: number, bytes: Buffer, done: Done):
     if (error || count >= bytes.length) done(error ?? null);
     else writeRest(lazy, bytes.subarray(count), start + count, done);
   };
-  if (!canCallDirectly(bytes, start)) writeRest(lazy, bytes, start, done);
+  if (!canCallDirectly(bytes.length, start)) writeRest(lazy, bytes, start, done);
   else fs.write(lazy.file.fd, bytes, 0, bytes.length, start, keepContext(fs.write, onWritten));
 }
 
