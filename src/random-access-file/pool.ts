@@ -1,4 +1,5 @@
 import { NativePromise } from '../support/host.js';
+import { LinkedList } from '../support/linked-list.js';
 import { toLenientSize } from '../support/range.js';
 
 /** @internal */
@@ -16,12 +17,9 @@ export class Pool<PublicFile extends { fd: number } = { fd: number }> {
   private readonly resident = new Set<Member<PublicFile>>();
   /** The files that are being evicted, and hold their slots until they have closed. */
   private readonly evicting = new Set<Member<PublicFile>>();
-  /**
-   * The files that wait for a slot, from the index `firstWaiting` on. A Map would get slower as entries
-   * are deleted from its front.
-   */
-  private waiting: [member: Member<PublicFile>, admit: () => void][] = [];
-  private firstWaiting = 0;
+  /** The files that wait for a slot, oldest first, and their number. */
+  private readonly waiting = new LinkedList<{ member: Member<PublicFile>; admit(): void }>();
+  private waitingCount = 0;
 
   /** @internal */
   constructor(maxSize: number) {
@@ -41,7 +39,8 @@ export class Pool<PublicFile extends { fd: number } = { fd: number }> {
    */
   enter(member: Member<PublicFile>): Promise<void> {
     return new NativePromise((resolve) => {
-      this.waiting.push([member, resolve]);
+      this.waiting.push({ member, admit: resolve });
+      this.waitingCount++;
       this.admitAndEvict();
     });
   }
@@ -61,17 +60,13 @@ export class Pool<PublicFile extends { fd: number } = { fd: number }> {
   private admitAndEvict(): void {
     const { resident, evicting } = this;
     while (resident.size + evicting.size < this.maxSize) {
-      const [member, admit] = this.waiting[this.firstWaiting] ?? [];
-      if (!member) break;
-      this.firstWaiting++;
-      resident.add(member);
-      admit?.();
+      const waiter = this.waiting.shift();
+      if (!waiter) break;
+      this.waitingCount--;
+      resident.add(waiter.member);
+      waiter.admit();
     }
-    if (2 * this.firstWaiting > this.waiting.length) {
-      this.waiting = this.waiting.slice(this.firstWaiting);
-      this.firstWaiting = 0;
-    }
-    while (resident.size > 0 && evicting.size < this.waiting.length - this.firstWaiting) {
+    while (resident.size > 0 && evicting.size < this.waitingCount) {
       const member = resident.values().next().value as Member<PublicFile>;
       resident.delete(member);
       evicting.add(member);

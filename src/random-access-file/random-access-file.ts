@@ -86,12 +86,8 @@ export class RandomAccessFile extends EventEmitter {
   /** Reads exactly `length` bytes, or fails with `EPARTIALREAD`. */
   read(offset: number, length: number, callback: Callback<Buffer>): void {
     const inner = this[kInner];
-    if (
-      !inner.shutdown &&
-      typeof callback === 'function' &&
-      tryReadAtOnce(inner.lazy, offset, length, callback)
-    )
-      return;
+    const isAccepted = !inner.shutdown && typeof callback === 'function';
+    if (isAccepted && tryReadAtOnce(inner.lazy, offset, length, callback)) return;
     startCall(this, 'read', callback, (lazy, done) => {
       const count = toCount('length', length);
       const start = count === 0 ? 0 : toReadOffset(offset);

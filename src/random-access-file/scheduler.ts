@@ -10,7 +10,7 @@ export type Kind = 'read' | 'write' | 'del' | 'exclusive';
 /** Starts a call's work. It calls back once, in the async context in which it was started. */
 export type Work<T = void> = (done: Done<T>) => void;
 
-export interface Job {
+interface Job {
   kind: Kind;
   start: number;
   end: number;

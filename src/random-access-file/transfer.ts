@@ -46,9 +46,17 @@ export function read(lazy: LazyFile, start: number, length: number, done: Done<B
   else fs.read(lazy.file.fd, target, 0, target.length, start, keepContext(fs.read, onRead));
 }
 
+/** Whether the arguments need no coercing, and one call of `fs` can take them. */
+const isPlainRange = (start: number, length: number): boolean =>
+  Number.isInteger(start) &&
+  Number.isInteger(length) &&
+  start >= 0 &&
+  canCallDirectly(length, start);
+
 /**
  * A fast path for a plain read that has nothing to wait for. With many reads outstanding, the layers
- * of the usual path take a fifth of the time. Returns `false` if the read must take that path.
+ * of the usual path take a fifth of the time. Returns `false`, having done nothing, if the read must
+ * take that path.
  */
 export function tryReadAtOnce(
   lazy: LazyFile,
@@ -56,33 +64,20 @@ export function tryReadAtOnce(
   length: number,
   done: Done<Buffer>,
 ): boolean {
-  const { scheduler, options } = lazy;
-  const isPlain =
-    Number.isInteger(start) &&
-    start >= 0 &&
-    Number.isInteger(length) &&
-    canCallDirectly(length, start);
-  if (
-    !isPlain ||
-    options.alloc ||
-    lazy.writeOnly ||
-    lazy.lifetime.flushPendingBatch ||
-    !isBuiltinIo(fs.read)
-  )
-    return false;
+  const { scheduler, options, lifetime } = lazy;
+  // A wrapper of `fs.read` may call back synchronously, or in another async context.
+  const isCustomised = options.alloc || lazy.writeOnly || !isBuiltinIo(fs.read);
+  if (isCustomised || lifetime.flushPendingBatch || !isPlainRange(start, length)) return false;
   const job = scheduler.tryStartRead(start, start + length, done);
   if (!job) return false;
   options.pool?.touch(lazy);
   try {
     const buffer = NodeBuffer.allocUnsafe(length);
     fs.read(lazy.file.fd, buffer, 0, length, start, (error, count) => {
-      if (error) scheduler.finish(job, error);
-      else if (count === length) scheduler.finish(job, null, buffer);
-      else
-        toCallback(
-          readRest(lazy, buffer, start, length, count).then(() => buffer),
-          (failure, value) => scheduler.finish(job, failure, value),
-        );
+      if (error) return scheduler.finish(job, error);
+      if (count === length) return scheduler.finish(job, null, buffer);
+      const filled = readRest(lazy, buffer, start, length, count).then(() => buffer);
+      toCallback(filled, (failure, value) => scheduler.finish(job, failure, value));
     });
   } catch (error) {
     callInMicrotask(() => scheduler.finish(job, error as Error));

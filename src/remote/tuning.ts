@@ -68,7 +68,8 @@ export const PARTIAL_CHUNK_DELAY = 250;
  * block of a response.
  */
 export const BLOCK = MiB;
-const LARGEST_REQUEST = 8 * MiB;
+/** Five such requests fit into `SLICER_MEMORY`. With only four in flight, a long range is 10% slower. */
+const LARGEST_REQUEST = 7 * MiB;
 /** A request for a long range of a URL is at most one part in this many of the bytes that remain. */
 const PARALLEL_REQUESTS = 8;
 

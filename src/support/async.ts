@@ -50,7 +50,7 @@ export function callInTick<T>(callback: Done<T>, error: Error | null = null, val
 
 /**
  * Reports a promise's outcome to a callback, in a tick and in the caller's async context. Even a
- * cached read must come this way, and not by a tick alone, because a chain of ticks starves
+ * cached read must pass through a promise handler, and not a tick alone, because a chain of ticks starves
  * microtasks. A program that awaits `yauzl.open()` and then adds its listeners would miss entries.
  */
 export function toCallback<T>(promise: Promise<T>, done: Done<T>): void {

@@ -38,6 +38,13 @@ export class LinkedList<T> {
     return link;
   }
 
+  /** Removes the first value, and returns it. */
+  shift(): T | undefined {
+    const link = this.sentinel.next;
+    link.remove();
+    return link.value;
+  }
+
   /** Visits a snapshot of the list, and skips the values that are removed in the meantime. */
   forEach(visit: (value: T) => void): void {
     const links: Link<T>[] = [];

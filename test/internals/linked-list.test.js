@@ -28,6 +28,13 @@ test('a linked list keeps its order, whichever value is removed, and however oft
   }
 });
 
+test('shift() takes the oldest value, and nothing from an empty list', () => {
+  const { list } = listOf(0, 1);
+  const taken = [list.shift(), list.shift(), list.shift()];
+  list.push(2);
+  assert.deepEqual([taken, valuesOf(list)], [[0, 1, undefined], [2]]);
+});
+
 test('a linked list may be emptied while it is visited', () => {
   const { list, links } = listOf(0, 1, 2);
   const visited = [];

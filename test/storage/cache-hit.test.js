@@ -1,10 +1,11 @@
 // A read() whose bytes are cached needs no I/O, and must still keep its place among the other events.
 import assert from 'node:assert/strict';
 import { AsyncLocalStorage } from 'node:async_hooks';
+import fs from 'node:fs';
 import { defer } from '../support/cleanup.js';
 import { called, event } from '../support/events.js';
-import { spy } from '../support/fs-double.js';
-import { forEachKind } from '../support/kinds.js';
+import { replace, spy } from '../support/fs-double.js';
+import { forEachKind, onFd } from '../support/kinds.js';
 
 const TEN = '0123456789';
 
@@ -80,6 +81,29 @@ forEachKind(({ make }) => {
     assert.deepEqual(log, ['01 2', 'close', 'EBADF']);
   });
 
+  test('a cached read that is made from a callback keeps its place among the ticks', async () => {
+    const { log, read } = await warmed();
+    await new Promise((resolve) =>
+      read(0, 1, () => {
+        read(1, 1, () => {
+          Promise.resolve().then(() => resolve(log.push('microtask')));
+          process.nextTick(() => log.push('tick'));
+        });
+      }),
+    );
+    assert.deepEqual(log, ['0 1', '1 1', 'tick', 'microtask']);
+  });
+
+  test('a cached read is refused as soon as close() has been called', async () => {
+    const { root, log, read } = await warmed();
+    // The stream delays the closing, so the queue is still idle.
+    root.createReadStream();
+    const closing = root.close();
+    await new Promise((resolve) => read(0, 2, resolve));
+    await closing;
+    assert.deepEqual(log, ['EBADF']);
+  });
+
   test('a chain of cached reads yields to the event loop, and keeps its context', async () => {
     const { read } = await warmed();
     const [storage, seen] = [new AsyncLocalStorage(), new Set()];
@@ -137,3 +161,22 @@ forEachKind(
   },
   (kind) => hasCache(kind) && !kind.isConcurrent,
 );
+
+test("a cached read sees a chunk that was written in response to 'drain'", async () => {
+  const { slicer } = onFd(TEN, { readAhead: true });
+  // A read that answers at once fills the cache again between the stream's write and its 'drain'.
+  replace('read', (_real, ...args) => args.pop()(null, fs.readSync(...args)));
+  const stream = slicer.createWriteStream({ highWaterMark: 3 });
+  stream.cork();
+  for (const chunk of 'abc') stream.write(chunk);
+  stream.uncork();
+  slicer.read(Buffer.alloc(10), 0, 10, 0, () => {});
+  const [, , bytes] = await new Promise((resolve) =>
+    stream.once('drain', () => {
+      stream.write('d');
+      resolve(called(slicer, 'read', Buffer.alloc(5), 0, 5, 0));
+    }),
+  );
+  assert.equal(String(bytes), 'abcd4');
+  await event(stream.end(), 'close');
+});
