@@ -2,13 +2,11 @@ import type { FileHandle } from 'node:fs/promises';
 import { coerceForFd } from './compat/arguments.js';
 import { callable } from './compat/callable.js';
 import { QueuedSlicer, setUpQueue } from './queued-slicer.js';
-import { kCacheHits, kCoerceArguments, kInspectFields } from './slicer.js';
-import { CacheHits } from './storage/cache-hits.js';
+import { kCoerceArguments, kInspectFields } from './slicer.js';
 import { CachedFile, cachesByDefault } from './storage/cached-file.js';
 import { watchForChanges } from './storage/changes.js';
 import { byHandle, byNumber, toFd } from './storage/descriptor.js';
 import { File } from './storage/file.js';
-import { Queue } from './storage/queue.js';
 import { kSource } from './storage/source.js';
 
 /** The options of any slicer over a file. */
@@ -57,9 +55,8 @@ function setUp(slicer: FdSlicer, file: number | FileHandle, options?: FdSlicerOp
   slicer[kCoerceArguments] = coerceForFd;
   const descriptor = typeof file === 'number' ? byNumber(slicer) : byHandle(file);
   const clearCache = (): unknown => cached?.cache.clear();
-  const queue = new Queue();
-  // The queue's last task is `descriptor.close`.
-  const lifetime = setUpQueue(slicer, options, { close: descriptor.close, clearCache }, queue);
+  // This sets up the reference count and the queue. The queue's last task is `descriptor.close`.
+  const lifetime = setUpQueue(slicer, options, { close: descriptor.close, clearCache });
   const isCached = options?.readAhead ?? cachesByDefault();
   const cached: CachedFile | undefined = isCached
     ? new CachedFile(descriptor, lifetime.pacer)
@@ -69,7 +66,6 @@ function setUp(slicer: FdSlicer, file: number | FileHandle, options?: FdSlicerOp
     ? watchForChanges(slicer.fd, descriptor)
     : undefined;
   slicer[kSource] = { storage, lifetime, checkUnchanged };
-  if (cached) slicer[kCacheHits] = new CacheHits(cached.cache, queue, lifetime);
 }
 
 export const CallableFdSlicer: typeof FdSlicer = callable(FdSlicer, setUp);

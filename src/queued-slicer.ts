@@ -1,6 +1,6 @@
 import { QUEUED_IO } from './compat/io-strategy.js';
 import { type Pend, QueueFacade } from './compat/pend.js';
-import { kIoStrategy, kListeningViews, Slicer } from './slicer.js';
+import { kIoStrategy, kListeningViews, kOwnQueue, Slicer } from './slicer.js';
 import { Lifetime } from './storage/lifetime.js';
 import { Queue } from './storage/queue.js';
 import { kSource } from './storage/source.js';
@@ -88,6 +88,7 @@ export function setUpQueue(
   slicer.autoClose = Boolean(options?.autoClose);
   slicer[kListeningViews] = new Set();
   slicer[kIoStrategy] = QUEUED_IO;
+  slicer[kOwnQueue] = queue;
   const lifetime: Lifetime = new Lifetime({
     schedule: (task) => queue.run(task),
     refuse: resource.refuse,

@@ -3,8 +3,7 @@ import { readerSource } from './remote/calls.js';
 import type { Reader } from './remote/reader.js';
 import { Remote } from './remote/remote.js';
 import type { RemoteSource } from './remote/transport.js';
-import { kCacheHits, kInspectFields } from './slicer.js';
-import { CacheHits } from './storage/cache-hits.js';
+import { kInspectFields } from './slicer.js';
 import { ConcurrentQueue, Queue } from './storage/queue.js';
 import { kSource } from './storage/source.js';
 import { unsupported } from './support/errors.js';
@@ -54,7 +53,6 @@ export class ReaderSlicer extends QueuedSlicer {
       lifetime.pacer,
     );
     this[kSource] = { storage, lifetime };
-    this[kCacheHits] = new CacheHits(storage, queue, lifetime);
   }
 
   /** @internal */

@@ -2,7 +2,8 @@ import type { InspectOptions } from 'node:util';
 import { type CoerceArguments, coerceForView } from './compat/arguments.js';
 import { hideEagain } from './compat/eagain.js';
 import { type IoStrategy, withContext } from './compat/io-strategy.js';
-import type { CacheHits } from './storage/cache-hits.js';
+import { tryCachedRead } from './storage/cached-read.js';
+import type { Queue } from './storage/queue.js';
 import { defaultEnd, kSource, measure, narrow, type Source } from './storage/source.js';
 import { bytes } from './streams/bytes.js';
 import { type ChunksOptions, chunks } from './streams/chunks.js';
@@ -36,8 +37,11 @@ export const kCoerceArguments: unique symbol = Symbol('coerce arguments');
  * @internal
  */
 export const kIoStrategy: unique symbol = Symbol('I/O strategy');
-/** @internal */
-export const kCacheHits: unique symbol = Symbol('cache hits');
+/**
+ * The slicer's own queue. Views and buffers have none.
+ * @internal
+ */
+export const kOwnQueue: unique symbol = Symbol('own queue');
 /** @internal */
 export const kInspectFields: unique symbol = Symbol('inspect fields');
 const kRoot: unique symbol = Symbol('root');
@@ -88,7 +92,7 @@ export abstract class Slicer extends EventEmitter {
   /** @internal */
   declare [kIoStrategy]: IoStrategy;
   /** @internal */
-  declare [kCacheHits]?: CacheHits;
+  declare [kOwnQueue]?: Queue;
   /** @internal */
   declare [kListeningViews]?: Set<Slice>;
   /** @internal */
@@ -129,7 +133,8 @@ export abstract class Slicer extends EventEmitter {
   read<T>(buffer: T, ...args: unknown[]): unknown {
     if (fillsWholeBuffer(buffer, args)) {
       const onRead = args[3];
-      if (this[kCacheHits]?.tryRead(buffer, args[2], onRead)) return undefined;
+      const queue = this[kOwnQueue];
+      if (queue && tryCachedRead(this[kSource], queue, buffer, args[2], onRead)) return undefined;
       const answer: Done<number> = (error, count = 0) => onRead(error, count, buffer);
       return this[kIoStrategy].read(this[kSource], buffer as Buffer, args[2], answer);
     }

@@ -14,7 +14,7 @@ import { closedError, LazyFile, toWork } from './lazy-file.js';
 import { type RandomAccessFileOptions, toFileOptions } from './options.js';
 import { Pool } from './pool.js';
 import { Shutdown } from './shutdown.js';
-import { atOwnPosition, read, tryReadAtOnce, write } from './transfer.js';
+import { atOwnPosition, read, tryDirectRead, write } from './transfer.js';
 import { OpeningWriteStream } from './write-stream.js';
 
 /** Receives an error, or `null` and the result. */
@@ -86,8 +86,8 @@ export class RandomAccessFile extends EventEmitter {
   /** Reads exactly `length` bytes, or fails with `EPARTIALREAD`. */
   read(offset: number, length: number, callback: Callback<Buffer>): void {
     const inner = this[kInner];
-    const isAccepted = !inner.shutdown && typeof callback === 'function';
-    if (isAccepted && tryReadAtOnce(inner.lazy, offset, length, callback)) return;
+    const mayTakeFastPath = !inner.shutdown && typeof callback === 'function';
+    if (mayTakeFastPath && tryDirectRead(inner.lazy, offset, length, callback)) return;
     startCall(this, 'read', callback, (lazy, done) => {
       const count = toCount('length', length);
       const start = count === 0 ? 0 : toReadOffset(offset);

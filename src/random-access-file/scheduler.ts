@@ -64,8 +64,8 @@ export class Scheduler {
   }
 
   /**
-   * Adds a read that counts as started, if the file is open and only other reads are running. The
-   * caller does the work, and calls `finish()` from the callback of `fs`.
+   * Adds a read as already started, or returns `undefined` if it might have to wait. The caller does
+   * the work, and then finishes the job once, in the read's async context.
    */
   tryStartRead(start: number, end: number, done: Done<Buffer>): Job | undefined {
     const { started } = this;
@@ -84,6 +84,12 @@ export class Scheduler {
       this.knownSize = job.end;
     if (job !== this.oldest) job.context ??= captureContext();
     this.answerFinishedJobs();
+  }
+
+  /** For work that has finished synchronously, since no callback may run inside its own call. */
+  finishInMicrotask(job: Job, error: Error | null, value?: unknown): void {
+    job.context ??= captureContext();
+    callInMicrotask(() => this.finish(job, error, value));
   }
 
   private add<T>(
@@ -144,13 +150,10 @@ export class Scheduler {
   }
 
   private start(job: Job): void {
-    // Work that finishes synchronously is answered from a microtask, so no callback runs inside its
-    // call.
     let isStarting = true;
     const finish: Done<unknown> = (error, value) => {
-      if (!isStarting) return this.finish(job, error, value);
-      job.context ??= captureContext();
-      callInMicrotask(() => this.finish(job, error, value));
+      if (isStarting) this.finishInMicrotask(job, error, value);
+      else this.finish(job, error, value);
     };
     try {
       job.work?.(finish);

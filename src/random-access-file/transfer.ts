@@ -3,7 +3,7 @@
 // time. An empty or very long transfer, and the rest of an incomplete one, go through the storage.
 
 import { orThrow, readFully, writeAll } from '../storage/storage.js';
-import { callInMicrotask, type Done, toCallback } from '../support/async.js';
+import { type Done, toCallback } from '../support/async.js';
 import { toBuffer } from '../support/buffers.js';
 import { isBuiltinIo } from '../support/builtin.js';
 import { partialRead, wrongType } from '../support/errors.js';
@@ -54,20 +54,20 @@ const isPlainRange = (start: number, length: number): boolean =>
   canCallDirectly(length, start);
 
 /**
- * A fast path for a plain read that has nothing to wait for. With many reads outstanding, the layers
- * of the usual path take a fifth of the time. Returns `false`, having done nothing, if the read must
- * take that path.
+ * A fast path for a plain read that has nothing to wait for. With many reads outstanding, the usual
+ * path's layers account for about 15% of the time. Returns `false`, having done nothing, if the read
+ * must take the usual path.
  */
-export function tryReadAtOnce(
+export function tryDirectRead(
   lazy: LazyFile,
   start: number,
   length: number,
   done: Done<Buffer>,
 ): boolean {
   const { scheduler, options, lifetime } = lazy;
+  if (options.alloc || lazy.writeOnly || lifetime.flushPendingBatch) return false;
   // A wrapper of `fs.read` may call back synchronously, or in another async context.
-  const isCustomised = options.alloc || lazy.writeOnly || !isBuiltinIo(fs.read);
-  if (isCustomised || lifetime.flushPendingBatch || !isPlainRange(start, length)) return false;
+  if (!isBuiltinIo(fs.read) || !isPlainRange(start, length)) return false;
   const job = scheduler.tryStartRead(start, start + length, done);
   if (!job) return false;
   options.pool?.touch(lazy);
@@ -80,7 +80,7 @@ export function tryReadAtOnce(
       toCallback(filled, (failure, value) => scheduler.finish(job, failure, value));
     });
   } catch (error) {
-    callInMicrotask(() => scheduler.finish(job, error as Error));
+    scheduler.finishInMicrotask(job, error as Error);
   }
   return true;
 }

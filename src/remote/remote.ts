@@ -26,7 +26,6 @@
 // stalled holders are evicted. A window without memory still works, one read at a time.
 //
 // The sizes and limits are in `tuning.ts`, and those that concern only HTTP are in `http/tuning.ts`.
-import type { ReadCache } from '../storage/cache-hits.js';
 import type { Pacer } from '../storage/pacer.js';
 import type { ReadSession } from '../storage/session.js';
 import type { Storage } from '../storage/storage.js';
@@ -38,7 +37,7 @@ import { Scans } from './scans.js';
 import { Sequence, type Shared } from './sequence.js';
 import type { RemoteSource } from './transport.js';
 
-export class Remote implements Storage, ReadCache {
+export class Remote implements Storage {
   readonly limit: number;
   private readonly shared: Shared;
 

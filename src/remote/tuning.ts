@@ -68,7 +68,7 @@ export const PARTIAL_CHUNK_DELAY = 250;
  * block of a response.
  */
 export const BLOCK = MiB;
-/** Five such requests fit into `SLICER_MEMORY`. With only four in flight, a long range is 10% slower. */
+/** A window's memory has room for only a few such requests. At 8 MiB a long range is 10% slower. */
 const LARGEST_REQUEST = 7 * MiB;
 /** A request for a long range of a URL is at most one part in this many of the bytes that remain. */
 const PARALLEL_REQUESTS = 8;

@@ -1,11 +1,10 @@
 import { NativePromise, NodeBuffer } from '../support/host.js';
-import type { ReadCache } from './cache-hits.js';
 
 const CAPACITY = 1024 * 1024;
 const BLOCK_SIZE = 128 * 1024;
 const PAGES_PER_BLOCK = 32;
 /** A longer read gains nothing from being copied through a block. */
-const LONGEST_READ = BLOCK_SIZE / 2;
+const LONGEST_CACHED_READ = BLOCK_SIZE / 2;
 
 /** Reads once from the file behind the cache. The count may be short. */
 type Read = (target: Buffer, position: number) => Promise<number>;
@@ -20,7 +19,7 @@ interface Block {
 /**
  * The cache of the option `readAhead`: a few blocks, of which the least recently used is evicted.
  */
-export class Cache implements ReadCache {
+export class Cache {
   /** The most recently used block comes first. */
   private readonly blocks: Block[] = [];
 
@@ -31,13 +30,13 @@ export class Cache implements ReadCache {
 
   read(target: Buffer, position: number): Promise<number> {
     if (this.copyIfCached(target, position)) return NativePromise.resolve(target.length);
-    return target.length > LONGEST_READ
+    return target.length > LONGEST_CACHED_READ
       ? this.fetch(target, position)
       : this.load(target, position);
   }
 
   copyIfCached(target: Buffer, position: number): boolean {
-    if (target.length > LONGEST_READ) return false;
+    if (target.length > LONGEST_CACHED_READ) return false;
     const block = this.findAndTouch(position, position + target.length);
     if (block) copy(block, target, position);
     return block !== undefined;

@@ -11,6 +11,10 @@ export class CachedFile extends File {
     return this.cache.read(target, position);
   }
 
+  copyIfCached(target: Buffer, position: number): boolean {
+    return this.cache.copyIfCached(target, position);
+  }
+
   override write(chunks: Buffer[], position: number | null): Promise<number> {
     // The whole cache is cleared, because an fd that was opened for appending ignores the position.
     this.cache.clear();

@@ -22,8 +22,11 @@ export class Queue {
   /** @param max The most operations that run at once. */
   constructor(readonly max = 1) {}
 
-  /** Whether no operation is pending, and nobody waits to hear that. */
-  get isIdle(): boolean {
+  /**
+   * Whether no operation is pending, and no callback of `whenIdle()` is still to be called. Only then
+   * does it have no effect to enter and to leave again at once.
+   */
+  get isUnused(): boolean {
     return this.pending === 0 && this.idleCallbacks.length === 0;
   }
 

@@ -16,9 +16,9 @@ export interface WindowSize {
  * because it is used only from a task that a `Lifetime` runs. A `null` position is a file's own,
  * and 0 in any other storage.
  *
- * On a slicer with a queue, every byte comes through `read` or `readv`. So a wrapper that has only
- * the required members is correct, and the two optional ones only add speed. A `BufferSlicer` needs
- * a `Memory` itself, because fd-slicer reads and writes a buffer synchronously.
+ * On a slicer with a queue, every byte comes through this interface. So a wrapper that has only the
+ * required members is correct, and the optional ones only add speed. A `BufferSlicer` needs a
+ * `Memory` itself, because fd-slicer reads and writes a buffer synchronously.
  */
 export interface Storage {
   /** The length that the data can never pass. */
@@ -40,6 +40,11 @@ export interface Storage {
    * whatever it does in `read`, or else leave this out.
    */
   readv?(targets: Buffer[], position: number, session?: ReadSession): Promise<number>;
+  /**
+   * Fills all of `target` synchronously and returns `true`, or changes nothing and returns `false`. A
+   * wrapper must do here whatever it does in `read`, or else leave this out.
+   */
+  copyIfCached?(target: Buffer, position: number): boolean;
 }
 
 /**

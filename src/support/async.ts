@@ -33,6 +33,7 @@ export function callGuarded<T>(callback: Done<T>, error: Error | null = null, va
   }
 }
 
+/** Makes `exception` an ordinary uncaught exception. */
 export function throwInTick(exception: unknown): void {
   tickDespiteFakeTimers(() => {
     throw exception;
@@ -50,8 +51,8 @@ export function callInTick<T>(callback: Done<T>, error: Error | null = null, val
 
 /**
  * Reports a promise's outcome to a callback, in a tick and in the caller's async context. Even a
- * cached read must pass through a promise handler, and not a tick alone, because a chain of ticks starves
- * microtasks. A program that awaits `yauzl.open()` and then adds its listeners would miss entries.
+ * cached read needs a promise handler before its tick, because a chain of ticks starves microtasks.
+ * A program that awaits `yauzl.open()` and then adds its listeners would miss entries.
  */
 export function toCallback<T>(promise: Promise<T>, done: Done<T>): void {
   const callback = isPromiseNative() ? done : bindContext(done);

@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict';
 import { kSource } from '../../src/storage/source.ts';
 import { MiB, noise, sameBytes } from '../support/data.js';
-import { turn } from '../support/events.js';
+import { called, turn } from '../support/events.js';
 import { onFd } from '../support/kinds.js';
 import { atRest, manualReader } from '../support/manual-reader.js';
 import { drain, READERS } from '../support/readers.js';
@@ -30,6 +30,14 @@ function wrap(slicer, passes = (session) => session) {
   slicer[kSource] = { ...source, storage };
   return slicer;
 }
+
+test('a cached read() gets its bytes through a wrapper', async () => {
+  const slicer = wrap(onFd(DATA, { readAhead: true }).slicer);
+  for (const position of [0, 4]) {
+    const [, , bytes] = await called(slicer, 'read', Buffer.alloc(4), 0, 4, position);
+    sameBytes(bytes, INVERTED.subarray(HEADER + position).subarray(0, 4));
+  }
+});
 
 for (const { name, open } of READERS) {
   describe(name, () => {

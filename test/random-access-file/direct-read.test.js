@@ -26,6 +26,7 @@ test('a read of an open file coerces or refuses its arguments', async () => {
     [2, 3, '234'],
     ['2', 3, '234'],
     [2.5, 2.5, '23'],
+    // -1 is the file's own position, which advances.
     [-1, 2, '01'],
     [-1, 2, '23'],
     [99, 0, ''],
@@ -76,6 +77,7 @@ test('a read waits for a write that is running, and for one that is waiting', as
   const readEnd = async () => (await called(file, 'read', data.length - 8, 8))[1];
   file.write(0, data);
   sameBytes(await readEnd(), data.subarray(-8));
+  // This read makes the next write wait.
   readEnd();
   file.write(data.length - 8, Buffer.from('the end.'));
   assert.equal(String(await readEnd()), 'the end.');

@@ -81,7 +81,7 @@ forEachKind(({ make }) => {
     assert.deepEqual(log, ['01 2', 'close', 'EBADF']);
   });
 
-  test('a cached read that is made from a callback keeps its place among the ticks', async () => {
+  test("a tick from a cached read's callback runs before a microtask from it", async () => {
     const { log, read } = await warmed();
     await new Promise((resolve) =>
       read(0, 1, () => {

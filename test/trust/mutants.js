@@ -15,30 +15,30 @@ const SUITES = {
   model: drive(['trust/model.test.js']),
   comparison: ['--no-deprecation', 'compare/run.js', 'fd-slicer', '2000', '1'],
   sweep: drive(['trust/fault-sweep.test.js']),
-  'upload cases': drive([
-    'streams/write-exact.test.js',
-    'slice.test.js',
-    'concat.test.js',
-    'streams/readers-progress.test.js',
-  ]),
-  'order cases': drive([
-    'streams/write-drain.test.js',
-    'storage/cache-hit.test.js',
-    'context.test.js',
-  ]),
   cases: drive(CORE.filter((path) => !/^(remote|http)/.test(path))),
   'remote cases': drive(['remote', 'http'].flatMap(testsIn)),
   "other entry points' cases": drive(['seek', 'random-access-file', 'capacitor'].flatMap(testsIn)),
 };
 
-/** The suite to try first, which only saves time. */
-function likeliest(name) {
-  if (/^(reader|http):/.test(name)) return 'remote cases';
-  if (/^drain:|context$/.test(name)) return 'order cases';
-  if (/^plain read:/.test(name)) return 'cases';
-  if (/^(progress|exact \w+|concat):/.test(name)) return 'upload cases';
-  return /^(seek|random access|capacitor):/.test(name) ? "other entry points' cases" : 'model';
-}
+const named = (...names) => names.map((name) => `${name}.test.js`);
+
+/** The test files to try before the suites, by the mutant's name. They only save time. */
+const LIKELIEST = [
+  [/^progress:/, named('streams/readers-progress')],
+  [/^exact \w+:/, named('streams/write-exact', 'slice')],
+  [/^concat:/, named('concat')],
+  [/^drain:/, named('streams/write-drain')],
+  [/^(cache hit|plain read):/, named('storage/cache-hit', 'slicer')],
+  [/^window:/, named('streams/window', 'streams/readers-prefetch')],
+  [/^chunks\(\):/, named('streams/chunks', 'streams/readers-prefetch')],
+  [/^pend:/, named('pend')],
+  [/context/, named('context')],
+  [/^reader:/, testsIn('remote')],
+  [/^http:/, testsIn('http')],
+  [/^seek:/, testsIn('seek')],
+  [/^capacitor:/, testsIn('capacitor')],
+  [/^(random access|direct read):/, testsIn('random-access-file')],
+];
 
 function fails(args, { only = '', isLong = true } = {}) {
   const env = {
@@ -59,18 +59,20 @@ const guaranteeOf = (name) => GUARANTEES.find(({ bug }) => bug === name);
 function catcherOf(name, only) {
   const guarantee = guaranteeOf(name);
   if (guarantee) return failsTest(guarantee) && `test "${guarantee.title}"`;
-  const suites = only ? [only] : new Set([likeliest(name), ...Object.keys(SUITES)]);
+  const likeliest = LIKELIEST.find(([pattern]) => !only && pattern.test(name))?.[1];
+  if (likeliest && fails(drive(likeliest), { isLong: false })) return 'cases of its feature';
+  const suites = only ? [only] : Object.keys(SUITES);
   // The short runs catch most bugs, and much sooner.
-  const catcher = (isLong) => [...suites].find((suite) => fails(SUITES[suite], { isLong }));
+  const catcher = (isLong) => suites.find((suite) => fails(SUITES[suite], { isLong }));
   return catcher(false) ?? catcher(true);
 }
 
 const chosen = Object.entries(MUTANTS).filter(([name]) => name.includes(process.argv[2] ?? ''));
-const named = chosen.map(([name]) => guaranteeOf(name)).filter(Boolean);
+const guarantees = chosen.map(([name]) => guaranteeOf(name)).filter(Boolean);
 const broken =
   Object.keys(SUITES).find((suite) =>
     [false, true].some((isLong) => fails(SUITES[suite], { isLong })),
-  ) ?? named.find(failsTest)?.title;
+  ) ?? guarantees.find(failsTest)?.title;
 if (broken) throw new Error(`"${broken}" fails with no bug put in`);
 
 const build = readBuild();
