@@ -1,5 +1,5 @@
 import { fileURLToPath } from 'node:url';
-import { GC_FLAGS } from './support/gc-flags.js';
+import { GC_FLAGS } from './support/v8-flags.js';
 
 const SOURCE = fileURLToPath(new URL('../src', import.meta.url)).replaceAll('\\', '/');
 const ON_THE_BUILD = [

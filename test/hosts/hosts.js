@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { MiB, noise, sameBytes, tempDir, tempFile } from '../support/data.js';
 import { nodeOf, output, projectDir, start, TEST_DIR } from '../support/programs.js';
+import { TOOL_FLAGS } from '../support/v8-flags.js';
 import { makeZip } from '../support/zip.js';
 import { COMPILERS } from './compile.js';
 import { PATCHES } from './patches.js';
@@ -32,7 +33,7 @@ async function bundle(compiler, source, name = 'main.js') {
   const folder = projectDir();
   const [entry, path] = [join(folder, name), join(folder, 'bundle.cjs')];
   fs.writeFileSync(entry, source);
-  await node(here('compile.js'), compiler, entry, path);
+  await node(...TOOL_FLAGS, here('compile.js'), compiler, entry, path);
   assert.doesNotMatch(fs.readFileSync(path, 'utf8'), /require\(["']fd-slicer/);
   return path;
 }

@@ -9,7 +9,7 @@ import { serveRanges } from '../support/http.js';
 import { brokenLinks, fromManual, PAGES, read } from '../support/manual.js';
 import { isLong, nodeOf, ROOT, TEST_DIR } from '../support/programs.js';
 import { makeZip } from '../support/zip.js';
-import { manifest, Project, TARBALL, tool } from './projects.js';
+import { manifest, Project, TARBALL, tool, toolCommand } from './projects.js';
 
 const NODE = nodeOf(26);
 const README = ['README.md', 'Cure a stalled unzip'];
@@ -21,16 +21,16 @@ const data = noise(3 * MiB);
 const archive = await makeZip([{ name: 'entry', data, compress: true }]);
 
 const MANAGERS = {
-  'npm 10': { npm: `${NODE} ${tool('npm-10/bin/npm-cli.js')}`, section: SEVERAL },
-  'npm 11': { npm: `${NODE} ${tool('npm-11/bin/npm-cli.js')}`, section: SEVERAL },
-  'npm 12': { npm: `${NODE} ${tool('npm-12/bin/npm-cli.js')}`, section: SEVERAL },
+  'npm 10': { npm: toolCommand('npm-10/bin/npm-cli.js'), section: SEVERAL },
+  'npm 11': { npm: toolCommand('npm-11/bin/npm-cli.js'), section: SEVERAL },
+  'npm 12': { npm: toolCommand('npm-12/bin/npm-cli.js'), section: SEVERAL },
   'pnpm 10': {
-    pnpm: `${NODE} ${tool('pnpm-10/bin/pnpm.cjs')}`,
+    pnpm: toolCommand('pnpm-10/bin/pnpm.cjs'),
     section: [PAGE, 'pnpm'],
   },
   'pnpm 12': { pnpm: tool('@pnpm/exe.linux-x64/pnpm'), section: [PAGE, 'pnpm'] },
   'Yarn 1': {
-    yarn: `${NODE} ${tool('yarn-1/bin/yarn.js')}`,
+    yarn: toolCommand('yarn-1/bin/yarn.js'),
     section: [PAGE, 'Yarn 1'],
     // Yarn 1 caches a tarball by its name and version.
     env: (registry, cache) => ({
@@ -41,7 +41,7 @@ const MANAGERS = {
     }),
   },
   'Yarn 4': {
-    yarn: `${NODE} ${tool('yarn-4/bin/yarn.js')}`,
+    yarn: toolCommand('yarn-4/bin/yarn.js'),
     section: [PAGE, 'Yarn 4'],
     env: (registry) => ({
       YARN_NPM_REGISTRY_SERVER: registry,

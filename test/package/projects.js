@@ -4,9 +4,12 @@ import fs from 'node:fs';
 import os from 'node:os';
 import { delimiter, join } from 'node:path';
 import { tempDir } from '../support/data.js';
-import { output, ROOT, start, TEST_DIR } from '../support/programs.js';
+import { nodeOf, output, ROOT, start, TEST_DIR } from '../support/programs.js';
+import { TOOL_FLAGS } from '../support/v8-flags.js';
 
 export const tool = (path) => join(TEST_DIR, 'toolchains/node_modules', path);
+/** The command line that runs a package manager's script on Node 26. */
+export const toolCommand = (path) => [nodeOf(26), ...TOOL_FLAGS, tool(path)].join(' ');
 
 const kept = fs.mkdtempSync(join(os.tmpdir(), 'slicer-pack-'));
 process.on('exit', () => fs.rmSync(kept, { recursive: true }));

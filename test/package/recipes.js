@@ -4,7 +4,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { fromManual, PAGES, read, snippetsIn, taken } from '../support/manual.js';
 import { nodeOf } from '../support/programs.js';
-import { manifest, Project, tool } from './projects.js';
+import { manifest, Project, toolCommand } from './projects.js';
 
 const program = (name) => fs.readFileSync(new URL(name, import.meta.url));
 
@@ -18,7 +18,7 @@ async function follow(page, heading, name, dependencies, files, npm) {
       [`${name}/index.js`]: block('cjs'),
       ...files,
     },
-    { npm: `${nodeOf(26)} ${tool(`npm-${npm}/bin/npm-cli.js`)}` },
+    { npm: toolCommand(`npm-${npm}/bin/npm-cli.js`) },
   );
   await project.run('npm install');
   project.merge(block('json', 'overrides'));

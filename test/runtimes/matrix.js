@@ -2,8 +2,8 @@
 // With `--list` it prints their names instead, the slowest first.
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { GC_FLAGS } from '../support/gc-flags.js';
 import { TEST_DIR, testsIn } from '../support/programs.js';
+import { GC_FLAGS } from '../support/v8-flags.js';
 import { drive, EVERYWHERE, ON_NODE, SENSITIVE } from './run.js';
 
 const here = join(TEST_DIR, 'runtimes');

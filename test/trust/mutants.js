@@ -4,8 +4,8 @@
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { CORE } from '../runtimes/run.js';
-import { GC_FLAGS } from '../support/gc-flags.js';
 import { TEST_DIR, testsIn } from '../support/programs.js';
+import { GC_FLAGS } from '../support/v8-flags.js';
 import { GUARANTEES } from './guarantees.js';
 import { mutate, readBuild } from './mutate.js';
 import { MUTANTS } from './mutations.js';

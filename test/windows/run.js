@@ -5,9 +5,9 @@ import fs from 'node:fs';
 import os from 'node:os';
 import { join } from 'node:path';
 import { drive, SENSITIVE } from '../runtimes/run.js';
-import { GC_FLAGS } from '../support/gc-flags.js';
 import { TEST_DIR } from '../support/programs.js';
 import { needProgram } from '../support/system.js';
+import { GC_FLAGS } from '../support/v8-flags.js';
 
 needProgram('wine', ['wine', 'wine64']);
 const wine = {
