@@ -1,10 +1,11 @@
-// A plain read of an open file goes straight to Node's own `fs.read`, so these tests mock nothing.
+// A plain read of an open file goes straight to Node's own `fs.read`, so these tests never mock that.
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import RandomAccessFile from 'fd-slicer-next/random-access-file';
 import { defer } from '../support/cleanup.js';
-import { MiB, noise, sameBytes, tempDir, tempFile } from '../support/data.js';
+import { tempDir, tempFile } from '../support/data.js';
 import { called, event } from '../support/events.js';
+import { gate } from '../support/fs-double.js';
 import { testOnLinux } from '../support/programs.js';
 
 async function opened(path, options) {
@@ -71,17 +72,21 @@ test('a read of an open file obeys alloc and readable', async () => {
   );
 });
 
-test('a read waits for a write that is running, and for one that is waiting', async () => {
-  const data = noise(8 * MiB);
-  const file = await opened(tempFile(Buffer.alloc(data.length)));
-  const readEnd = async () => (await called(file, 'read', data.length - 8, 8))[1];
-  file.write(0, data);
-  sameBytes(await readEnd(), data.subarray(-8));
-  // This read makes the next write wait.
-  readEnd();
-  file.write(data.length - 8, Buffer.from('the end.'));
-  assert.equal(String(await readEnd()), 'the end.');
-});
+for (const state of ['running', 'waiting']) {
+  test(`a read waits for a write that is ${state}`, async () => {
+    const path = tempFile('old');
+    const [file, other] = [await opened(path), await opened(path)];
+    const writes = gate('write');
+    // An earlier read of the same bytes makes the write wait.
+    if (state === 'waiting') file.read(0, 3, () => {});
+    file.write(0, Buffer.from('new'));
+    const reading = outcomeOf(file, 0, 3);
+    // A read that had not waited would be done before this later one.
+    assert.equal(await outcomeOf(other, 0, 3), 'old');
+    writes.open();
+    assert.equal(await reading, 'new');
+  });
+}
 
 test("a read sees a chunk that a stream was given in response to 'drain'", async () => {
   const file = await opened(tempFile('.....'));
