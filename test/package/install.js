@@ -41,7 +41,8 @@ const MANAGERS = {
     }),
   },
   'Yarn 4': {
-    yarn: toolCommand('yarn-4/bin/yarn.js'),
+    // Yarn 4 passes Node's flags on to its workers, which refuse those of `toolCommand()`.
+    yarn: `${NODE} ${tool('yarn-4/bin/yarn.js')}`,
     section: [PAGE, 'Yarn 4'],
     env: (registry) => ({
       YARN_NPM_REGISTRY_SERVER: registry,
